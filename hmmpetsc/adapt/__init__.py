@@ -1,0 +1,1 @@
+"""Marking, refiners, transfer and step control."""

@@ -1,0 +1,1 @@
+"""Windows, cell problems, their bounds, and the pool with its cache."""

@@ -1,0 +1,16 @@
+"""The decorators for numba kernels."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the machine code on disk."""
+    return numba.njit(cache=True, error_model="numpy")(function)
+
+
+def leaf(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array. It skips reference counting, which is most of the cost of a call in a hot loop."""
+    return numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)(function)

@@ -1,0 +1,1 @@
+"""The conservative flux reconstruction and the error indicators."""

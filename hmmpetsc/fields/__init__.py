@@ -1,0 +1,1 @@
+"""Constants, formulas and grids, with one reader per file format."""

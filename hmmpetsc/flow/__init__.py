@@ -1,0 +1,1 @@
+"""The coarse schemes, boundaries, wells, SNES and the fixed-point sweep."""

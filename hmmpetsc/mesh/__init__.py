@@ -1,0 +1,1 @@
+"""Base meshes, their refined and distributed form, and the dual volumes."""

@@ -1,0 +1,12 @@
+"""Starts MPI and PETSc, in the one order that works. Every other module takes them from here."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+# PETSc's wheel finds libmpi only if mpi4py has loaded it first.
+from mpi4py import MPI  # noqa: E402
+from petsc4py import PETSc  # noqa: E402
+
+__all__ = ["MPI", "PETSc"]

@@ -1,0 +1,1 @@
+"""Fluids, saturation curves and the tables that the kernels read."""
