@@ -1,0 +1,41 @@
+"""Telling a grid file's format, from its first bytes where they show it. Each reader is imported when it is needed."""
+
+import re
+from pathlib import Path
+
+from hmmpetsc.errors import InputError
+from hmmpetsc.fields.text import read_bytes, read_text
+from hmmpetsc.fields.voxels import GridFile
+
+_COMMENT_OR_SLASH = re.compile(
+    r"^[ \t]*(?:-- |/|[-+.\d][-+.\deEdD* \t]*/(?!\d)|INCLUDE\b)", re.MULTILINE | re.IGNORECASE
+)
+
+
+def open_grid_file(path: Path) -> GridFile:
+    head, suffix = read_bytes(path, 520), path.suffix.lower()
+    if not head:
+        raise InputError(f"{path}: the file is empty. Export it again.")
+    if head.startswith((b"\x93NUMPY", b"PK\x03\x04")) or suffix in (".npy", ".npz"):
+        from hmmpetsc.fields.numpy_file import NpyFile, NpzFile
+
+        return NpzFile(path) if head.startswith(b"PK") else NpyFile(path)
+    if b"\x89HDF" in (head[:4], head[512:516]) or suffix in (".h5", ".hdf5"):
+        from hmmpetsc.fields.hdf5_file import open_hdf5
+
+        return open_hdf5(path)
+    if is_deck(path):
+        from hmmpetsc.fields.eclipse.grdecl import GrdeclFile
+
+        return GrdeclFile(path)
+    from hmmpetsc.fields.csv_file import open_csv
+
+    return open_csv(path)
+
+
+def is_deck(path: Path) -> bool:
+    """Whether a text file is in Eclipse's format rather than a table."""
+    suffix = path.suffix.lower()
+    if suffix in (".csv", ".tsv", ".grdecl", ".inc"):
+        return suffix in (".grdecl", ".inc")
+    return _COMMENT_OR_SLASH.search(read_text(path)) is not None
