@@ -1,0 +1,5 @@
+import sys
+
+from hmmpetsc.cli import main
+
+sys.exit(main())

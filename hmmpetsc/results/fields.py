@@ -1,0 +1,31 @@
+"""The field files, one per output time."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.records import Snapshot
+from hmmpetsc.results.hdf5 import write_arrays
+from hmmpetsc.results.xdmf import VIEW
+
+FORMAT_VERSION = 1
+
+
+def write_fields(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint: str) -> None:
+    """Collective."""
+    arrays = {"points": snapshot.points, "cells": snapshot.cells, **snapshot.fields}
+    for name, values in snapshot.fields.items():
+        if values.shape[1:] in ((2,), (2, 2)):
+            arrays[f"{VIEW}/{name}"] = _in_three_dimensions(values)
+    attributes = {"format_version": FORMAT_VERSION, "time": float(snapshot.time), "fingerprint": fingerprint}
+    write_arrays(comm, path, attributes, arrays)
+
+
+def _in_three_dimensions(values: NDArray[Any]) -> NDArray[Any]:
+    """ParaView draws arrows and stream lines only of vectors with three components."""
+    padded = np.zeros((len(values), *(3,) * (values.ndim - 1)), values.dtype)
+    padded[tuple(map(slice, values.shape))] = values
+    return padded
