@@ -15,7 +15,7 @@ class Cache:
 
     def __init__(self, comm: MPI.Comm, limit: int, key_width: int, value_width: int) -> None:
         self._comm, self._limit = comm, limit
-        self._keys = np.empty((0, 1 + key_width), np.int64)
+        self._keys: Ints = np.empty((0, 1 + key_width), np.int64)
         """Sorted, each after its hash."""
         self._values = np.empty((0, value_width + 1))
         """Each before the number of the call that last used it."""

@@ -1,14 +1,16 @@
 """A batch of cell problems on tensor-product voxel meshes of one shape."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmpetsc.arrays import Flags, Floats, Ints
 
 
-def along(values: Floats, axis: int, dim: int) -> Floats:
+def along(values: NDArray[Any], axis: int, dim: int) -> NDArray[Any]:
     """Reshape (batch, n) to broadcast along one axis of the voxels."""
     return values.reshape(len(values), *(values.shape[1] if other == axis else 1 for other in range(dim)))
 
@@ -21,12 +23,25 @@ class Cells:
     """(batch, voxels in C order, d, d), or (batch, voxels, d, 1) for the diagonal alone."""
     inner: tuple[slice, ...] | None = None
     """With oversampling, the voxels to average over."""
+    harmonic: Floats | None = None
+    """Where K varies within voxels, its harmonic mean in each: the permeability of the lower bound."""
 
     def __len__(self) -> int:
         return len(self.permeability)
 
     def take(self, rows: Ints | slice) -> "Cells":
-        return replace(self, widths=tuple(w[rows] for w in self.widths), permeability=self.permeability[rows])
+        harmonic = None if self.harmonic is None else self.harmonic[rows]
+        return Cells(tuple(widths[rows] for widths in self.widths), self.permeability[rows], self.inner, harmonic)
+
+    @property
+    def dual(self) -> "Cells":
+        """The cells that the lower bound is taken on."""
+        return self if self.harmonic is None else Cells(self.widths, self.harmonic, self.inner)
+
+    @property
+    def is_uniform(self) -> Flags:
+        first = self.permeability[:, :1]
+        return np.asarray(((self.permeability == first) & (self.dual.permeability == first)).all(axis=(1, 2, 3)))
 
     @property
     def dim(self) -> int:

@@ -51,9 +51,9 @@ def approximation(windows: Windows, meshes: Meshes, sampled: Floats, weights: Fl
     A window of fixed size outlives its dual volume, so only x = x_D is taken here, and `drift` adds the rest.
     """
     # One Gauss point in each voxel, on alternating sides, sees what the voxel's constant misses.
-    points = meshes.points(tuple(0.5 + (-1.0) ** np.arange(e.shape[1] - 1) / np.sqrt(12) for e in meshes.edges))
+    points = [e[:, :-1] + np.diff(e) * (0.5 + (-1.0) ** np.arange(e.shape[1] - 1) / np.sqrt(12)) for e in meshes.edges]
     shifts = _corners(windows.dim) if windows.size is None else np.zeros((1, windows.dim))
-    differences = (windows.sample(meshes.centres, points, shift * meshes.sizes) - sampled for shift in shifts)
+    differences = (windows.rock.at(meshes.centres, points, shift * meshes.sizes) - sampled for shift in shifts)
     return np.max([weighted_norm(np.nan_to_num(part, posinf=0.0), weights) for part in differences], axis=0)
 
 
@@ -65,8 +65,8 @@ def drift(windows: Windows, centres: Floats, sizes: Floats) -> Floats:
         rows = slice(start, start + 1024)
         middle = centres[rows] if windows.period is None else np.broadcast_to(windows.period / 2, centres[rows].shape)
         points = [middle[:, a, None] + size[a] * ((np.arange(count) + 0.5) / count - 0.5) for a in range(windows.dim)]
-        here = windows.sample(centres[rows], points, 0 * sizes[rows])
-        moved = (windows.sample(centres[rows], points, shift * sizes[rows]) for shift in _corners(windows.dim))
+        here = windows.rock.at(centres[rows], points, 0 * sizes[rows])
+        moved = (windows.rock.at(centres[rows], points, shift * sizes[rows]) for shift in _corners(windows.dim))
         change = np.max([_squares(np.nan_to_num(there - here, posinf=0.0)) for there in moved], axis=0)
         result[rows] = np.sqrt(change * tensors.reciprocal(_squares(here)))
     return result

@@ -108,5 +108,5 @@ class CellPool:
         record = named(records, self._dim)
         for rows in groups(source[:, None]):
             windows = self._sources[source[rows[0]]]
-            if windows.size is not None:
+            if windows.size is not None and not windows.rock.is_periodic:
                 record["approximation"][rows] += record["flux"][rows] * drift(windows, centres[rows], sizes[rows])

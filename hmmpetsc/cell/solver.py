@@ -4,6 +4,7 @@ The correctors w_i are periodic, or zero on the sides (Dirichlet). Under Neumann
 sides, and the solutions are combined so that the mean of each ∇w_i is zero.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,9 @@ from hmmpetsc.arrays import Flags, Floats, Ints
 from hmmpetsc.cell import kernels, tensors
 from hmmpetsc.cell.cells import Cells, along
 from hmmpetsc.cell.forms import Form, element_volumes, inner_shares, make_form
+from hmmpetsc.cell.keys import groups
 from hmmpetsc.cell.layout import Layout, Method, make_layout, node_numbers
-from hmmpetsc.cell.linear import System
+from hmmpetsc.cell.linear import DIRECT_UP_TO, System
 from hmmpetsc.problem import CellBoundary
 
 TOLERANCE = 1e-3
@@ -42,9 +44,13 @@ class CellSolver:
     def upper(self, cells: Cells) -> tuple[Floats, Floats]:
         """The P1 tensors, and their correctors as (batch, nodes in C order, d)."""
         method: Method = "edges" if cells.is_diagonal else "p1"
-        tensor, solution = self._solve(method, cells)
-        numbers = self._system(method, cells.shape).numbers[node_numbers(cells.shape, self.boundary)]
-        nodal = np.ascontiguousarray(np.moveaxis(solution[:, :, numbers], 0, -1))
+        tensor = np.empty((len(cells), cells.dim, cells.dim))
+        nodal = np.empty((len(cells), *np.add(cells.shape, 1), cells.dim))
+        for rows, part in _reduced(cells, self.boundary):
+            tensor[rows], solution = self._solve(method, part)
+            numbers = self._system(method, part.shape).numbers[node_numbers(part.shape, self.boundary)]
+            same = tuple(slice(None if own == full else 1) for own, full in zip(part.shape, cells.shape, strict=True))
+            nodal[rows] = np.moveaxis(solution[:, :, numbers[same]], 0, -1)
         if self.boundary == "neumann":
             for axis, widths in enumerate(cells.widths):
                 nodal[..., axis] -= along(np.cumsum(np.pad(widths, ((0, 0), (1, 0))), axis=1), axis, cells.dim)
@@ -52,7 +58,10 @@ class CellSolver:
 
     def lower(self, cells: Cells) -> Floats:
         """The tensors of the dual problem, whose flux is free of divergence."""
-        return self._solve("two_point" if cells.is_diagonal else "crouzeix_raviart", cells)[0]
+        tensor = np.empty((len(cells), cells.dim, cells.dim))
+        for rows, part in _reduced(cells, self.boundary):
+            tensor[rows] = self._solve("two_point" if cells.is_diagonal else "crouzeix_raviart", part)[0]
+        return tensor
 
     def close(self) -> None:
         while self._systems:
@@ -81,13 +90,14 @@ class CellSolver:
         load = np.zeros((cells.dim, len(cells), layout.size + 1))
         kernels.assemble(layout.ends, layout.axes, system.slots, form.weight, form.length, matrix, load)
         pieces = _pieces(layout, form, cells.dim)
-        open_axes = pieces.crossed
+        passage = pieces.crossed[..., None] * np.eye(cells.dim)
         if self.boundary == "neumann":
-            load, open_axes = _uniform_flux(layout, form, element_volumes(method, cells, self.boundary), pieces)
+            load, passage = _uniform_flux(layout, form, element_volumes(method, cells, self.boundary), pieces)
+        open_axes = tensors.diagonal(passage) > 0
         if layout.size:
             matrix[:, system.diagonal] += self._anchors(matrix[:, system.diagonal], pieces.root, system.is_direct)
             system.load(matrix[:, :-1])
-        solution, gradient, tensor = self._converge(system, form, cells, load, open_axes)
+        solution, gradient, tensor = self._converge(system, form, cells, load, passage)
         if cells.inner:
             gradient *= open_axes[:, :, None, None]
             tensor = _inner_tensor(layout, form, gradient, *inner_shares(method, cells, self.boundary))
@@ -97,21 +107,21 @@ class CellSolver:
         return tensors.restricted(tensor, open_axes), solution
 
     def _converge(
-        self, system: System, form: Form, cells: Cells, load: Floats, open_axes: Flags
+        self, system: System, form: Form, cells: Cells, load: Floats, passage: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The solution, its gradients and its energies. A K⁰ far below the mean K needs a tighter iteration."""
-        raw, mean = np.zeros_like(load), np.ones(cells.dim)
+        raw, mean, share = np.zeros_like(load), np.ones(cells.dim), np.full(cells.dim, 0.1)
         if system.sets_tolerance:
             mean = np.array([max((cells.volumes * cells.component(i)).sum(), 1e-200) for i in range(cells.dim)])
         unit = mean ** (-0.5 if self.boundary == "neumann" else 0.5)
-        share, pending = np.full(cells.dim, 0.1), np.full(cells.dim, system.layout.size > 0)
+        pending = np.full(cells.dim, system.layout.size > 0)
         while True:
             for i in np.flatnonzero(pending):
                 system.solve(load[i, :, :-1], raw[i, :, :-1], TOLERANCE * share[i] * unit[i])
-            solution = _with_unit_gradients(raw, load) if self.boundary == "neumann" else raw
+            solution = _with_unit_gradients(raw, load, passage) if self.boundary == "neumann" else raw
             gradient, tensor = _measure(system.layout, form, solution, float(self.boundary != "neumann"))
             found = np.maximum(tensors.diagonal(tensor)[0] / mean, 1e-11)
-            pending = open_axes[0] & (found < 0.3 * share)
+            pending = (passage[0].diagonal() > 0) & (found < 0.3 * share)
             if not (system.sets_tolerance and system.layout.size and pending.any()):
                 return solution, gradient, tensor
             share = np.where(pending, found, share)
@@ -134,6 +144,25 @@ class CellSolver:
         return anchors.reshape(diagonal.shape)
 
 
+def _reduced(cells: Cells, boundary: CellBoundary) -> Iterator[tuple[Ints, Cells]]:
+    """Periodic correctors do not vary along an axis that K does not vary along, so one voxel will do there.
+
+    That spares large laminates the iteration, and its error.
+    """
+    if boundary != "periodic" or cells.permeability.shape[1] <= DIRECT_UP_TO[3]:
+        yield np.arange(len(cells)), cells
+        return
+    values = cells.permeability.reshape(len(cells), *cells.shape, -1)
+    varies = [(values != values.take([0], 1 + axis)).reshape(len(cells), -1).any(axis=1) for axis in range(cells.dim)]
+    for rows in groups(np.column_stack(varies)):
+        kept = [slice(None if along_axis[rows[0]] else 1) for along_axis in varies]
+        part = cells.take(rows)
+        widths = tuple(w if k.stop is None else w.sum(1, keepdims=True) for w, k in zip(part.widths, kept, strict=True))
+        inner = cells.inner and tuple(own if k.stop is None else k for own, k in zip(cells.inner, kept, strict=True))
+        permeability = values[rows, *kept].reshape(len(rows), -1, *cells.permeability.shape[2:])
+        yield rows, Cells(widths, np.ascontiguousarray(permeability), inner)
+
+
 def _pieces(layout: Layout, form: Form, dim: int) -> _Pieces:
     batch = len(form.weight)
     root, crossed = np.zeros((batch, layout.size + 1), np.int64), np.ones((batch, dim), bool)
@@ -151,7 +180,8 @@ def _walled(cells: Cells) -> Flags:
     planes = []
     for axis in range(cells.dim):
         live = cells.component(axis)[:, *(cells.inner or ())] > 0
-        planes.append(~live.any(axis=tuple(1 + other for other in range(cells.dim) if other != axis)).all(axis=1))
+        others = tuple(1 + other for other in range(cells.dim) if other != axis)
+        planes.append(~np.all(np.any(live, axis=others), axis=1))
     return np.stack(planes, axis=1)
 
 
@@ -163,26 +193,29 @@ def _measure(layout: Layout, form: Form, solution: Floats, drive: float) -> tupl
     return gradient, tensor
 
 
-def _uniform_flux(layout: Layout, form: Form, volumes: Floats, pieces: _Pieces) -> tuple[Floats, Flags]:
-    """The loads ∫ e_i · ∇ψ, less the directions in which some piece would take in more than it gives off."""
+def _uniform_flux(layout: Layout, form: Form, volumes: Floats, pieces: _Pieces) -> tuple[Floats, Floats]:
+    """The loads ∫ e_i · ∇ψ, projected on the directions in which every piece gives off what it takes in, and that
+    projector."""
     (batch, dim), count = pieces.crossed.shape, layout.size + 1
     area, first = (volumes[..., None] / form.length).ravel(), count * np.arange(batch)
     rows = layout.axes * (batch * count) + first[:, None, None]
     low, high = (np.bincount((rows + layout.ends[..., end]).ravel(), area, dim * batch * count) for end in (0, 1))
-    load = (high - low).reshape(dim, batch, count)
+    load = np.asarray(high - low, float).reshape(dim, batch, count)
     names = (pieces.root + first[:, None]).ravel()
     net = np.stack([np.bincount(names, part.ravel(), batch * count).reshape(batch, count) for part in load], axis=1)
     values, vectors = np.linalg.eigh((net[:, :, None] * net[:, None]).sum(axis=-1))
     balanced = tensors.product(vectors * (values < 1e-14 * np.maximum(values[:, -1:], 1e-4))[:, None], vectors.mT)
-    open_axes = tensors.diagonal(balanced) > 1e-12
-    return _combined(tensors.restricted(balanced, open_axes), load), open_axes
+    passage = tensors.restricted(balanced, tensors.diagonal(balanced) > 1e-12)
+    return _combined(passage, load), passage
 
 
-def _with_unit_gradients(solution: Floats, load: Floats) -> Floats:
-    mean_gradients = np.moveaxis((solution[:, None] * load[None]).sum(axis=-1), -1, 0)
-    symmetric = tensors.inverse(0.5 * (mean_gradients + mean_gradients.mT))
+def _with_unit_gradients(solution: Floats, load: Floats, passage: Floats) -> Floats:
+    means = np.moveaxis((solution[:, None] * load[None]).sum(axis=-1), -1, 0)
+    # The closed directions get any value of the right size, so that the inverse exists.
+    closed = (np.eye(len(solution)) - passage) * tensors.diagonal(means).max(axis=1)[:, None, None]
+    inverse = tensors.product(passage, tensors.inverse(0.5 * (means + means.mT) + closed), passage)
     # One Newton step toward the inverse of the matrix itself, which an iteration leaves slightly unsymmetric.
-    return _combined(2 * symmetric - tensors.product(symmetric, mean_gradients, symmetric), solution)
+    return _combined(2 * inverse - tensors.product(inverse, means, inverse), solution)
 
 
 def _combined(matrices: Floats, vectors: Floats) -> Floats:

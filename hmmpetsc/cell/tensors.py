@@ -18,6 +18,11 @@ def diagonal(tensors: Floats) -> Floats:
     return np.diagonal(tensors, axis1=-2, axis2=-1)
 
 
+def axial(tensors: Floats) -> Floats:
+    """The diagonal (..., d) of full tensors, or of diagonals of shape (..., d, 1)."""
+    return tensors[..., 0] if tensors.shape[-1] == 1 else diagonal(tensors)
+
+
 def full(tensors: Floats) -> Floats:
     """(..., d, d) from either that or a diagonal of shape (..., d, 1)."""
     return tensors * np.eye(tensors.shape[-2]) if tensors.shape[-1] == 1 else tensors
@@ -46,6 +51,13 @@ def inverse(tensors: Floats) -> Floats:
     """The inverse on the range."""
     whitening = factors(tensors)[1]
     return product(whitening, whitening.mT)
+
+
+def harmonic(resistance: Floats, live: Flags) -> Floats:
+    """The inverse of a mean of inverses, full or diagonal. It is zero along the axes on which some K was."""
+    if resistance.shape[-1] == 1:
+        return reciprocal(resistance) * live[..., None]
+    return restricted(inverse(restricted(resistance, live)), live)
 
 
 def mean_and_gap(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

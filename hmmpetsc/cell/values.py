@@ -49,5 +49,5 @@ def named(rows: Floats, dim: int) -> np.ndarray[tuple[int, ...], np.dtype[np.voi
 def unpack(rows: Floats, dim: int) -> CellValues:
     record = named(rows, dim)
     numbers = ("tensor", "lower", "upper", "least", "greatest", "jump", "approximation", "gap")
-    flags = {name: record[name] > 0 for name in ("subsampled", "refinable")}
-    return CellValues(**{name: record[name].copy() for name in numbers}, **flags)
+    values = {name: record[name].copy() for name in numbers}
+    return CellValues(**values, subsampled=record["subsampled"] > 0, refinable=record["refinable"] > 0)

@@ -1,4 +1,4 @@
-"""Where the windows of one permeability field lie, their cell meshes, and the rock in them.
+"""Where the windows of one permeability field lie, and their cell meshes.
 
 A window is a row of integers, so that it can key a cache: the factor by which its cell mesh is refined, and per axis
 four marks: the low side of the oversampled box, the two sides of the inner box, and the high side of the first.
@@ -11,10 +11,11 @@ from functools import reduce
 import numpy as np
 
 from hmmpetsc.arrays import Flags, Floats, Ints
-from hmmpetsc.cell.cells import Cells, along
+from hmmpetsc.cell.cells import Cells
 from hmmpetsc.cell.keys import groups
+from hmmpetsc.cell.sampler import Sampler
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
+from hmmpetsc.fields.field import Constant, Grid, Tensor
 from hmmpetsc.problem import Multiscale
 
 MARKS_PER_VOXEL = 16
@@ -24,8 +25,12 @@ TWO_SCALE_RESOLUTION = {2: 32, 3: 12}
 FORMULA_RESOLUTION = {2: 8, 3: 4}
 SUBSAMPLE_ABOVE = {2: 256**2, 3: 32**3}
 MOST_VOXELS = 1 << 22
-"""No setting gives a cell mesh more than this."""
 CHUNK_VOXELS = 1 << 15
+
+
+def most_voxels(is_diagonal: bool) -> int:
+    """No setting gives a cell mesh more than this, which takes a few gigabytes."""
+    return MOST_VOXELS if is_diagonal else MOST_VOXELS // 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,12 @@ class Ruler:
     def position(self, marks: Ints) -> Floats:
         return np.interp(marks / self.marks, np.arange(len(self.edges)), self.edges)
 
+    def distances(self, marks: Ints) -> Floats:
+        """From each mark to the next along the last axis."""
+        span = self.edges[-1] - self.edges[0]
+        is_even = np.ptp(np.diff(self.edges)) <= 1e-12 * span
+        return np.diff(marks) * (span / self.end) if is_even else np.diff(self.position(marks))
+
 
 @dataclass(frozen=True, eq=False)
 class Meshes:
@@ -53,20 +64,17 @@ class Meshes:
 
     edges: tuple[Floats, ...]
     """Per axis, (batch, voxels + 1): in metres, or from the start of a period for a two-scale formula."""
+    widths: tuple[Floats, ...]
+    """The same as differences, but equal to the last bit wherever in an even grid a window lies."""
     centres: Floats
     sizes: Floats
     """Of the inner boxes, as (batch, d)."""
     inner: tuple[slice, ...] | None
 
-    def points(self, fractions: tuple[Floats, ...] | None = None) -> list[Floats]:
-        """Per axis, one coordinate in each voxel: by default its middle."""
-        fractions = fractions or (np.array(0.5),) * len(self.edges)
-        return [edges[:, :-1] + np.diff(edges) * part for edges, part in zip(self.edges, fractions, strict=True)]
-
     @property
     def length(self) -> Floats:
         """The side of a cube of each window's volume."""
-        volume = reduce(np.multiply, (edges[:, -1] - edges[:, 0] for edges in self.edges))
+        volume = reduce(np.multiply, (widths.sum(axis=1) for widths in self.widths))
         return np.sqrt(volume) if len(self.edges) == 2 else np.cbrt(volume)
 
 
@@ -79,12 +87,15 @@ class Windows:
         upper: Floats,
         marks: tuple[int, ...] | None = None,
         limit: int | None = None,
+        side: int | None = None,
     ) -> None:
-        """`marks` to a voxel along each axis, and the `limit` above which a window is subsampled, have defaults."""
-        self.permeability, self.settings, self.dim = permeability, settings, permeability.dim
+        """Three things have defaults: the `marks` to a voxel along each axis, the `limit` above which a window is
+        subsampled, and the voxels along the `side` of a one-scale formula's window."""
+        self.settings, self.dim = settings, permeability.dim
         self.lower, self.upper = np.asarray(lower, float), np.asarray(upper, float)
         self.period = np.array(permeability.period) if permeability.period else None
         self.limit = limit or SUBSAMPLE_ABOVE[self.dim]
+        self._side = side or FORMULA_RESOLUTION[self.dim]
         edges = permeability.edges if self.period is None else None
         self.is_gridded = edges is not None
         self.is_piecewise = self.is_gridded and all(isinstance(part, Grid | Constant) for part in permeability.parts)
@@ -96,12 +107,12 @@ class Windows:
         else:
             marks = marks or (MARKS_PER_VOXEL,) * self.dim
             self.rulers = [Ruler(_distinct(axis), count) for axis, count in zip(edges, marks, strict=True)]
-        rows = permeability.entries
-        off_diagonal = [field for i, row in enumerate(rows) for j, field in enumerate(row) if i != j]
-        self.is_diagonal = all(isinstance(field, Constant) and field.value == 0 for field in off_diagonal)
+        self.rock = Sampler(permeability, self.lower, self.upper)
 
     def place(self, centres: Floats, sizes: Floats, factor: Ints) -> Ints:
         """The windows round some points, cut at the edge of the data and of the bounding box."""
+        if self.rock.is_periodic:
+            centres = np.broadcast_to((self.lower + self.upper) / 2, centres.shape)
         half = np.zeros_like(sizes) if self.period is not None else 0.5 * (sizes if self.size is None else self.size)
         reach = np.array([-self.settings.oversampling, -1.0, 1.0, self.settings.oversampling])
         sides = np.clip(centres[..., None] + half[..., None] * reach, self.lower[:, None], self.upper[:, None])
@@ -118,10 +129,11 @@ class Windows:
         voxels are split (n, d; 0 if the mesh ignores them); and whether each window is subsampled, and refinable."""
         own = self._own_counts(windows)
         wanted = self._wanted(windows, own)
-        limit = self.limit
+        limit = np.full(len(windows), float(self.limit))
         if self.settings.resolution:
-            limit = np.maximum(limit, _voxels(self._counts(windows, own, wanted, 1.0)[0]))  # type: ignore[assignment]
-            self._refuse_beyond(np.max(limit, initial=0))
+            asked = _voxels(self._counts(windows, own, wanted, 1.0)[0])
+            self._refuse_beyond(asked.max(initial=0))
+            limit = np.maximum(limit, asked)
         factor = windows[:, :1].astype(float)
         refinable = _voxels(self._counts(windows, own, wanted, 2 * factor)[0]) <= limit
         while True:
@@ -146,52 +158,12 @@ class Windows:
 
     def cells(self, meshes: Meshes) -> tuple[Cells, Floats]:
         """The cells with K over its greatest entry, and that entry. Multiples of one cell come out equal."""
-        values = self.sample(meshes.centres, meshes.points())
-        scale = values.reshape(len(values), -1).max(axis=1)
-        values /= np.where(scale > 0, scale, 1.0)[:, None, None, None]
-        length = meshes.length[:, None]
-        widths = tuple(_rounded(np.diff(edges) / length, 8) for edges in meshes.edges)
-        return Cells(widths, _rounded(values, 0 if self.is_piecewise else 13), meshes.inner), scale
-
-    def sample(self, centres: Floats, points: list[Floats], shift: Floats | None = None) -> Floats:
-        """K on tensor products of coordinates, as `Cells` holds it. `shift` (batch, d) moves the windows."""
-        if shift is not None and self.period is not None:
-            centres = np.clip(centres + shift, self.lower, self.upper)
-        elif shift is not None:
-            points = [np.clip(x + shift[:, a, None], self.lower[a], self.upper[a]) for a, x in enumerate(points)]
-        rows = self.permeability.entries
-        fields = [[row[i]] for i, row in enumerate(rows)] if self.is_diagonal else [list(row) for row in rows]
-        parts = {id(field): field for row in fields for field in row}
-        values = {name: self._values(field, centres, points) for name, field in parts.items()}
-        result = np.stack([values[id(field)] for row in fields for field in row], axis=-1)
-        return result.reshape(len(centres), -1, self.dim, len(fields[0]))
-
-    def check(self, cells: Cells, meshes: Meshes) -> None:
-        values = cells.permeability
-        diagonal = values if cells.is_diagonal else np.diagonal(values, axis1=2, axis2=3)
-        good = np.isfinite(values).reshape(len(cells), -1).all(axis=1)
-        good &= (diagonal >= 0).reshape(len(cells), -1).all(axis=1)
-        if good.all() and not cells.is_diagonal:
-            good = np.linalg.eigvalsh(values)[..., 0].min(axis=1) >= -1e-10
-        if not good.all():
-            place = ", ".join(f"{x:.6g}" for x in meshes.centres[np.argmin(good)])
-            raise InputError(
-                f"permeability: near ({place}) m it is negative, not finite or not positive definite. "
-                "Make it a finite value of at least zero everywhere"
-            )
-
-    def _values(self, field: Field, centres: Floats, points: list[Floats]) -> Floats:
-        shape = (len(centres), *(x.shape[1] for x in points))
-        if isinstance(field, Grid) and self.period is None:
-            index = [np.searchsorted(edges[1:-1], x, "right") for edges, x in zip(field.edges, points, strict=True)]
-            return np.asarray(field.values[tuple(along(i, axis, self.dim) for axis, i in enumerate(index))], float)  # type: ignore[arg-type]
-        places = np.empty((self.dim, *shape))
-        for axis, x in enumerate(points):
-            places[axis] = along(x if self.period is None else (x / self.period[axis]) % 1.0, axis, self.dim)
-        columns = places.reshape(self.dim, -1).T
-        if self.period is None:
-            return field.at(columns).reshape(shape)
-        return field.at(np.repeat(centres.T, places[0, 0].size, axis=1).T, fast=columns).reshape(shape)
+        values, harmonic = self.rock.means(meshes.centres, meshes.edges)
+        scale = values.max(axis=(1, 2, 3))
+        unit, bits = np.where(scale > 0, scale, 1.0)[:, None, None, None], 0 if self.is_piecewise else 13
+        harmonic = None if harmonic is None else _rounded(harmonic / unit, bits)
+        widths = tuple(axis / meshes.length[:, None] for axis in meshes.widths)
+        return Cells(widths, _rounded(values / unit, bits), meshes.inner, harmonic), scale
 
     def _own_counts(self, windows: Ints) -> Ints:
         """How many voxels of the data each of the three stretches of each axis touches."""
@@ -207,7 +179,7 @@ class Windows:
         elif self.period is not None:
             wanted = np.ceil(TWO_SCALE_RESOLUTION[self.dim] * np.maximum(self.size / self.period, 1.0) - 1e-6)
         else:
-            wanted = np.array(FORMULA_RESOLUTION[self.dim])
+            wanted = np.array(self._side)
         return np.broadcast_to(wanted, (len(windows), self.dim)).astype(float)
 
     def _counts(self, windows: Ints, own: Ints, wanted: Floats, factor: Floats | float) -> tuple[Ints, Ints]:
@@ -230,26 +202,34 @@ class Windows:
         return np.broadcast_to(sides, (len(windows), self.dim, 4))
 
     def _meshes(self, windows: Ints, counts: Ints, split: Ints) -> Meshes:
-        marks, sides, edges = _marks(windows), self._sides(windows), []
-        for axis, ruler in enumerate(self.rulers):
-            parts = []
-            for stretch in np.flatnonzero(counts[axis]):
-                count, borders = counts[axis, stretch], sides[:, axis, stretch : stretch + 2]
-                if split[axis]:
-                    start, stop = marks[:, axis, stretch, None], marks[:, axis, stretch + 1, None]
-                    voxels = start // ruler.marks + np.arange(count // split[axis] + 1)
-                    borders, count = ruler.position(np.clip(voxels * ruler.marks, start, stop)), split[axis]
-                cuts = borders[:, :-1, None] + np.diff(borders)[..., None] * (np.arange(count) / count)
-                parts.append(cuts.reshape(len(windows), -1))
-            edges.append(np.concatenate([*parts, sides[:, axis, 3:]], axis=1))
+        marks, sides = _marks(windows), self._sides(windows)
+        axes = [self._cut(ruler, marks[:, a], sides[:, a], counts[a], split[a]) for a, ruler in enumerate(self.rulers)]
+        edges, widths = zip(*axes, strict=True)
         inner = tuple(slice(low, low + count) for low, count, _ in counts) if counts[:, ::2].any() else None
         box = np.stack([ruler.position(marks[:, axis, 1:3]) for axis, ruler in enumerate(self.rulers)], axis=1)
-        return Meshes(tuple(edges), box.mean(axis=-1), sides[..., 2] - sides[..., 1], inner)
+        return Meshes(edges, widths, box.mean(axis=-1), sides[..., 2] - sides[..., 1], inner)
+
+    def _cut(self, ruler: Ruler, marks: Ints, sides: Floats, counts: Ints, split: int) -> tuple[Floats, Floats]:
+        """The voxels' edges and widths along one axis."""
+        edges, widths = [], []
+        for stretch in np.flatnonzero(counts):
+            cuts, parts = marks[:, stretch : stretch + 2], split or counts[stretch]
+            if split:
+                voxels = cuts[:, :1] // ruler.marks + np.arange(counts[stretch] // split + 1)
+                cuts = np.clip(voxels * ruler.marks, cuts[:, :1], cuts[:, 1:])
+            if self.period is None:
+                starts, lengths = ruler.position(cuts[:, :-1]), ruler.distances(cuts)
+            else:
+                starts, lengths = sides[:, stretch, None], np.diff(sides)[:, stretch, None]
+            edges.append((starts[..., None] + lengths[..., None] * (np.arange(parts) / parts)).reshape(len(marks), -1))
+            widths.append(np.repeat(lengths / parts, parts, axis=1))
+        return np.hstack([*edges, sides[:, 3:]]), np.hstack(widths)
 
     def _refuse_beyond(self, voxels: float) -> None:
-        if voxels > MOST_VOXELS:
+        most = most_voxels(self.rock.is_diagonal)
+        if voxels > most:
             raise InputError(
-                f"multiscale.resolution: a cell mesh would have {voxels:.3g} voxels, and the limit is {MOST_VOXELS:,}. "
+                f"multiscale.resolution: a cell mesh would have {voxels:.3g} voxels, and the limit is {most:,}. "
                 "Lower the resolution or the oversampling"
             )
 

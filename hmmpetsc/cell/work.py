@@ -58,11 +58,13 @@ class Workers:
         content, cost = np.empty((len(jobs), 2), np.int64), np.empty(len(jobs))
         for windows, rows, meshes in self._chunks(jobs):
             cells = windows.cells(meshes)[0]
-            windows.check(cells, meshes)
             kind = [jobs[rows[0], 0], *cells.shape, *(end for s in cells.inner or () for end in (s.start, s.stop))]
-            words = np.hstack([np.tile(kind, (len(rows), 1)), *cells.widths, cells.permeability.reshape(len(rows), -1)])
+            rock = [
+                values.reshape(len(rows), -1) for values in (cells.permeability, cells.harmonic) if values is not None
+            ]
+            words = np.hstack([np.tile(kind, (len(rows), 1)), *cells.widths, *rock])
             content[rows] = np.column_stack([hashed(words, seed) for seed in (0, 1)])
-            cost[rows] = np.where(_is_uniform(cells), 0.0, cells.permeability.shape[1] ** 1.3)
+            cost[rows] = np.where(cells.is_uniform, 0.0, cells.permeability.shape[1] ** 1.3)
         return content, cost
 
     def _deal(self, content: Ints, cost: Floats) -> tuple[Ints, Ints]:
@@ -89,7 +91,7 @@ class Workers:
             parts = ([] if is_new[0] else [last]) + ([self._solve(windows, distinct)] if len(distinct) else [])
             shared, weights = (np.concatenate(part) for part in zip(*parts, strict=True))
             last_team, last = team[rows[-1]], (shared[-1:], weights[-1:])
-            solves += int(np.count_nonzero(~_is_uniform(distinct))) if len(distinct) else 0
+            solves += int(np.count_nonzero(~distinct.is_uniform))
             index = np.cumsum(is_new) - int(is_new[0])
             shared = shared[index]
             shared[:, :-3] *= scale[:, None]
@@ -109,14 +111,14 @@ class Workers:
         record["least"], record["greatest"] = _eigenvalue_range(cells)
         record["tensor"] = record["lower"] = record["upper"] = tensors.full(cells.permeability[:, 0])
         correctors = np.zeros((len(cells), int(np.prod(np.add(cells.shape, 1))), cells.dim))
-        mixed = np.flatnonzero(~_is_uniform(cells))
+        mixed = np.flatnonzero(~cells.is_uniform)
         if len(mixed):
             two_sided = self._settings.two_sided
             if two_sided is None:
                 two_sided = TWO_SIDED_BY_DEFAULT["gridded" if windows.is_gridded else "formula"]
             part = cells.take(mixed)
             upper, correctors[mixed] = self._solver.upper(part)
-            lower = self._solver.lower(part) if two_sided or self._estimate else _harmonic_mean(part)
+            lower = self._solver.lower(part.dual) if two_sided or self._estimate else _harmonic_mean(part.dual)
             mean, record["gap"][mixed] = tensors.mean_and_gap(lower, upper)
             record["tensor"][mixed] = mean if two_sided else upper
             record["lower"][mixed], record["upper"][mixed] = lower, upper
@@ -129,14 +131,10 @@ class Workers:
         return rows, weights
 
 
-def _is_uniform(cells: Cells) -> np.ndarray:
-    return (cells.permeability == cells.permeability[:, :1]).reshape(len(cells), -1).all(axis=1)
-
-
 def _eigenvalue_range(cells: Cells) -> tuple[Floats, Floats]:
     values = cells.permeability
     if not cells.is_diagonal:
-        values = np.linalg.eigvalsh(values)
+        values = np.asarray(np.linalg.eigvalsh(values), float)
         values = np.where(values > 1e-15 * values[..., -1:], values, 0.0)
     values = values.reshape(len(cells), -1)
     greatest = values.max(axis=1)
@@ -146,6 +144,5 @@ def _eigenvalue_range(cells: Cells) -> tuple[Floats, Floats]:
 def _harmonic_mean(cells: Cells) -> Floats:
     """Wiener's lower bound, which needs no solve."""
     values = cells.permeability
-    live = ((values[..., 0] if cells.is_diagonal else tensors.diagonal(values)) > 0).all(axis=1)
-    resistance = tensors.full(cells.mean(tensors.reciprocal(values) if cells.is_diagonal else tensors.inverse(values)))
-    return tensors.restricted(tensors.inverse(tensors.restricted(resistance, live)), live)
+    resistance = cells.mean(tensors.reciprocal(values) if cells.is_diagonal else tensors.inverse(values))
+    return tensors.full(tensors.harmonic(resistance, tensors.axial(values).min(axis=1) > 0))
