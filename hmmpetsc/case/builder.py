@@ -114,6 +114,8 @@ class Builder:
             )
         if values.shape == (dim, dim) and section.place.key.endswith("permeability"):
             section.place.warn("this array is taken as a grid of voxels. For one tensor, give a list of lists")
+        if section.place.key.startswith("rock") and (zeros := values.size - np.count_nonzero(values)):
+            section.place.note(f"{section.place}: {zeros:,} of {values.size:,} voxels hold 0")
         name = section.place.key.replace(".", "_")
         # In a file, the top layer comes first.
         self.arrays[name] = values[..., ::-1] if dim == 3 else values

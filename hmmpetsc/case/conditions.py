@@ -38,11 +38,12 @@ def build_sources(section: Section, builder: Builder, end: float) -> tuple[Field
     return None if sources == (Constant(0.0), Constant(0.0)) else sources
 
 
-def build_boundaries(sections: tuple[Section, ...], builder: Builder, end: float) -> tuple[Boundary, ...]:
-    boundaries = []
-    for section in sections:
+def build_boundaries(sections: tuple[Section, ...], builder: Builder, end: float) -> tuple[Boundary | None, ...]:
+    """One that is refused stays None."""
+    boundaries: list[Boundary | None] = [None] * len(sections)
+    for number, section in enumerate(sections):
         with section.place.attempt():
-            boundaries.append(_boundary(section, builder, end))
+            boundaries[number] = _boundary(section, builder, end)
     return tuple(boundaries)
 
 

@@ -16,7 +16,7 @@ from hmmpetsc.fields.text import read_text
 
 _GRIDDED = ("permeability", "porosity", "saturation", "exact_permeability", "wetting", "nonwetting")
 # tomllib's memory grows with the square of the number of parts in a dotted key.
-_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){{0,999}}+"|'[^'\n]{{0,999}}+')[ \t]*+){{100}}""")
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,999}+"|'[^'\n]{0,999}+')[ \t]*+){100}""")
 _HINTS = (
     (r"[“”‘’„]", 'Write plain quotes, "like this"'),
     (r'"[^"]*\\', "Write / in place of \\ in a path, or put the path in single quotes"),

@@ -91,7 +91,7 @@ def per_axis(section: Section, name: str, dim: int) -> Any:
 def selected_cells(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
     """The corners of those of the cells that are selected."""
     corners = mesh.corners(cells[mesh.in_cell_group(selection.group, cells)])
-    return corners[_meets(selection, corners)]
+    return corners[meets(selection, corners)]
 
 
 def selected_faces(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
@@ -99,10 +99,10 @@ def selected_faces(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
     rows, opposite = np.nonzero(mesh.in_face_group(selection.group, cells))
     others = (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)
     corners = np.take_along_axis(mesh.corners(cells[rows]), others[:, :, None], axis=1)
-    return corners[_meets(selection, corners)]
+    return corners[meets(selection, corners)]
 
 
-def _meets(selection: Selection, corners: Floats) -> Flags:
+def meets(selection: Selection, corners: Floats) -> Flags:
     centres = corners.mean(axis=1)
     chosen = np.ones(len(centres), dtype=bool)
     for condition in selection.conditions:

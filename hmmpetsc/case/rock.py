@@ -60,7 +60,7 @@ def _rock(section: Section, selection: Selection | None, builder: Builder) -> Ro
         with (section.place / name).attempt():
             if name in section:
                 properties[name] = _property(section, name, selection, builder)
-    return Rock(selection or Selection(), **properties)
+    return Rock(selection, **properties) if selection else Rock()
 
 
 def _property(section: Section, name: str, selection: Selection | None, builder: Builder) -> Any:

@@ -15,17 +15,18 @@ from hmmpetsc.problem import Schedule, Well
 Point = tuple[float, ...]
 
 
-def build_wells(sections: tuple[Section, ...], builder: Builder, end: float) -> tuple[Well, ...]:
-    wells = []
+def build_wells(sections: tuple[Section, ...], builder: Builder, end: float) -> tuple[Well | None, ...]:
+    """One that is refused stays None."""
+    wells: list[Well | None] = [None] * len(sections)
     first: dict[str, Section] = {}
-    for section in sections:
+    for number, section in enumerate(sections):
         name = section.get("name")
         if name and first.setdefault(name, section) is not section:
             (section.place / "name").refuse(
                 f"{first[name].place.key} is {shown(name)} too: give each well its own name"
             )
         with section.place.attempt():
-            wells.append(_well(section, builder, end))
+            wells[number] = _well(section, builder, end)
     return tuple(wells)
 
 

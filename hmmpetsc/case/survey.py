@@ -1,0 +1,131 @@
+"""The checks that visit the whole base mesh. `check` makes them here; a run makes them on its distributed mesh."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hmmpetsc.arrays import Flags, Floats, Ints
+from hmmpetsc.case.containers import Section
+from hmmpetsc.case.geometry import meets, selected_cells, selected_faces
+from hmmpetsc.case.place import Place, shown
+from hmmpetsc.fields.field import Constant
+from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.problem import Boundary, Rock, Selection, Well
+
+MOST_CELLS = 10_000_000
+_BATCH = 2**16
+_PATH_POINTS = 200
+
+
+@dataclass
+class Survey:
+    counts: dict[str, int] = field(default_factory=dict)
+    """The cells or faces that each region and boundary selects, by key."""
+    warnings: list[str] = field(default_factory=list)
+    """The case's, which are thus at hand even if it is refused."""
+
+    def review(self, parts: dict[str, Any], case: Section) -> None:
+        mesh, root = parts["mesh"], case.place
+        is_sound = not root.findings.problems
+        if mesh is not None and mesh.cell_count > MOST_CELLS:
+            root.note(f"above {MOST_CELLS:,} cells, only a run checks the selections and the rock at the wells")
+        elif mesh is not None and not any(": mesh." in text for text in root.findings.problems):
+            for number, rock in enumerate(parts["rocks"][1:]):
+                self._count(mesh, rock.selection, root / "rock" / "region" / number, "cell")
+            for number, boundary in enumerate(parts["boundaries"]):
+                if boundary:
+                    self._count(mesh, boundary.selection, root / "boundary" / number, "boundary face")
+            for number, well in enumerate(parts["wells"]):
+                with (place := root / "well" / number).attempt():
+                    if well:
+                        _check_well(mesh, parts["rocks"], well, place)
+        if is_sound and not parts["sources"]:
+            _check_balance(parts["wells"], parts["boundaries"], parts["time"].end, root / "well")
+        self.warnings = list(dict.fromkeys(root.findings.warnings))
+
+    def _count(self, mesh: BaseMesh, selection: Selection, place: Place, noun: str) -> None:
+        select = selected_cells if noun == "cell" else selected_faces
+        with place.attempt():
+            self.counts[place.key] = sum(len(select(mesh, selection, cells)) for cells in _batches(mesh))
+            if not self.counts[place.key]:
+                box = ", ".join(f"{n} = {a:g} to {b:g}" for n, a, b in zip("xyz", mesh.lower, mesh.upper, strict=False))
+                raise place.error(f"this selects no {noun}. `where` is tested at each one's centre, in metres ({box})")
+
+
+def _batches(mesh: BaseMesh) -> Iterator[Ints]:
+    for start in range(0, mesh.cell_count, _BATCH):
+        yield np.arange(start, min(start + _BATCH, mesh.cell_count))
+
+
+def _check_well(mesh: BaseMesh, rocks: tuple[Rock, ...], well: Well, place: Place) -> None:
+    is_inside = False
+    for cells, points in _locate(mesh, _along(well.path)):
+        if _is_alive(mesh, rocks, cells, points).any():
+            return
+        is_inside = True
+    fault = "in dead rock, of zero permeability or porosity" if is_inside else "in no cell of the mesh"
+    raise place.error(f"well {shown(well.name)} lies {fault}. Move it")
+
+
+def _along(path: tuple[tuple[float, ...], ...]) -> Floats:
+    if len(path) == 1:
+        return np.array(path)
+    count = math.ceil(_PATH_POINTS / (len(path) - 1))
+    shares = (np.arange(count)[:, None] + 0.5) / count
+    return np.concatenate([a + shares * (b - a) for a, b in pairwise(np.array(path))])
+
+
+def _locate(mesh: BaseMesh, points: Floats) -> Iterator[tuple[Ints, Floats]]:
+    """Pairs of a cell and a point in it. A point on a face comes with each cell, a little way inside."""
+    slack = 1e-9 * (mesh.upper - mesh.lower)
+    for cells in _batches(mesh):
+        corners = mesh.corners(cells)
+        low, high = corners.min(axis=1) - slack, corners.max(axis=1) + slack
+        near = np.flatnonzero(((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1))
+        for some in np.split(points, range(_PATH_POINTS, len(points), _PATH_POINTS)):
+            rows, which = np.nonzero(((low[near, None] <= some) & (some <= high[near, None])).all(axis=2))
+            own, held = corners[near[rows]], some[which]
+            sides = (own[:, 1:] - own[:, :1]).transpose(0, 2, 1)
+            weights = np.linalg.solve(sides, (held - own[:, 0])[..., None])[..., 0]
+            inside = (weights.min(axis=1) > -1e-6) & (weights.sum(axis=1) < 1 + 1e-6)
+            if inside.any():
+                yield cells[near[rows]][inside], (held + 1e-6 * (own.mean(axis=1) - held))[inside]
+
+
+def _is_alive(mesh: BaseMesh, rocks: tuple[Rock, ...], cells: Ints, points: Floats) -> Flags:
+    """A two-scale formula counts as alive: its value at one point says nothing."""
+    permeable, porous = np.ones((2, len(cells)), dtype=bool)
+    for rock in rocks:
+        chosen = mesh.in_cell_group(rock.selection.group, cells) & meets(rock.selection, mesh.corners(cells))
+        if rock.permeability is not None:
+            permeable[chosen] = bool(rock.permeability.period) or rock.permeability.at(points[chosen]).any(axis=(1, 2))
+        if rock.porosity is not None:
+            porous[chosen] = bool(rock.porosity.period) or rock.porosity.at(points[chosen]) > 0
+    return permeable & porous
+
+
+def _check_balance(wells: tuple[Well, ...], boundaries: tuple[Boundary, ...], end: float, place: Place) -> None:
+    """In a closed model, wells on rates alone must take out what they put in."""
+    if any(b.inflow is None or {v for s in b.inflow for v in s.values} != {Constant(0.0)} for b in boundaries):
+        return
+    schedules = [schedule for well in wells for schedule in (well.rate, well.pressure) if schedule]
+    for time in sorted({time for schedule in schedules for time in schedule.times if time < end}):
+        open_wells = [
+            well
+            for well in wells
+            if (not well.rate or well.rate.at(time)) and (not well.pressure or well.pressure.at(time) is not None)
+        ]
+        if any(well.pressure for well in open_wells):
+            continue
+        rates = [(bool(well.inject), well.rate.at(time)) for well in open_wells if well.rate]
+        injected, produced = (sum(rate for kind, rate in rates if kind == wanted) for wanted in (True, False))
+        if not math.isclose(injected, produced, rel_tol=1e-6):
+            place.refuse(
+                f"at {time:g} s the wells inject {injected:.6g} and produce {produced:.6g} m^3/s, but the model is "
+                "closed and its fluids are incompressible. Balance the rates, or give a well or a boundary a pressure"
+            )
+            return
