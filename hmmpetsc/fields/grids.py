@@ -57,6 +57,9 @@ def read_grid(
 
     With `comm` the call is collective. Calls that share a `cache` parse each file once.
     """
+    if request.key is not None and request.default_key in ("PERMY", "PERMZ"):
+        # One array that serves for several axes is then loaded once.
+        request = replace(request, default_key="PERMX")
     return _once(_load_grid, request, lower, upper, comm, cache)
 
 
@@ -137,8 +140,6 @@ def _load_tensor(file: GridFile, request: GridRequest, lower: Floats | None, upp
         if voxels.values.shape != leading.values.shape:
             raise InputError(f"{request.path}: {name} and {first} differ in shape. Save them alike.")
         values, found = clean(name, "permeability" if i == j else "off-diagonal", voxels, placement, request)
-        if placement.backward[i] != placement.backward[j]:
-            np.negative(values, out=values)
         if i == j or values.any():
             grid = next((grid for grid in grids if np.array_equal(grid.values, values)), None)
             if grid is None:

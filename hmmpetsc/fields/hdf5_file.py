@@ -64,8 +64,6 @@ class ModelFile:
         values, scale = self.arrays[name], MILLIDARCY if name.startswith("PERM") else 1.0
         if self.dim == 2:
             return Voxels(values[..., None], widths=(*self.widths, None), scale=scale, dim=2)
-        # The entries refer to an upward z, while a grid's k runs down: those with one z change their sign.
-        values = -values if name in ("PERMXZ", "PERMYZ") else values
         return Voxels(values[..., ::-1], widths=(*self.widths[:2], self.widths[2][::-1]), scale=scale, dim=3)
 
 

@@ -29,6 +29,7 @@ _NO_ARRAYS = (
     | keywords.CHANGE_GRID
     | {"BOX", "ENDBOX", "INCLUDE", "ENDSKIP"}
 )
+_OFF_DIAGONAL = ("XY", "YX", "XZ", "ZX", "YZ", "ZY")
 _FOLD_IN = "Remove it, or fold its effect into the arrays."
 
 
@@ -124,7 +125,7 @@ class _Model:
                 self.arrays.add_values(keyword)
 
     def _check_is_property(self, keyword: Keyword) -> None:
-        """An unknown name before a value for each cell is a property of the user's own. All else may change the rock."""
+        """An unknown name with a value for each cell is the user's own property. All else may change the rock."""
         if len(keyword.records) != 1 or keyword.name.startswith(("MULT", "TRAN")):
             raise keyword.error("this keyword is not known, and may change the rock. Remove it, or put -- before it.")
         cells = math.prod(part.stop - part.start for part in self.arrays.box)
@@ -138,6 +139,9 @@ class _Model:
         if name.startswith("PERM"):
             self._check_flow(name)
             scale, factors = MILLIDARCY, () if "Z" in name else ("NTG",)
+            # An off-diagonal entry refers to the directions of I, J and K, and K points down.
+            if name[4:] in _OFF_DIAGONAL and sum(self.geometry.backward["XYZ".index(a)] for a in name[4:]) == 1:
+                values = -values
         elif name == "PORO":
             self._refuse_any(keywords.CHANGE_VOLUME, "the pore volume")
             factors = ("NTG", "MULTPV")
@@ -186,8 +190,7 @@ class _Model:
 
     def _check_flow(self, name: str) -> None:
         self._refuse_any(keywords.CHANGE_FLOW, "the flow between cells")
-        is_diagonal = len(set(name[4:])) < 2
-        for factor in keywords.MULTIPLIERS + (() if is_diagonal else ("NTG",)):
+        for factor in keywords.MULTIPLIERS + (("NTG",) if name[4:] in _OFF_DIAGONAL else ()):
             if origin := self._differs_from_one(factor):
                 message = f"{factor} scales the flow across faces, which {name} cannot express. {_FOLD_IN}"
                 raise origin.error(message, origin.keyword_line)

@@ -68,7 +68,7 @@ class Record:
             is_past = total > max(limits.VOXELS, 2 * max(counts))
             past = f" That is past the limit of {limits.VOXELS:,} cells." if is_past else ""
             raise self.error(
-                f"has {total:,} values, but {reason} needs {max(counts):,}.{past} Correct the values or the grid's size.",
+                f"has {total:,} values, but {reason} needs {max(counts):,}.{past} Correct one of them.",
                 self.keyword_line,
             )
         return expand(runs)
