@@ -118,7 +118,8 @@ def _find_checkpoint(
 
 def _another_model(path: Path) -> InputError:
     return InputError(
-        f"{path}: this belongs to another mesh or rock than the case's. "
+        f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scheme, "
+        "estimator.enabled or adapt.refiner. "
         "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output"
     )
 
@@ -205,7 +206,10 @@ class _Run:
     def _write_case(self) -> None:
         def write() -> str:
             self._case.write(self._folder)
-            return (self._folder / layout.CASE).read_text(encoding="utf-8")
+            text = (self._folder / layout.CASE).read_text(encoding="utf-8")
+            if layout.CASE_ARRAYS not in text:
+                (self._folder / layout.CASE_ARRAYS).unlink(missing_ok=True)
+            return text
 
         self._case_text = on_first_rank(self._comm, write)
 

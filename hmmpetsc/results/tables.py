@@ -47,7 +47,7 @@ class Table:
 
     def __init__(self, path: Path, columns: Iterable[str], kept: Sequence[Mapping[str, str]] = ()) -> None:
         self.path = path
-        # A restart may switch the estimator on or off. Cells that one part of the run lacks stay empty.
+        # A later release may go on with other columns. Cells that one part of the run lacks stay empty.
         self._columns = list(dict.fromkeys([*(kept[0] if kept else ()), *columns]))
         write_text(path, self._lines([{name: name for name in self._columns}, *kept]))
 
