@@ -1,13 +1,12 @@
 """Writes docs/case.schema.json and docs/case-file.md from the definition of the case file."""
 
 import json
-from collections.abc import Iterator
 from pathlib import Path
 
 from hmmpetsc.case import limits
-from hmmpetsc.case.containers import REQUIRED, Key, Table
+from hmmpetsc.case.containers import REQUIRED, Key, Table, tables
 from hmmpetsc.case.definition import CASE
-from hmmpetsc.case.kinds import Kind, Schema
+from hmmpetsc.case.kinds import Schema
 from hmmpetsc.fields import expression, units
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -28,7 +27,7 @@ editor, point it to [case.schema.json](case.schema.json). `run/make_case_referen
   string, and a path starts at the working directory. Entries of a list count from 0, as in `well.0.rate`, here and in
   messages. A well's name may stand for its index, and the index after the last adds an entry.
 - A restart needs the same mesh, rock, `multiscale` (but for `cache`), `solver.scheme`, `estimator.enabled` and
-  `adapt.refiner`. Their content counts, not their paths or units.
+  `adapt.refiner`. Their content counts, not their paths.
 
 ## Tables
 
@@ -36,8 +35,8 @@ editor, point it to [case.schema.json](case.schema.json). `run/make_case_referen
 
 ## Fields
 
-A field is a quantity, or one of the tables below. For permeability, a list of d fields is a diagonal tensor, and d lists
-of d fields are a full one. Rock that is constant within each region needs no cell problem.
+A field is a quantity, or one of the tables below. For permeability, a list of d fields is a diagonal tensor, and d
+lists of d fields are a full one. Rock that is constant within each region needs no cell problem.
 
 ```toml
 porosity = {{ formula = "0.2 + 0.05 * sin(x / 30)" }}
@@ -53,10 +52,10 @@ point that the run needs.
 
 | part | spelling |
 |---|---|
-| variables | `x`, `y`, `z` in metres; `t` in seconds, for boundary values and sources; `X`, `Y`, `Z` with `period` |
+| variables | `x`, `y`, `z` in metres; `t` in seconds, for boundaries and sources; `X`, `Y`, `Z` with `period` |
 | constants | `pi`, `e`, `true`, `false` |
 | arithmetic | `+`, `-`, `*`, `/`, `//`, `%`, and `**` or `^` for a power |
-| conditions | `<`, `<=`, `>`, `>=`, `==`, `!=`, chained as in `1 < x < 4`; `and`, `or`, `not`. True is 1 and false is 0 |
+| conditions | `<`, `<=`, `>`, `>=`, `==`, `!=`, chained as in `1 < x < 4`; `and`, `or`, `not`. They give 1 or 0 |
 | functions | {functions} |
 
 `log` is the natural logarithm, angles are in radians, and `where(condition, a, b)` chooses. A formula is parsed, and
@@ -113,13 +112,6 @@ def schema() -> str:
     body = CASE.schema(shared)
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": CASE.title}
     return json.dumps(head | body | {"definitions": shared}, ensure_ascii=False, indent=1) + "\n"
-
-
-def tables(kind: Kind) -> Iterator[Table]:
-    if isinstance(kind, Table):
-        yield kind
-    for part in kind.parts:
-        yield from tables(part)
 
 
 def default(key: Key) -> str:

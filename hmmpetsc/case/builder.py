@@ -19,7 +19,7 @@ from hmmpetsc.case.synthetic import log_normal
 from hmmpetsc.errors import InputError
 from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
 from hmmpetsc.fields.formula import Formula
-from hmmpetsc.fields.grids import GridRequest, read_grid, read_permeability
+from hmmpetsc.fields.grids import GridRequest, LoadedGrid, LoadedTensor, read_grid, read_permeability
 from hmmpetsc.fields.units import NUMBER, PERMEABILITY
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.problem import Selection
@@ -61,7 +61,7 @@ class Builder:
             self._random(section) if "random" in section else self._array(section, given.quantity.dimension.examples[0])
         )
         origin, size = self._placement(section)
-        edges = tuple(np.linspace(a, a + b, n + 1) for a, b, n in zip(origin, size, values.shape, strict=True))
+        edges = tuple(a + b * (np.arange(n + 1) / n) for a, b, n in zip(origin, size, values.shape, strict=True))
         return Grid(values if section["unit"] is None else values * section["unit"], edges)
 
     def _formula(self, section: Section, timed: bool) -> Field:
@@ -81,8 +81,14 @@ class Builder:
     def _grid(self, section: Section, keyword: str | None) -> Grid:
         request = self._request(section, keyword)
         loaded = read_grid(request, self.mesh.lower, self.mesh.upper, self._comm, cache=self._files)
-        section.place.note(*loaded.notices)
+        self._note(section, loaded)
         return loaded.grid
+
+    def _note(self, section: Section, loaded: LoadedGrid | LoadedTensor) -> None:
+        section.place.note(*loaded.notices)
+        if loaded.thickness and not math.isclose(loaded.thickness, self.mesh.thickness, rel_tol=1e-3):
+            used = f"mesh.thickness = {self.mesh.thickness:g} m is what counts"
+            section.place.note(f"{section['file']}: its layer is {loaded.thickness:g} m thick, but {used}")
 
     def _request(self, section: Section, keyword: str | None) -> GridRequest:
         keys = {name: section[name] for name in ("key", "shape", "axes", "layers", "minimum", "origin", "size")}
@@ -143,15 +149,18 @@ class Builder:
 
     def _entries(self, givens: dict[tuple[int, int], Given], probe: Probe) -> dict[tuple[int, int], Field]:
         """Entries that are written alike become one object, which is then read and evaluated once."""
-        built: dict[Any, Field] = {}
+        built: dict[Any, tuple[Field, Given]] = {}
         entries = {}
         for (i, j), given in givens.items():
             keyword = "PERM" + "".join("XYZ"[axis] for axis in sorted({i, j}))
             spelling = _spelling(given, keyword)
             with given.place.attempt():
                 if spelling not in built:
-                    built[spelling] = self.field(given, probe, keyword)
-                entries[i, j] = built[spelling]
+                    built[spelling] = self.field(given, probe, keyword), given
+                entries[i, j], first = built[spelling]
+                if isinstance(given.value, Section) and isinstance(first.value, Section) and first is not given:
+                    given.value.raw.clear()
+                    given.value.raw.update(first.value.raw)
         if len(entries) < len(givens):
             raise Reported
         return entries
@@ -159,7 +168,7 @@ class Builder:
     def _tensor_file(self, given: Given, section: Section, probe: Probe) -> Tensor:
         request = self._request(section, None)
         loaded = read_permeability(request, self.mesh.lower, self.mesh.upper, self._comm, cache=self._files)
-        section.place.note(*loaded.notices)
+        self._note(section, loaded)
         entries = loaded.tensor.entries
         diagonal = {id(row[i]): row[i] for i, row in enumerate(entries)}
         for part in diagonal.values():
@@ -208,5 +217,5 @@ def _spelling(given: Given, keyword: str) -> Any:
     if not isinstance(given.value, Section):
         return given.value
     raw = given.value.raw
-    # Each array keeps its own entry, since each is saved under its own key.
-    return id(given) if "array" in raw else (repr(raw), keyword if "file" in raw and "key" not in raw else None)
+    written = repr({name: id(value) if name == "array" else value for name, value in raw.items()})
+    return written, keyword if "file" in raw and "key" not in raw else None

@@ -98,7 +98,8 @@ class Table(Kind):
         known = [key.name for key in self.keys]
         unknown = [name for name in raw if name not in known]
         for name in unknown[:20]:
-            (place / name).refuse(f"unknown key. {alternatives(name, known)}")
+            home = place.findings.homes.get(name)
+            (place / name).refuse(f"unknown key{f' here; {home} has one' if home else ''}. {alternatives(name, known)}")
             if (meant := nearest(name, known)) and meant not in raw:
                 yield meant
         if unknown[20:]:
@@ -119,6 +120,14 @@ class Table(Kind):
     @property
     def parts(self) -> tuple[Kind, ...]:
         return tuple(key.kind for key in self.keys)
+
+
+def tables(kind: Kind) -> Iterator[Table]:
+    """All the tables within a kind, and itself."""
+    if isinstance(kind, Table):
+        yield kind
+    for part in kind.parts:
+        yield from tables(part)
 
 
 @dataclass(frozen=True)

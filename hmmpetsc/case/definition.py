@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import get_args
 
 from hmmpetsc.case import limits
-from hmmpetsc.case.containers import REQUIRED, Either, Forms, Key, List, Scheduled, Shared, Table
+from hmmpetsc.case.containers import REQUIRED, Either, Forms, Key, List, Scheduled, Shared, Table, tables
 from hmmpetsc.case.field_kinds import (
     COORDINATE,
     EXTENT,
@@ -308,3 +308,10 @@ CASE = Table(
         Key("checkpoint", _CHECKPOINT, "When to save the state.", {}),
     ),
 )
+HOMES = {
+    key.name: table.title.partition(" ")[0]
+    for table in reversed(list(tables(CASE)))
+    if table.title.startswith("[") and ":" not in table.title
+    for key in table.keys
+    if key.name != "file"
+}

@@ -1,8 +1,8 @@
 """The most that a case may ask for. The reference page lists these."""
 
-CASE_BYTES = 4_000_000
+CASE_BYTES = 16_000_000
 NESTING = 16
-ENTRIES = 10_000
+ENTRIES = 100_000
 """Regions, boundaries or wells; also the rows of a schedule and the points of a path."""
 VERTICES = 500_000_000
 STEPS = 100_000_000

@@ -9,7 +9,7 @@ from hmmpetsc.case import conditions, settings
 from hmmpetsc.case.builder import Builder
 from hmmpetsc.case.case import Case
 from hmmpetsc.case.containers import Section
-from hmmpetsc.case.definition import CASE
+from hmmpetsc.case.definition import CASE, HOMES
 from hmmpetsc.case.document import override, plain, read_document
 from hmmpetsc.case.geometry import agreed, build_mesh
 from hmmpetsc.case.place import Findings, Place
@@ -27,7 +27,7 @@ Review = Callable[[dict[str, Any], Section], None]
 def load_case(path: str | Path, overrides: Sequence[str] = (), comm: Any = None, review: Review | None = None) -> Case:
     """Read a case file. `overrides` are `KEY=VALUE`, as `--set` takes them. All ranks of `comm` must call it."""
     path = Path(path)
-    root = Place(Findings(str(path)))
+    root = Place(Findings(str(path), homes=HOMES))
     with agreed(comm):
         document = plain(read_document(path), path.absolute().parent, root)
     for setting in overrides:
@@ -38,7 +38,7 @@ def load_case(path: str | Path, overrides: Sequence[str] = (), comm: Any = None,
 
 def build_case(mapping: Mapping[str, Any], folder: str | Path = ".", comm: Any = None) -> Case:
     """Take the tables of a case file from Python. A field may be a NumPy array, and paths start at `folder`."""
-    root = Place(Findings("case"))
+    root = Place(Findings("case", homes=HOMES))
     return _case(plain(mapping, Path(folder).absolute(), root), "case", root, comm, None)
 
 

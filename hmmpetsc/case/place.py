@@ -1,6 +1,6 @@
 """Where in a case a value stands, and the messages that reading the case gathers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -18,6 +18,8 @@ class Findings:
     source: str
     overridden: tuple[str, ...] = ()
     """The dotted keys that `--set` gave."""
+    homes: Mapping[str, str] = field(default_factory=dict)
+    """The heading under which a key belongs."""
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)

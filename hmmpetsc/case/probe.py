@@ -92,7 +92,7 @@ class Probe:
 
 def _scattered(count: int, dim: int) -> Floats:
     """Points that fill [0, 1)^dim evenly, and fall in step with no lattice."""
-    return np.arange(1, count + 1)[:, None] * np.sqrt([2, 3, 5])[:dim] % 1
+    return np.outer(np.arange(1.0, count + 1), np.sqrt([2.0, 3.0, 5.0][:dim])) % 1.0
 
 
 def _voxel(field: Field, flat: int) -> Floats:

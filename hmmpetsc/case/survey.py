@@ -39,10 +39,8 @@ class Survey:
             for number, boundary in enumerate(parts["boundaries"]):
                 if boundary:
                     self._count(mesh, boundary.selection, root / "boundary" / number, "boundary face")
-            for number, well in enumerate(parts["wells"]):
-                with (place := root / "well" / number).attempt():
-                    if well:
-                        _check_well(mesh, parts["rocks"], well, place)
+            with root.attempt():
+                _check_wells(mesh, parts["rocks"], parts["wells"], root / "well")
         if is_sound and not parts["sources"]:
             _check_balance(parts["wells"], parts["boundaries"], parts["time"].end, root / "well")
         self.warnings = list(dict.fromkeys(root.findings.warnings))
@@ -61,14 +59,23 @@ def _batches(mesh: BaseMesh) -> Iterator[Ints]:
         yield np.arange(start, min(start + _BATCH, mesh.cell_count))
 
 
-def _check_well(mesh: BaseMesh, rocks: tuple[Rock, ...], well: Well, place: Place) -> None:
-    is_inside = False
-    for cells, points in _locate(mesh, _along(well.path)):
-        if _is_alive(mesh, rocks, cells, points).any():
+def _check_wells(mesh: BaseMesh, rocks: tuple[Rock, ...], wells: tuple[Well | None, ...], place: Place) -> None:
+    doubtful = {number: _along(well.path) for number, well in enumerate(wells) if well}
+    inside = set()
+    for cells in _batches(mesh):
+        if not doubtful:
             return
-        is_inside = True
-    fault = "in dead rock, of zero permeability or porosity" if is_inside else "in no cell of the mesh"
-    raise place.error(f"well {shown(well.name)} lies {fault}. Move it")
+        batch = _Batch(mesh.corners(cells), 1e-9 * (mesh.upper - mesh.lower))
+        for number, points in list(doubtful.items()):
+            for rows, held in batch.locate(points):
+                inside.add(number)
+                if _is_alive(mesh, rocks, cells[rows], held).any():
+                    del doubtful[number]
+                    break
+    for number, well in enumerate(wells):
+        if well and number in doubtful:
+            fault = "in dead rock, of zero permeability or porosity" if number in inside else "in no cell of the mesh"
+            (place / number).refuse(f"well {shown(well.name)} lies {fault}. Move it")
 
 
 def _along(path: tuple[tuple[float, ...], ...]) -> Floats:
@@ -79,21 +86,22 @@ def _along(path: tuple[tuple[float, ...], ...]) -> Floats:
     return np.concatenate([a + shares * (b - a) for a, b in pairwise(np.array(path))])
 
 
-def _locate(mesh: BaseMesh, points: Floats) -> Iterator[tuple[Ints, Floats]]:
-    """Pairs of a cell and a point in it. A point on a face comes with each cell, a little way inside."""
-    slack = 1e-9 * (mesh.upper - mesh.lower)
-    for cells in _batches(mesh):
-        corners = mesh.corners(cells)
-        low, high = corners.min(axis=1) - slack, corners.max(axis=1) + slack
-        near = np.flatnonzero(((low <= points.max(axis=0)) & (high >= points.min(axis=0))).all(axis=1))
+class _Batch:
+    def __init__(self, corners: Floats, slack: Floats) -> None:
+        self._corners = corners
+        self._low, self._high = corners.min(axis=1) - slack, corners.max(axis=1) + slack
+
+    def locate(self, points: Floats) -> Iterator[tuple[Ints, Floats]]:
+        """Pairs of a row and a point in that cell. A point on a face comes with each cell, a little way inside."""
         for some in np.split(points, range(_PATH_POINTS, len(points), _PATH_POINTS)):
-            rows, which = np.nonzero(((low[near, None] <= some) & (some <= high[near, None])).all(axis=2))
-            own, held = corners[near[rows]], some[which]
+            near = np.flatnonzero(((self._low <= some.max(axis=0)) & (self._high >= some.min(axis=0))).all(axis=1))
+            rows, which = np.nonzero(((self._low[near, None] <= some) & (some <= self._high[near, None])).all(axis=2))
+            own, held = self._corners[near[rows]], some[which]
             sides = (own[:, 1:] - own[:, :1]).transpose(0, 2, 1)
             weights = np.linalg.solve(sides, (held - own[:, 0])[..., None])[..., 0]
             inside = (weights.min(axis=1) > -1e-6) & (weights.sum(axis=1) < 1 + 1e-6)
             if inside.any():
-                yield cells[near[rows]][inside], (held + 1e-6 * (own.mean(axis=1) - held))[inside]
+                yield near[rows][inside], (held + 1e-6 * (own.mean(axis=1) - held))[inside]
 
 
 def _is_alive(mesh: BaseMesh, rocks: tuple[Rock, ...], cells: Ints, points: Floats) -> Flags:

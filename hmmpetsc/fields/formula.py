@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -40,16 +41,31 @@ class Formula:
     def variables(self) -> frozenset[str]:
         return frozenset(step for step in self.steps if isinstance(step, str))
 
+    @cached_property
+    def _spent(self) -> list[list[int]]:
+        """After each step, the earlier results that nothing needs any more."""
+        calls = ((user, step) for user, step in enumerate(self.steps) if isinstance(step, Call))
+        spent: list[list[int]] = [[] for _ in self.steps]
+        for position, user in {position: user for user, call in calls for position in call.arguments}.items():
+            spent[user].append(position)
+        return spent
+
+    @cached_property
+    def _batch(self) -> int:
+        made = (not isinstance(step, float) for step in self.steps)
+        freed = (sum(not isinstance(self.steps[position], float) for position in spent) for spent in self._spent)
+        most = max(accumulate(new - old for new, old in zip(made, freed, strict=True)))
+        return min(_BATCH, _WORKSPACE // (most + 1))
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.text, self.scale, self.period, self.key)
 
     def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
         self.require_dimension(points.shape[1])
         values = np.empty(len(points))
-        size = min(_BATCH, _WORKSPACE // len(self.steps))
         with np.errstate(all="ignore"):
-            for start in range(0, len(points), size):
-                batch = slice(start, start + size)
+            for start in range(0, len(points), self._batch):
+                batch = slice(start, start + self._batch)
                 values[batch] = self.scale * self._evaluate(points[batch], time, None if fast is None else fast[batch])
         if not np.isfinite(values).all():
             self._refuse(int(np.argmin(np.isfinite(values))), points, time, fast)
@@ -61,9 +77,11 @@ class Formula:
 
     def _evaluate(self, points: Floats, time: float, fast: Floats | None) -> Any:
         results: list[Any] = []
-        for step in self.steps:
+        for step, spent in zip(self.steps, self._spent, strict=True):
             if isinstance(step, Call):
                 results.append(step.operation(*[results[position] for position in step.arguments]))
+                for position in spent:
+                    results[position] = None
             else:
                 results.append(self._variable(step, points, time, fast) if isinstance(step, str) else step)
         return results[-1]

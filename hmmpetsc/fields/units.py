@@ -69,7 +69,7 @@ UNITS: dict[Powers, dict[str, float]] = {
         "month": 365.25 / 12 * _DAY,
         "year yr y a": 365.25 * _DAY,
     },
-    (0, 1, 0): {"kg kilogram": 1, "g gm gram": 1e-3, "t tonne": 1e3, "lb lbm pound": _POUND},
+    (0, 1, 0): {"kg kilogram": 1, "g gm gram": 1e-3, "t Mg tonne": 1e3, "lb lbm pound": _POUND},
     (1, 1, -2): {"N newton": 1, "kN": 1e3, "dyn dyne": 1e-5, "kgf": _GRAVITY, "lbf": _POUND * _GRAVITY},
     PERMEABILITY.powers: {
         "darcy darcies": 1e3 * MILLIDARCY,
@@ -82,7 +82,6 @@ UNITS: dict[Powers, dict[str, float]] = {
         "mL ml millilitre milliliter cc": 1e-6,
         "ML Ml megalitre megaliter": 1e3,
         "uL": 1e-9,
-        "sm3 rm3": 1,
         "bbl barrel stb rb": 42 * _GALLON,
         "gal gallon": _GALLON,
         "cuft cf": _FOOT**3,
@@ -99,7 +98,7 @@ UNITS: dict[Powers, dict[str, float]] = {
         "mPa": 1e-3,
         "hPa mbar millibar": 100,
         "kPa kilopascal": 1e3,
-        "MPa Mpa megapascal": 1e6,
+        "MPa Mpa MPA megapascal": 1e6,
         "GPa": 1e9,
         "bar bara barsa": 1e5,
         "atm atma atmosphere": 101325,
@@ -122,7 +121,8 @@ _EXACT = {
     for name in names.split()
 }
 # Any capitalisation will do, except where it tells milli from mega.
-_FOLDED = {name.lower(): unit for name, unit in _EXACT.items() if name.lower() not in ("mpa", "ml")}
+_FOLDED = {name.lower(): unit for name, unit in _EXACT.items() if name.lower() not in ("mpa", "ml", "mg")}
+_AMBIGUOUS = {"mpa": "MPa or mPa", "Mm": "km or mm", "Ms": "s or ms", "Nm": "m^3, nm or N m"}
 
 _HINTS = {
     (PERMEABILITY, VELOCITY.powers): "For water, a hydraulic conductivity of 1 m/s is a permeability of 1.02e-7 m^2",
@@ -138,7 +138,7 @@ _QUANTITY = re.compile(
     r"|(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))(?P<unit>.*)",
     re.ASCII,
 )
-_FACTOR = re.compile(r"([a-z]+h2o|[sr]m3|[a-z]+|[%'\"]|1(?=$))(?:\^?([-+]?\d))?", re.ASCII | re.IGNORECASE)
+_FACTOR = re.compile(r"([a-z]+h2o|[a-z]+|[%'\"]|1(?=$))(?:\^?([-+]?\d))?", re.ASCII | re.IGNORECASE)
 
 
 def parse_quantity(text: str, dimension: Dimension) -> float:
@@ -191,27 +191,28 @@ def _factors(text: str) -> list[tuple[str, int]]:
     """The names in a unit, each with its power."""
     text = re.sub(r"(?i)[ _]?(?:of )?(?:h2o|water)\b", "H2O", text)
     text = re.sub(r" ?\^ ?[({]?([-+]?\d+)[)}]?", r"^\1", text)
+    text = re.sub(r"(?i)\b[sr]m\^?3", "m3", text)
     text = re.sub(r"(?i)\bper\b", "/", text)
     factors = []
     for position, part in enumerate(text.split("/")):
         words = [word for word in re.split(r"[ *.()\[\]]|-(?=[A-Za-z])", part) if word]
         matches = [_FACTOR.fullmatch(word) for word in words]
-        if not all(matches) or (position and not words):
+        if not all(matches) or (position and words in ([], ["1"])):
             raise InputError(f'cannot read the unit {text!r}: write it like "kg/m^3", "kg m-3" or "Pa s"')
         factors += [(match[1], int(match[2] or 1) * (-1 if position else 1)) for match in matches if match]
     return factors
 
 
 def _look_up(name: str, dimension: Dimension) -> tuple[float, Powers]:
+    if name in _AMBIGUOUS:
+        raise InputError(f"{name!r} is ambiguous: write {_AMBIGUOUS[name]}")
     folded = name.lower()
     singular = folded.removesuffix("s") if len(folded) > 2 else folded
     if unit := _EXACT.get(name) or _FOLDED.get(folded) or _FOLDED.get(singular):
         return unit
     if folded in ("psig", "barg"):
         raise InputError(f"{name!r} is a gauge pressure: write {name[:-1]}, with the same datum for every pressure")
-    if folded == "mpa":
-        raise InputError(f"{name!r} is ambiguous: write MPa or mPa")
-    known = [other for other, (_, powers) in _EXACT.items() if powers == dimension.powers]
+    known = [names.split()[0] for names in UNITS.get(dimension.powers, ())]
     nearest = "".join(f"Did you mean {other!r}? " for other in get_close_matches(name, known, 1))
     raise InputError(f"unknown unit {name!r}. {nearest}For {dimension.name} use {_examples(dimension)}")
 
