@@ -1,19 +1,22 @@
 """The linear solves: PETSc on COMM_SELF under the prefix `cell_`, with all that equal shapes can share."""
 
+# petsc4py's stubs know neither NumPy arrays nor that its enumerations are plain numbers and strings.
+# mypy: disable-error-code="arg-type, attr-defined, operator"
+
 from dataclasses import replace
 
 import numpy as np
 
 from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.layout import HELD, Layout
-from hmmpetsc.errors import SolverError
+from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.parallel.runtime import PETSc
 
 PREFIX = "cell_"
 BATCH_UNKNOWNS = 8192
 """Small cells are factorised together, as one block-diagonal matrix of about this size."""
 DIRECT_UP_TO = {2: 150_000, 3: 600}
-ICC_UP_TO = 100_000
+ICC_UP_TO = 300_000
 
 
 class System:
@@ -150,7 +153,10 @@ class System:
             solver.setFromOptions()
         except PETSc.Error as error:
             solver.destroy()
-            raise self._failure("PETSc refuses its options") from error
+            raise InputError(
+                f"PETSc refuses the cell solver ({self._krylov} with {self._preconditioner}) or one of its options. "
+                "Check the spelling and the values of the -cell_ksp_ and -cell_pc_ options"
+            ) from error
         finally:
             preconditioner.destroy()
         return solver

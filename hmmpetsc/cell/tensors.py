@@ -38,11 +38,24 @@ def reciprocal(values: Floats) -> Floats:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
+def eigen(tensors: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues, in no order, and eigenvectors as columns. In 2D one Jacobi rotation is much faster than LAPACK."""
+    if tensors.shape[-1] > 2:
+        values, vectors = np.linalg.eigh(tensors)
+        return np.asarray(values, float), vectors
+    first, mixed, last = tensors[..., 0, 0], tensors[..., 1, 0], tensors[..., 1, 1]
+    half = (last - first) / 2
+    tangent = np.copysign(reciprocal(np.abs(half) + np.sqrt(half * half + mixed * mixed)), half) * mixed
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    vectors = np.stack([cosine, tangent * cosine, -tangent * cosine, cosine], axis=-1).reshape(tensors.shape)
+    return np.stack([first - tangent * mixed, last + tangent * mixed], axis=-1), vectors
+
+
 def factors(tensors: Floats) -> tuple[Floats, Floats]:
     """R with R Rᵀ = A, and W with Wᵀ A W = I on the range of A."""
     scale = np.sqrt(np.maximum(diagonal(tensors), 0.0))[..., None]
     inverse = reciprocal(scale)
-    values, vectors = np.linalg.eigh(tensors * inverse * inverse.mT)
+    values, vectors = eigen(tensors * inverse * inverse.mT)
     roots = np.sqrt(np.where(values > 1e-15, values, 0.0))[..., None, :]
     return scale * vectors * roots, inverse * vectors * reciprocal(roots)
 
@@ -64,7 +77,7 @@ def mean_and_gap(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The matrix geometric mean, and the greatest (U − L) / (U + L) over all directions."""
     root, whitening = factors(lower + upper)
     low, high = (product(whitening.mT, bound, whitening) for bound in (lower, upper))
-    differences, vectors = np.linalg.eigh(high - low)
+    differences, vectors = eigen(high - low)
     low, high = (np.maximum(diagonal(product(vectors.mT, bound, vectors)), 0.0) for bound in (low, high))
     basis = product(root, vectors)
     mean = product(basis * np.sqrt(low * high)[..., None, :], basis.mT)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.values import unpack
-from hmmpetsc.cell.windows import TWO_SCALE_RESOLUTION, Windows, most_voxels
+from hmmpetsc.cell.windows import TWO_SCALE_RESOLUTION, Windows, most_voxels, voxel_counts
 from hmmpetsc.cell.work import Workers
 from hmmpetsc.errors import InputError
 from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
@@ -121,7 +121,7 @@ def _place(windows: Windows, edges: tuple[Floats, ...], blocks: Ints, refine: in
 
 
 def _refuse_large_blocks(windows: Windows, placed: Ints) -> None:
-    voxels = windows.plan(placed)[0].sum(axis=-1).prod(axis=-1, dtype=float).max(initial=0)
+    voxels = voxel_counts(windows.plan(placed).counts).max(initial=0)
     if voxels > most_voxels(windows.rock.is_diagonal):
         raise InputError(
             f"blocks: one would have {voxels:,.0f} voxels, and the limit is {most_voxels(windows.rock.is_diagonal):,}. "

@@ -49,13 +49,25 @@ class Ruler:
         return np.floor(np.interp(positions, self.edges, np.arange(len(self.edges))) * self.marks + 0.5003).astype(int)
 
     def position(self, marks: Ints) -> Floats:
-        return np.interp(marks / self.marks, np.arange(len(self.edges)), self.edges)
+        whole = marks // self.marks
+        steps = np.append(np.diff(self.edges), 0.0) / self.marks
+        return self.edges[whole] + (marks - whole * self.marks) * steps[whole]
 
     def distances(self, marks: Ints) -> Floats:
         """From each mark to the next along the last axis."""
         span = self.edges[-1] - self.edges[0]
         is_even = np.ptp(np.diff(self.edges)) <= 1e-12 * span
         return np.diff(marks) * (span / self.end) if is_even else np.diff(self.position(marks))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    counts: Ints
+    """(windows, d, 3): the voxels in the low margin, the inner box and the high margin."""
+    split: Ints
+    """(windows, d): into how many parts each voxel of the data is split; 0 if the cell mesh ignores them."""
+    subsampled: Flags
+    refinable: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +82,8 @@ class Meshes:
     sizes: Floats
     """Of the inner boxes, as (batch, d)."""
     inner: tuple[slice, ...] | None
+    flags: Flags
+    """(batch, 2): whether each window is subsampled, and whether it is refinable."""
 
     @property
     def length(self) -> Floats:
@@ -124,37 +138,35 @@ class Windows:
             marks[..., 0], marks[..., 3] = marks.min(axis=-1), marks.max(axis=-1)
         return np.column_stack([factor, marks.reshape(len(marks), 4 * self.dim)]).astype(np.int64)
 
-    def plan(self, windows: Ints) -> tuple[Ints, Ints, Flags, Flags]:
-        """Voxel counts (n, d, 3) in the low margin, the inner box and the high margin; into how many parts the data's
-        voxels are split (n, d; 0 if the mesh ignores them); and whether each window is subsampled, and refinable."""
+    def plan(self, windows: Ints) -> Plan:
+        """The cell meshes' sizes. Above the limit a window is refined less than asked, and then subsampled."""
         own = self._own_counts(windows)
-        wanted = self._wanted(windows, own)
-        limit = np.full(len(windows), float(self.limit))
+        wanted, limit = self._wanted(windows, own), np.full(len(windows), float(self.limit))
         if self.settings.resolution:
-            asked = _voxels(self._counts(windows, own, wanted, 1.0)[0])
+            asked = voxel_counts(self._counts(windows, own, wanted, 1.0)[0])
             self._refuse_beyond(asked.max(initial=0))
             limit = np.maximum(limit, asked)
         factor = windows[:, :1].astype(float)
-        refinable = _voxels(self._counts(windows, own, wanted, 2 * factor)[0]) <= limit
+        refinable = voxel_counts(self._counts(windows, own, wanted, 2 * factor)[0]) <= limit
         while True:
             counts, split = self._counts(windows, own, wanted, factor)
-            over = _voxels(counts) > limit
+            over = voxel_counts(counts) > limit
             if not over.any():
-                break
+                return Plan(counts, split, split.min(axis=1) == 0 if self.is_gridded else factor[:, 0] < 1, refinable)
             factor[over] = np.where(factor[over] > 1, np.ceil(factor[over] / 2), 0.9 * factor[over])
-        subsampled = (split == 0).any(axis=1) if self.is_gridded else factor[:, 0] < 1
-        return counts, split, subsampled, refinable
 
     def chunks(self, windows: Ints, ties: Ints | None = None) -> Iterator[tuple[Ints, Meshes]]:
         """Rows of one shape, a few at a time, with their meshes. Rows keep the order of `ties`."""
-        counts, split = self.plan(windows)[:2]
+        plan = self.plan(windows)
+        counts, split = plan.counts, plan.split
         shapes = np.column_stack([counts.reshape(len(windows), 3 * self.dim), split])
         for rows in groups(shapes, ties):
             first = rows[0]
             step = max(1, CHUNK_VOXELS // int(counts[first].sum(axis=1).prod()))
             for start in range(0, len(rows), step):
                 part = rows[start : start + step]
-                yield part, self._meshes(windows[part], counts[first], split[first])
+                flags = np.column_stack([plan.subsampled[part], plan.refinable[part]])
+                yield part, self._meshes(windows[part], counts[first], split[first], flags)
 
     def cells(self, meshes: Meshes) -> tuple[Cells, Floats]:
         """The cells with K over its greatest entry, and that entry. Multiples of one cell come out equal."""
@@ -184,13 +196,16 @@ class Windows:
 
     def _counts(self, windows: Ints, own: Ints, wanted: Floats, factor: Floats | float) -> tuple[Ints, Ints]:
         target = np.clip(np.ceil(wanted * factor), 1, 2 * MOST_VOXELS)
+        split = np.zeros(target.shape, int)
+        if self.is_gridded:
+            split = np.where(target >= own[..., 1], np.ceil(target / own[..., 1]), 0).astype(int)
+        if self.is_piecewise and self.settings.boundary == "periodic":
+            # Nothing varies along an axis within one voxel, so nor do the correctors.
+            split[own[..., 0] + own[..., 1] + own[..., 2] == 1] = 1
+        if split.all():
+            return own * split[..., None], split
         spans = np.diff(self._sides(windows))
         even = np.ceil(spans / spans[..., 1:2] * target[..., None] - 1e-3).clip(0, 2 * MOST_VOXELS).astype(int)
-        if not self.is_gridded:
-            return even, np.zeros(target.shape, int)
-        split = np.where(target >= own[..., 1], np.ceil(target / own[..., 1]), 0).astype(int)
-        if self.is_piecewise and self.settings.boundary == "periodic":
-            split[own.sum(axis=-1) == 1] = 1  # Nothing varies along such an axis, so nor do the correctors.
         return np.where(split[..., None] > 0, own * split[..., None], even), split
 
     def _sides(self, windows: Ints) -> Floats:
@@ -201,13 +216,13 @@ class Windows:
         sides = 0.5 * (self.period[:, None] + np.asarray(self.size)[:, None] * reach)
         return np.broadcast_to(sides, (len(windows), self.dim, 4))
 
-    def _meshes(self, windows: Ints, counts: Ints, split: Ints) -> Meshes:
+    def _meshes(self, windows: Ints, counts: Ints, split: Ints, flags: Flags) -> Meshes:
         marks, sides = _marks(windows), self._sides(windows)
         axes = [self._cut(ruler, marks[:, a], sides[:, a], counts[a], split[a]) for a, ruler in enumerate(self.rulers)]
         edges, widths = zip(*axes, strict=True)
         inner = tuple(slice(low, low + count) for low, count, _ in counts) if counts[:, ::2].any() else None
         box = np.stack([ruler.position(marks[:, axis, 1:3]) for axis, ruler in enumerate(self.rulers)], axis=1)
-        return Meshes(edges, widths, box.mean(axis=-1), sides[..., 2] - sides[..., 1], inner)
+        return Meshes(edges, widths, box.mean(axis=-1), sides[..., 2] - sides[..., 1], inner, flags)
 
     def _cut(self, ruler: Ruler, marks: Ints, sides: Floats, counts: Ints, split: int) -> tuple[Floats, Floats]:
         """The voxels' edges and widths along one axis."""
@@ -238,8 +253,8 @@ def _marks(windows: Ints) -> Ints:
     return windows[:, 1:].reshape(len(windows), windows.shape[1] // 4, 4)
 
 
-def _voxels(counts: Ints) -> Floats:
-    return counts.sum(axis=-1).prod(axis=-1, dtype=float)
+def voxel_counts(counts: Ints) -> Floats:
+    return reduce(np.multiply, (counts[..., 0] + counts[..., 1] + counts[..., 2]).T.astype(float))
 
 
 def _distinct(edges: Floats) -> Floats:

@@ -95,13 +95,12 @@ class Workers:
             index = np.cumsum(is_new) - int(is_new[0])
             shared = shared[index]
             shared[:, :-3] *= scale[:, None]
+            shared[:, -2:] = meshes.flags
             if self._estimate:
                 sampled = cells.permeability * scale[:, None, None, None]
                 factor = indicators.approximation(windows, meshes, sampled, weights[index])
                 named(shared, self._dim)["approximation"] = factor
             records[rows] = shared
-        for rows in groups(jobs[:, :1]):
-            records[rows, -2:] = np.column_stack(self._sources[jobs[rows[0], 0]].plan(jobs[rows, 1:])[2:])
         return records, solves
 
     def _solve(self, windows: Windows, cells: Cells) -> tuple[Floats, Floats]:

@@ -128,6 +128,8 @@ def _read_grid(arguments: argparse.Namespace, comm: "MPI.Comm") -> _Rock:
         hint = f" On this command line, use {' and '.join(named)}." if named else ""
         raise InputError(*error.problems[:-1], error.problems[-1] + hint) from None
     porosity, notices = None, loaded.notices
+    if request.size is None and all(axis[-1] == len(axis) - 1 for axis in loaded.tensor.edges or ()):
+        notices += (f"{request.path}: cells are taken as 1 m a side. Their shape matters: if it differs, give --size.",)
     for key in ("PORO", "porosity", "phi"):
         try:
             found = read_grid(replace(request, key=key, default_key="PORO", scale=None), None, None, comm, cache)

@@ -213,6 +213,11 @@ def test_iteration_agrees_with_factorisation_under_contrast(kind, boundary):
         assert_allclose(np.diag(getattr(found, name)[0]), np.diag(getattr(direct, name)[0]), rtol=2e-3)
 
 
+def test_an_unknown_solver_is_bad_input():
+    with Defaults({"pc_type": "unheard"}, "cell_"), pytest.raises(InputError, match="unheard"):
+        whole(isotropic(rough((3, 3))))
+
+
 def test_a_failed_solve_raises():
     with Defaults({"pc_type": "none", "ksp_max_it": 1}, "cell_"), pytest.raises(SolverError, match="DIVERGED_"):
         whole(isotropic(rough((12, 12))))
