@@ -7,8 +7,9 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.fields.text import read_bytes, read_text
 from hmmpetsc.fields.voxels import GridFile
 
-_COMMENT_OR_SLASH = re.compile(
-    r"^[ \t]*(?:-- |/|[-+.\d][-+.\deEdD* \t]*/(?!\d)|INCLUDE\b)", re.MULTILINE | re.IGNORECASE
+# A line that a slash ends, one that starts with a slash or with numbers before one, or an INCLUDE.
+_CLOSED_RECORD = re.compile(
+    r"^[ \t]*+(?:/(?!/)|-?[.\d][^/\n]*+/(?![\w/])|\w[^/\n]*+/[ \t]*+(?:--|$)|INCLUDE\b)", re.MULTILINE | re.IGNORECASE
 )
 
 
@@ -38,4 +39,5 @@ def is_deck(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix in (".csv", ".tsv", ".grdecl", ".inc"):
         return suffix in (".grdecl", ".inc")
-    return _COMMENT_OR_SLASH.search(read_text(path)) is not None
+    text = read_text(path)
+    return "/" in text and _CLOSED_RECORD.search(text) is not None

@@ -16,8 +16,8 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.fields.text import excerpt, read_text
 
 _NUMBER = r"[-+]?(?:(?:\d[\d.,]*+|[.,]\d++)(?:[ed][-+]?\d++)?%?|nan|inf)"
-_STARTS_WITH_NUMBER = re.compile(rf"""[\s,;|"']*+{_NUMBER}(?![^\s,;|"'])""", re.IGNORECASE)
-_WORD = re.compile(r"(?<![\w#/])(?!nan\b|inf\b)[^\W\d_]", re.IGNORECASE)
+_STARTS_WITH_NUMBER = re.compile(rf"""[\s,;|"']*+{_NUMBER}(?:(?<=,)|(?![^\s,;|"']))""", re.IGNORECASE)
+_WORD = re.compile(r"(?<![\w#/.])(?!nan\b|inf\b)[^\W\d_]", re.IGNORECASE)
 _HAS_CONTENT = re.compile(r"""[\s,;|"]*+(?!#\s|#$|##|--|//|#(?!N/A|DIV|NUM|REF|VALUE|NAME))\S""")
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
@@ -199,9 +199,12 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def _check_no_lost_row(path: Path, head: list[str], separator: str | None, columns: int) -> None:
-    """A first row with a slip in it must not pass for a title."""
+    """A first row with a slip or a note in it must not pass for a title."""
     for n, line in enumerate(head):
         cells = [cell for cell in _cells(line, separator) if cell] if _HAS_CONTENT.match(line) else []
         words = [cell for cell in cells if not _is_number(cell.replace(",", "."))]
-        if len(cells) == columns and words and (2 * len(words) <= columns or all(w[0].isdigit() for w in words)):
-            raise InputError(f"{path}, line {n + 1}: {excerpt(words[0])} is not a number. Correct it.")
+        numbers = len(cells) - len(words)
+        has_slip = len(cells) == columns and (numbers >= len(words) or all(word[0].isdigit() for word in words))
+        has_note = numbers >= max(columns, 2) and cells[0] not in words
+        if has_slip or has_note:
+            raise InputError(f"{path}, line {n + 1}: {excerpt((words or cells)[0])} is not a number. Correct it.")

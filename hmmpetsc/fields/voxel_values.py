@@ -27,14 +27,16 @@ def clean(
 
     def refuse(wrong: Flags, fault: str, remedy: str) -> None:
         if wrong.any():
+            numbers = np.indices(voxels.values.shape, sparse=True)
             first = np.unravel_index(wrong.argmax(), wrong.shape)
             cell = [int(placement.orient(np.broadcast_to(n, voxels.values.shape))[first]) + 1 for n in numbers]
+            value = voxels.values[tuple(n - 1 for n in cell)]
+            holds = f", which holds {value:g}" if np.isfinite(value) else ""
             raise InputError(
                 f"{request.path}: {name} {fault} in {wrong.sum():,} of {wrong.size:,} cells, such as "
-                f"(i, j, k) = {tuple(cell)}, which holds {voxels.values[tuple(n - 1 for n in cell)]:g}. {remedy}"
+                f"(i, j, k) = {tuple(cell)}{holds}. {remedy}"
             )
 
-    numbers = np.indices(voxels.values.shape, sparse=True)
     refuse(~np.isfinite(values), "has no finite value", "Give one, or make these cells inactive with ACTNUM.")
     if is_rock and request.minimum is None:
         refuse(values < 0, "is negative", "Correct them, give `minimum`, or make them inactive with ACTNUM.")

@@ -109,7 +109,7 @@ def _build(raw: RawMesh) -> ImportedMesh:
     cells, numbers, spacing = _ordered(points, np.sort(np.concatenate(parts)))
     outer = faces.boundary_faces(points, cells, faces.orientations(points, cells, 4e-16 * largest))
     outer_nodes = faces.faces_of(cells[outer // (dim + 1)])[(dim + 1) * np.arange(len(outer)) + outer % (dim + 1)]
-    own_faces, unused = groups.face_groups(outer_nodes, [b for b in raw.blocks if b.dim < dim], raw.node_sets)
+    own_faces, unused = groups.face_groups(outer_nodes, raw.blocks, raw.node_sets)
     sides = groups.side_groups(points, outer_nodes, precision * largest)
     face_rows, face_clashes = groups.joined({"all": np.arange(len(outer)), **sides}, own_faces)
     cell_members, clashes = groups.joined({"all": np.arange(len(cells))}, groups.cell_groups(solids, parents, numbers))

@@ -118,20 +118,31 @@ def _plain(text: str) -> str:
 def _parse(text: str) -> tuple[Floats, Ints | None]:
     words = _plain(_SEPARATING_COMMA.sub(" ", text) if "," in text else text).split()
     if "*" not in text:
-        return np.array(words, dtype=np.float64), None
+        return _floats(words), None
     starred = [n for n, word in enumerate(words) if "*" in word]
-    counts = []
+    counts, defaults = [], []
     for n in starred:
         count, _, value = words[n].partition("*")
         counts.append(int(count or (0 if value else 1)))
-        words[n] = value or "nan"
+        words[n] = value or "0"
+        if not value:
+            defaults.append(n)
     if min(counts) < 1:
         raise ValueError
     if max(counts) > 2**40:
         raise OverflowError
     repeats = np.ones(len(words), np.int64)
     repeats[starred] = counts
-    return np.array(words, dtype=np.float64), repeats
+    values = _floats(words)
+    values[defaults] = np.nan
+    return values, repeats
+
+
+def _floats(words: list[str]) -> Floats:
+    """A written NaN becomes infinite, so that it is not taken for a default."""
+    values = np.array(words, dtype=np.float64)
+    values[np.isnan(values)] = np.inf
+    return values
 
 
 def _remedy(word: str) -> str:

@@ -96,7 +96,7 @@ def _blocks(mesh: Any) -> Iterator[tuple[int, Block]]:
 
 def _groups(mesh: Any, block: int, dim: int) -> dict[str, Ints]:
     """Sets by name, and each whole-number array's values as `array=value`. A material's number also stands alone."""
-    groups = {
+    groups: dict[str, Ints] = {
         name: np.asarray(rows[block], np.int64) for name, rows in mesh.cell_sets.items() if rows[block] is not None
     }
     arrays = {name: np.asarray(blocks[block]) for name, blocks in mesh.cell_data.items()}
@@ -112,7 +112,8 @@ def _groups(mesh: Any, block: int, dim: int) -> dict[str, Ints]:
             continue
         for value in map(int, distinct):
             names = [f"{name}={value}", *([str(value), *_names_of(mesh, value, dim)] if name == material else [])]
-            groups.update(dict.fromkeys(names, np.flatnonzero(values == value)))
+            rows = np.flatnonzero(values == value)
+            groups.update({own: np.union1d(groups[own], rows) if own in groups else rows for own in names})
     return groups
 
 
@@ -134,4 +135,4 @@ def _intact() -> Iterator[None]:
         ) from None
     except Exception as error:  # On a damaged file the readers raise whatever they run into.
         cause = f" ({str(error)[:200]})" if str(error) else ""
-        raise InputError(f"the file is damaged, or not in the format of its ending{cause}. {_CONVERT}") from None
+        raise InputError(f"the file is damaged, or is of a kind that cannot be read{cause}. {_CONVERT}") from None

@@ -29,6 +29,9 @@ class GmshFile:
         header = _FORMAT.search(read_bytes(path, 4096))
         is_binary = header is not None and header[2] == b"1"
         data = read_bytes(path) if is_binary else _tidy(read_text(path)).encode()
+        if not is_binary and re.search(rb"\$Nodes\n\d+ \d+ *\n", data):
+            # Gmsh writes version 4.0 as 4, which meshio takes for 4.1.
+            data = data.replace(b"$MeshFormat\n4 ", b"$MeshFormat\n4.0 ", 1)
         header = _FORMAT.search(data)
         if header is None or b"$EndElements" not in data:
             raise InputError("the Gmsh file is cut short, or holds no elements. Mesh the geometry, and save it again.")

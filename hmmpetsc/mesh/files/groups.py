@@ -32,7 +32,7 @@ def face_groups(faces: Ints, blocks: Sequence[Block], node_sets: Mapping[str, In
     elsewhere = 0
     facets = [block for block in blocks if block.dim == dim - 1]
     for block, matches in zip(facets, _matches(faces, facets), strict=True):
-        elsewhere += np.count_nonzero(matches.max(axis=1) < 0)
+        elsewhere += int(np.sum(matches.max(axis=1) < 0))
         for name, rows in block.groups.items():
             parts[name].append(matches[rows].ravel())
     for name, nodes in node_sets.items():
@@ -44,6 +44,7 @@ def face_groups(faces: Ints, blocks: Sequence[Block], node_sets: Mapping[str, In
     if elsewhere:
         notices.append(f"{elsewhere:,} elements of dimension {dim - 1} are not on the boundary. They carry no flow.")
     named = {name for block in blocks for name, rows in block.groups.items() if len(rows)} | set(node_sets)
+    named -= {name for block in blocks if block.dim == dim for name in block.groups}
     if unused := sorted(name for name in named - set(groups) if not name.rpartition("=")[2].isdecimal()):
         notices.append(f"these groups hold no boundary face, so no boundary can name them: {', '.join(unused[:20])}.")
     return groups, notices
@@ -65,7 +66,7 @@ def _matches(faces: Ints, blocks: Sequence[Block]) -> list[Ints]:
 
 def side_groups(points: Floats, faces: Ints, rounding: float) -> Groups:
     """The faces that lie in each side of the bounding box."""
-    groups = {}
+    groups: Groups = {}
     for n, name in enumerate(SIDES[: 2 * points.shape[1]]):
         column = points[:, n // 2]
         is_near = np.abs(column - (column.max() if n % 2 else column.min())) <= 1e-6 * np.ptp(column) + rounding

@@ -12,7 +12,7 @@ def flatten(points: Floats, rounding: float) -> tuple[Floats, list[str]]:
     slack = 1e-6 * extent.max() + rounding
     for axis in (2, 1, 0):
         if extent[axis] <= slack:
-            first, second = "xyz".replace("xyz"[axis], "")
+            first, second = (name for name in "xyz" if name != "xyz"[axis])
             notice = (
                 f"the mesh lies in the {first}-{second} plane. In the case, its {first} is x and its {second} is y."
             )

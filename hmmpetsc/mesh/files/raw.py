@@ -1,5 +1,6 @@
 """A mesh as its file has it: any shapes, any order, perhaps with nodes to spare."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,7 +35,7 @@ SIDES = {
 class Block:
     shape: str
     nodes: Ints
-    groups: dict[str, Ints] = field(default_factory=dict)
+    groups: Mapping[str, Ints] = field(default_factory=dict)
     """The rows that each group holds."""
 
     @property

@@ -14,7 +14,7 @@ _HALVES = np.array([[0, 1, 2], [0, 2, 3]])
 
 def split(shape: str, corners: Ints, points: Floats) -> tuple[Ints, Ints]:
     """The simplices, and the row of `corners` that each comes from."""
-    rows = np.arange(len(corners))
+    rows: Ints = np.arange(len(corners))
     if shape in ("triangle", "tetra"):
         return corners, rows
     if shape == "quad":
