@@ -74,7 +74,8 @@ def run_case(
         on_first_rank(comm, claim.take)
         if not comm.bcast(claim.can_lock):
             observer.warning(f"{folder}: this file system has no locks, so nothing keeps a second run out")
-        run = _Run(case, folder, comm, options, observer, simulation)
+        writer = stack.enter_context(closing(Writer(comm, folder, case.fingerprint)))
+        run = _Run(case, comm, options, observer, simulation, writer)
         if stored is None:
             run.start()
         else:
@@ -157,11 +158,10 @@ class _Run:
     """One call's share of a run, from its first state to its summary."""
 
     def __init__(
-        self, case: Case, folder: Path, comm: MPI.Comm, options: Options, observer: Observer, simulation: Simulation
+        self, case: Case, comm: MPI.Comm, options: Options, observer: Observer, simulation: Simulation, writer: Writer
     ) -> None:
-        self._case, self._folder, self._comm, self._options = case, folder, comm, options
-        self._observer, self._simulation = observer, simulation
-        self._writer = Writer(comm, folder, case.fingerprint)
+        self._case, self._comm, self._options, self._observer = case, comm, options, observer
+        self._simulation, self._writer, self._folder = simulation, writer, writer.folder
         self._earlier_seconds: Mapping[str, float] = {}
         self._first_step = simulation.steps
         self._saved_step: int | None = None
@@ -247,6 +247,7 @@ class _Run:
     def _end(self, status: Status, reason: str | None) -> dict[str, Any]:
         self._save()
         with self._simulation.clock.stage("output"):
+            self._writer.settle()
             self._show_last_state()
         self._pass_on_warnings()
         if self._simulation.steps > self._first_step:
@@ -267,7 +268,7 @@ class _Run:
 
     def _show_last_state(self) -> None:
         """After an early end, one more field file. The checkpoint does not count it, so a restart removes it."""
-        if not self._simulation.at_output_time:
+        if self._writer.last_field_time != self._simulation.time:
             self._writer.add_snapshot(self._simulation.snapshot())
 
     def _write_closing_files(self, summary: Mapping[str, Any]) -> None:

@@ -16,11 +16,10 @@ from numpy.typing import NDArray
 
 from hmmpetsc import __version__
 from hmmpetsc.errors import InputError
-from hmmpetsc.parallel.agree import together
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.records import State
 from hmmpetsc.results import layout
-from hmmpetsc.results.files import flush_to_disk, to_json
+from hmmpetsc.results.files import flush_to_disk, partial, removed_on_failure, to_json
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
 
@@ -66,8 +65,8 @@ class Checkpoint:
         self._file.close()
 
 
-def write_checkpoint(comm: MPI.Comm, folder: Path, state: State, mark: Mark, case: str) -> None:
-    """Collective. The oldest checkpoint goes only when the new one is safe on the disk."""
+def write_checkpoint(comm: MPI.Comm, path: Path, state: State, mark: Mark, case: str) -> None:
+    """Collective. The file is no checkpoint until rank 0 has called `commit`."""
     attributes = {
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
@@ -76,12 +75,20 @@ def write_checkpoint(comm: MPI.Comm, folder: Path, state: State, mark: Mark, cas
         "case": case,
     }
     arrays = {f"state/{name}": array for name, array in state.arrays.items()}
-    path = layout.checkpoint_path(folder, mark.steps)
-    write_arrays(comm, path, attributes, arrays, user_block=_SEAL_BYTES, finish=seal)
-    with together(comm):
-        if comm.rank == 0:
-            flush_to_disk(path.parent)
-            remove(layout.numbered(path.parent)[:-KEPT])
+    write_arrays(comm, partial(path), attributes, arrays, user_block=_SEAL_BYTES)
+
+
+def commit(path: Path) -> None:
+    """Seal, flush and rename. The oldest checkpoint goes only when the new one is safe on the disk."""
+    with removed_on_failure(partial(path)):
+        with partial(path).open("r+b") as file:
+            seal = _seal_of(file)
+            file.seek(0)
+            file.write(seal)
+        flush_to_disk(partial(path))
+        partial(path).replace(path)
+    flush_to_disk(path.parent)
+    remove(layout.numbered(path.parent)[:-KEPT])
 
 
 def newest_whole(folder: Path) -> tuple[Path | None, list[Path]]:
@@ -97,14 +104,6 @@ def newest_whole(folder: Path) -> tuple[Path | None, list[Path]]:
 def is_whole(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(_SEAL_BYTES) == _seal_of(file)
-
-
-def seal(path: Path) -> None:
-    with path.open("r+b") as file:
-        text = _seal_of(file)
-        file.seek(0)
-        file.write(text)
-    flush_to_disk(path)
 
 
 def _seal_of(file: BinaryIO) -> bytes:

@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmpetsc.parallel.agree import together
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.records import Snapshot
+from hmmpetsc.results.files import partial
 from hmmpetsc.results.hdf5 import write_arrays
-from hmmpetsc.results.xdmf import VIEW
+from hmmpetsc.results.xdmf import VIEW, Entry
 
 FORMAT_VERSION = 1
 
 
-def write_fields(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint: str) -> None:
+def write_fields(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint: str) -> Entry:
     """Collective."""
     arrays = {"points": snapshot.points, "cells": snapshot.cells, **snapshot.fields}
     for name, values in snapshot.fields.items():
         if values.shape[1:] in ((2,), (2, 2)):
             arrays[f"{VIEW}/{name}"] = _in_three_dimensions(values)
     attributes = {"format_version": FORMAT_VERSION, "time": float(snapshot.time), "fingerprint": fingerprint}
-    write_arrays(comm, path, attributes, arrays)
+    forms = write_arrays(comm, partial(path), attributes, arrays)
+    with together(comm):
+        if comm.rank == 0:
+            partial(path).replace(path)
+    return Entry(path, snapshot.time, forms)
 
 
 def _in_three_dimensions(values: NDArray[Any]) -> NDArray[Any]:

@@ -19,23 +19,28 @@ def naming(path: Path) -> Iterator[None]:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from error
 
 
+def partial(path: Path) -> Path:
+    """The name to write under. After the renaming, a viewer that holds the old file open keeps the old file."""
+    return path.with_name(path.name + PARTIAL)
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Gives another name to write under. A viewer that holds the old file open keeps the old file."""
-    partial = path.with_name(path.name + PARTIAL)
+def removed_on_failure(path: Path) -> Iterator[None]:
     try:
         with naming(path):
-            yield partial
-            partial.replace(path)
-    finally:
+            yield
+    except BaseException:
         with suppress(OSError):
-            partial.unlink(missing_ok=True)
+            path.unlink()
+        raise
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_bytes(text.encode())
-        flush_to_disk(partial)
+def write_text(path: Path, text: str, flush: bool = False) -> None:
+    with removed_on_failure(partial(path)):
+        partial(path).write_bytes(text.encode())
+        if flush:
+            flush_to_disk(partial(path))
+        partial(path).replace(path)
 
 
 def flush_to_disk(path: Path) -> None:

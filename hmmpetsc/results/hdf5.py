@@ -5,7 +5,7 @@ h5py is serial as most people have it. So rank 0 writes, and takes the other ran
 
 import io
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from hmmpetsc.parallel.agree import together
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.results.files import replacing
+from hmmpetsc.results.files import removed_on_failure
+from hmmpetsc.results.xdmf import Forms
 
 PIECE_BYTES = 4 << 20
 
@@ -29,6 +30,10 @@ class _Spread:
     dtype: np.dtype[Any]
     row_shape: tuple[int, ...]
     counts: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (sum(self.counts), *self.row_shape)
 
     def pieces(self, rank: int) -> Iterator[slice]:
         length = max(1, PIECE_BYTES // max(1, self.dtype.itemsize * math.prod(self.row_shape)))
@@ -64,28 +69,25 @@ def write_arrays(
     attributes: Mapping[str, Any],
     arrays: Mapping[str, NDArray[Any]],
     user_block: int | None = None,
-    finish: Callable[[Path], None] | None = None,
-) -> None:
-    """Collective. `finish` sees the whole file on rank 0, before it gets its name."""
+) -> Forms:
+    """Collective. Returns the shape and type of each whole array."""
     spreads = _spreads(comm, arrays)
     private = comm.Dup()
     try:
         with together(comm):
             if comm.rank > 0:
                 _send(private, spreads, arrays)
-                return
-            pieces = _receive(private, spreads, arrays)
-            try:
-                with replacing(path) as partial:
-                    _write(partial, attributes, spreads, pieces, user_block)
-                    if finish is not None:
-                        finish(partial)
-            except OSError:
-                for _ in pieces:  # The senders must get to the end to hear of the error.
-                    pass
-                raise
+            else:
+                pieces = _receive(private, spreads, arrays)
+                try:
+                    _write(path, attributes, spreads, pieces, user_block)
+                except OSError:
+                    for _ in pieces:  # The senders must get to the end to hear of the error.
+                        pass
+                    raise
     finally:
         private.Free()
+    return {spread.name: (spread.shape, spread.dtype) for spread in spreads}
 
 
 def _spreads(comm: MPI.Comm, arrays: Mapping[str, NDArray[Any]]) -> list[_Spread]:
@@ -115,7 +117,7 @@ def _receive(
         for rank in range(comm.size):
             for piece in spread.pieces(rank):
                 if rank == 0:
-                    rows = arrays[spread.name][piece]
+                    rows = np.ascontiguousarray(arrays[spread.name][piece], spread.dtype)
                 else:
                     rows = np.empty((piece.stop - piece.start, *spread.row_shape), spread.dtype)
                     comm.Recv([rows, MPI.BYTE], rank)
@@ -130,14 +132,18 @@ def _write(
     pieces: Iterator[tuple[str, int, NDArray[Any]]],
     user_block: int | None,
 ) -> None:
-    with _PatientFile(path, "w+") as raw:
+    with removed_on_failure(path), _PatientFile(path, "w+") as raw:
         with h5py.File(raw, "w", userblock_size=user_block) as file:
             file.attrs.update(attributes)
-            datasets = {
-                spread.name: file.create_dataset(spread.name, (sum(spread.counts), *spread.row_shape), spread.dtype)
-                for spread in spreads
-            }
+            datasets = {spread.name: file.create_dataset(spread.name, spread.shape, spread.dtype) for spread in spreads}
             for name, start, rows in pieces:
-                datasets[name][start : start + len(rows)] = rows
+                _write_rows(datasets[name], start, rows)
         if raw.error is not None:
             raise raw.error
+
+
+def _write_rows(dataset: h5py.Dataset, start: int, rows: NDArray[Any]) -> None:
+    """As `dataset[start:stop] = rows`, without the checks that cost more than writing a small array."""
+    place = dataset.id.get_space()
+    place.select_hyperslab((start, *(0,) * (rows.ndim - 1)), rows.shape)
+    dataset.id.write(h5py.h5s.create_simple(rows.shape), place, rows)

@@ -16,7 +16,7 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.results import layout
 from hmmpetsc.results.summary import read_summary
 from hmmpetsc.results.tables import read_rows, unprotect
-from hmmpetsc.results.xdmf import VIEW
+from hmmpetsc.results.xdmf import VIEW, Entry, is_field
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,23 @@ class Results:
     @cached_property
     def times(self) -> Floats:
         """The time of each field file."""
-        return np.array([read_time(path) for path in self.field_files])
+        return np.array([_read_time(path) for path in self.field_files])
 
     def frame(self, index: int = -1, names: Iterable[str] | None = None) -> Frame:
         """The output at `times[index]`, with all its fields or the named ones."""
         with _open(self.field_files[index]) as file:
-            if names is None:
-                names = [name for name in file if name not in ("points", "cells", VIEW)]
-            fields = {name: file[name][()] for name in names}
+            fields = {name: file[name][()] for name in (filter(is_field, file) if names is None else names)}
             return Frame(float(file.attrs["time"]), file["points"][()], file["cells"][()], fields)
 
 
-def read_time(field_file: Path) -> float:
+def read_entry(field_file: Path) -> Entry:
+    with _open(field_file) as file:
+        names = [*(name for name in file if name != VIEW), *(f"{VIEW}/{name}" for name in file.get(VIEW, ()))]
+        forms = {name: (file[name].shape, file[name].dtype) for name in names}
+        return Entry(field_file, float(file.attrs["time"]), forms)
+
+
+def _read_time(field_file: Path) -> float:
     with _open(field_file) as file:
         return float(file.attrs["time"])
 

@@ -49,7 +49,7 @@ class Table:
         self.path = path
         # A later release may go on with other columns. Cells that one part of the run lacks stay empty.
         self._columns = list(dict.fromkeys([*(kept[0] if kept else ()), *columns]))
-        write_text(path, self._lines([{name: name for name in self._columns}, *kept]))
+        write_text(path, self._lines([{name: name for name in self._columns}, *kept]), flush=bool(kept))
 
     def add(self, rows: Iterable[Row]) -> None:
         lines = self._lines({name: _cell(value) for name, value in row.items()} for row in rows)

@@ -1,6 +1,8 @@
 """The files that grow during a run, kept in step with its checkpoints."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
@@ -9,11 +11,11 @@ from hmmpetsc.parallel.agree import together
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.records import Record, Snapshot, State
 from hmmpetsc.results import layout
-from hmmpetsc.results.checkpoint import Mark, write_checkpoint
+from hmmpetsc.results.checkpoint import Mark, commit, write_checkpoint
 from hmmpetsc.results.fields import write_fields
 from hmmpetsc.results.files import flush_to_disk
 from hmmpetsc.results.folder import remove
-from hmmpetsc.results.reader import read_time
+from hmmpetsc.results.reader import read_entry
 from hmmpetsc.results.tables import WELL_COLUMNS, Table, rows_until
 from hmmpetsc.results.xdmf import extend_index, write_index
 
@@ -28,20 +30,25 @@ def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
 
 
 class Writer:
-    """Every method is collective."""
+    """Every method but `close` is collective.
+
+    Waiting for the disk can take longer than a time step, so a thread on rank 0 does it while the run goes on.
+    """
 
     def __init__(self, comm: MPI.Comm, folder: Path, fingerprint: str) -> None:
-        self._comm, self._folder, self._fingerprint = comm, folder, fingerprint
-        self._unflushed: list[Path] = []
+        self._comm, self.folder, self._fingerprint = comm, folder, fingerprint
+        self._disk = ThreadPoolExecutor(1)
+        self._pending: deque[Future[None]] = deque()
         self.field_files = 0
+        self.last_field_time: float | None = None
 
     def start(self, record: Record) -> None:
         """Replace whatever results the folder holds by the row for time 0."""
 
         def begin() -> None:
-            remove(layout.result_files(self._folder))
+            remove(layout.result_files(self.folder))
             self._open(record)
-            write_index(self._folder / layout.INDEX, ())
+            write_index(self.folder / layout.INDEX, ())
 
         on_first_rank(self._comm, begin)
         self.add_record(record)
@@ -49,52 +56,74 @@ class Writer:
     def resume(self, record: Record, mark: Mark, damaged: Sequence[Path]) -> list[str]:
         """Cut the results back to a checkpoint. Returns a warning for each file that lacks something before it."""
         self.field_files = mark.field_files
-        return on_first_rank(self._comm, lambda: self._cut_back(record, mark, damaged))
+        warnings = on_first_rank(self._comm, lambda: self._cut_back(record, mark, damaged))
+        self.last_field_time = self._comm.bcast(self.last_field_time)
+        return warnings
 
     def add_record(self, record: Record) -> None:
         with together(self._comm):
             if self._comm.rank == 0:
+                self._collect(wait=False)
                 self._history.add([record.history])
                 rows = [{"time": record.history["time"], **asdict(well)} for well in record.wells]
                 self._wells.add({"well": row.pop("name"), **row} for row in rows)
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
-        path = layout.field_path(self._folder, self.field_files)
-        write_fields(self._comm, path, snapshot, self._fingerprint)
-        on_first_rank(self._comm, lambda: extend_index(self._folder / layout.INDEX, path))
-        self._unflushed.append(path)
-        self.field_files += 1
+        path = layout.field_path(self.folder, self.field_files)
+        entry = write_fields(self._comm, path, snapshot, self._fingerprint)
+        self.field_files, self.last_field_time = self.field_files + 1, snapshot.time
+        with together(self._comm):
+            if self._comm.rank == 0:
+                extend_index(self.folder / layout.INDEX, entry)
+                self._pending.append(self._disk.submit(_flush, path, path.parent))
 
     def add_checkpoint(self, state: State, mark: Mark, case: str) -> None:
-        on_first_rank(self._comm, self._flush)
-        self._unflushed = []
-        write_checkpoint(self._comm, self._folder, state, mark, case)
+        path = layout.checkpoint_path(self.folder, mark.steps)
+        write_checkpoint(self._comm, path, state, mark, case)
+        self.settle()
+        if self._comm.rank == 0:
+            self._pending.append(self._disk.submit(self._commit, path))
 
-    def _flush(self) -> None:
-        """A checkpoint must not be on the disk before the results that lead up to it."""
-        fields = [*self._unflushed, self._folder / layout.FIELDS] if self._unflushed else []
-        for path in (self._history.path, self._wells.path, *fields):
-            flush_to_disk(path)
+    def settle(self) -> None:
+        """Wait until the field files and the checkpoints so far are on the disk."""
+        on_first_rank(self._comm, lambda: self._collect(wait=True))
+
+    def close(self) -> None:
+        self._disk.shutdown()
+
+    def _collect(self, wait: bool) -> None:
+        """Raises the error of work that has failed."""
+        while self._pending and (wait or self._pending[0].done()):
+            self._pending.popleft().result()
+
+    def _commit(self, path: Path) -> None:
+        # A checkpoint must not be on the disk before the results that lead up to it.
+        _flush(self._history.path, self._wells.path)
+        commit(path)
 
     def _open(
         self, record: Record, history: Sequence[dict[str, str]] = (), wells: Sequence[dict[str, str]] = ()
     ) -> None:
-        self._history = Table(self._folder / layout.HISTORY, record.history, history)
-        self._wells = Table(self._folder / layout.WELLS, WELL_COLUMNS, wells)
+        self._history = Table(self.folder / layout.HISTORY, record.history, history)
+        self._wells = Table(self.folder / layout.WELLS, WELL_COLUMNS, wells)
 
     def _cut_back(self, record: Record, mark: Mark, damaged: Sequence[Path]) -> list[str]:
-        history, wells = (rows_until(self._folder / name, mark.time) for name in (layout.HISTORY, layout.WELLS))
-        fields = layout.numbered(self._folder / layout.FIELDS)
-        kept = [path for path in fields if int(path.stem) < mark.field_files]
-        for path in kept:
-            read_time(path)  # Refuses a damaged file while nothing has been removed yet.
-        remove([*damaged, *layout.derived_files(self._folder)])
-        write_index(self._folder / layout.INDEX, kept)
+        history, wells = (rows_until(self.folder / name, mark.time) for name in (layout.HISTORY, layout.WELLS))
+        fields = layout.numbered(self.folder / layout.FIELDS)
+        kept = [read_entry(path) for path in fields if int(path.stem) < mark.field_files]
+        self.last_field_time = kept[-1].time if kept else None
+        remove([*damaged, *layout.derived_files(self.folder)])
+        write_index(self.folder / layout.INDEX, kept)
         remove(fields[len(kept) :])
         self._open(record, history, wells)
         lacking = {layout.HISTORY: len(history) <= mark.steps, layout.FIELDS: len(kept) < mark.field_files}
         return [
-            f"{self._folder / name} lacks results from before the checkpoint, which a restart does not compute again"
+            f"{self.folder / name} lacks results from before the checkpoint, which a restart does not compute again"
             for name, lacks in lacking.items()
             if lacks
         ]
+
+
+def _flush(*paths: Path) -> None:
+    for path in paths:
+        flush_to_disk(path)

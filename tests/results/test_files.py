@@ -53,6 +53,7 @@ def test_vtk_reads_changing_meshes_from_a_moved_folder(tmp_path, dimension):
     writer = started_writer(tmp_path / "out", Record({"time": 0.0}, ()))
     for each in snapshots:
         writer.add_snapshot(each)
+    writer.close()
     moved = shutil.move(tmp_path / "out", tmp_path / "my results")
     reader = vtkXdmfReader()
     reader.SetFileName(str(moved / layout.INDEX))
@@ -116,8 +117,10 @@ def test_the_summary_is_strict_json(tmp_path):
 @pytest.fixture
 def stored(tmp_path):
     (tmp_path / layout.CHECKPOINTS).mkdir()
-    checkpoint.write_checkpoint(MPI.COMM_SELF, tmp_path, State({"step": 0.1}, {"values": np.arange(9.0)}), MARK, "")
-    return layout.checkpoint_path(tmp_path, MARK.steps)
+    path = layout.checkpoint_path(tmp_path, MARK.steps)
+    checkpoint.write_checkpoint(MPI.COMM_SELF, path, State({"step": 0.1}, {"values": np.arange(9.0)}), MARK, "")
+    checkpoint.commit(path)
+    return path
 
 
 def test_any_changed_byte_and_any_cut_is_found(stored):
@@ -153,15 +156,19 @@ start, stop = [0, 0, 37, 100][comm.rank : comm.rank + 2]
 own = {name: rows[start:stop] if comm.rank or name == "none" else np.empty(0) for name, rows in whole.items()}
 state = State({"step": 0.1 + 0.2, "limit": float("inf"), "count": np.int64(3)}, own)
 mark = checkpoint.Mark(1.0, 7, 1, "rock", {})
+path = folder / "checkpoints/00000007.h5"
 try:
-    checkpoint.write_checkpoint(comm, folder, state, mark, "")
+    checkpoint.write_checkpoint(comm, path, state, mark, "")
 except FileNotFoundError:
     if comm.allreduce(1) == 3 and comm.rank == 0:
         (folder / "checkpoints").mkdir()
 else:
     raise AssertionError("the folder was missing")
-checkpoint.write_checkpoint(comm, folder, state, mark, "")
-stored = checkpoint.Checkpoint(checkpoint.newest_whole(folder)[0])
+checkpoint.write_checkpoint(comm, path, state, mark, "")
+if comm.rank == 0:
+    checkpoint.commit(path)
+comm.Barrier()
+stored = checkpoint.Checkpoint(path)
 assert stored.mark == mark and stored.scalars == state.scalars
 for name, rows in whole.items():
     assert stored.length(name) == len(rows)
