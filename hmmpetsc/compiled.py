@@ -14,3 +14,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 def leaf(function: Callable[..., Any]) -> Any:
     """A kernel that makes no array. It skips reference counting, which is most of the cost of a call in a hot loop."""
     return numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)(function)
+
+
+def fused(function: Callable[..., Any]) -> Any:
+    """A `leaf` whose arithmetic may be reordered. It must meet no NaN or infinity."""
+    return numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True, fastmath=True)(function)

@@ -1,0 +1,82 @@
+"""The length of the time steps.
+
+A step is `time.step` halved some number of times. That number follows the solution, never the solver's iteration
+counts, so that every number of ranks takes the same steps.
+"""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+
+from hmmpetsc.problem import Problem
+
+_FIRST = 3
+_DEEPEST_BY_ERROR = 8
+_MOST_CUTS = 14
+_MOST_LINEAR_FAILURES = 6
+
+
+@dataclass
+class Pace:
+    """The part of the step control that a restart needs."""
+
+    halvings: int
+    cuts: int = 0
+    """Failed attempts at the present step."""
+    calm: int = 0
+    """Steps to wait before growing again."""
+    linear_failures: float = 0.0
+    """Recent ones. Shorter steps hide a linear solver that cannot work, but would never reach the end."""
+
+
+class StepControl:
+    def __init__(self, problem: Problem, pace: Pace | None = None) -> None:
+        self._time, self._every = problem.time, problem.output.every
+        self.pace = pace or Pace(_FIRST if problem.time.adaptive else 0)
+        schedules = [each for well in problem.wells for each in (well.rate, well.pressure)]
+        for boundary in problem.boundaries:
+            schedules += [boundary.pressure, boundary.saturation, *(boundary.inflow or ())]  # type: ignore[list-item]
+        self.changes = sorted({time for each in schedules if each for time in each.times if time > 0})
+
+    def is_output_time(self, time: float) -> bool:
+        if time == 0 or time >= self._time.end:
+            return True
+        return self._every is not None and abs(time / self._every - round(time / self._every)) < 1e-9
+
+    def end_of_step(self, time: float) -> float:
+        """Steps end exactly on output times, on changes of a schedule, and on the end."""
+        fixed = min([self._time.end, *self.changes[bisect_right(self.changes, time) :][:1]])
+        event = (math.floor(time / self._every + 1e-9) + 1) * self._every if self._every else fixed
+        event = fixed if event > fixed * (1 - 1e-12) else event
+        step, rest = self._time.step / 2**self.pace.halvings, event - time
+        if rest <= step * (1 + 1e-7):
+            return event
+        return time + (rest / 2 if self._time.adaptive and rest < 1.25 * step else step)
+
+    def fail(self, step: float, linear: bool) -> bool:
+        """Cut a step that could not be solved. Tells whether another attempt is worth making."""
+        pace = self.pace
+        pace.halvings = self._halvings_of(step) + 1 + (pace.cuts > 0)
+        pace.cuts, pace.calm, pace.linear_failures = pace.cuts + 1, 2, pace.linear_failures + linear
+        return pace.cuts < _MOST_CUTS and pace.linear_failures < _MOST_LINEAR_FAILURES and pace.halvings < 40
+
+    def refuse(self, step: float, excess: float) -> bool:
+        """Shorten a step whose error is `excess` times the allowed one, if that is too much. Tells whether it was."""
+        if not self._time.adaptive or excess <= 2 or self._halvings_of(step) >= _DEEPEST_BY_ERROR:
+            return False
+        self.pace.halvings = min(self._halvings_of(step) + math.ceil(math.log2(excess)), _DEEPEST_BY_ERROR)
+        return True
+
+    def accept(self, step: float, excess: float, end: float) -> None:
+        pace = self.pace
+        excess = excess * self._time.step / 2**pace.halvings / step if self._time.adaptive else 0.0
+        if excess > 1 and pace.halvings < _DEEPEST_BY_ERROR:
+            pace.halvings += 1
+        elif (excess < 0.5 or pace.halvings > _DEEPEST_BY_ERROR) and not pace.calm:
+            pace.halvings = max(pace.halvings - 1, 0)
+        if self._time.adaptive and end in self.changes:
+            pace.halvings = max(pace.halvings, 2)
+        pace.cuts, pace.calm, pace.linear_failures = 0, max(pace.calm - 1, 0), 0.97 * pace.linear_failures
+
+    def _halvings_of(self, step: float) -> int:
+        return max(math.floor(math.log2(self._time.step / step) + 1e-6), 0)

@@ -1,0 +1,192 @@
+"""The error indicators of one step.
+
+    η_CR  = C_P H_D α^(−½) ‖Φ⁰ ∂t S + div u − q‖_D              η_DF  = α^(−½) ‖K⁰V + u‖_D
+    η_CF  = α^(−½) (β_D / α_D) ‖V‖_D m_D                         η_APP = α^(−½) (β_D / α_D) ‖V‖_D a_D
+    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖_D                         η² = Σ_D ∫ (η_CR + η_CF + η_DF + η_APP)² + η_MOD² dt
+
+The weighted indicator ‖(K⁰)^(−½) (K⁰V + u)‖_D has no α or β, so it survives contrast. Its parts: space (at the end of
+the step), time (the change of V over the step), cell (the uncertainty of K⁰) and linearisation (the solver's residual).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.compiled import fused, leaf
+from hmmpetsc.estimate import reconstruction as rt
+from hmmpetsc.estimate.patches import build_patches, circulations
+from hmmpetsc.fields.field import Field, Tensor
+from hmmpetsc.flow.cell_fluxes import CellFluxes
+from hmmpetsc.flow.conductance import packed
+from hmmpetsc.flow.system import System
+from hmmpetsc.mesh.simplex import sample_points
+from hmmpetsc.parallel.agree import together
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.physics import tables
+from hmmpetsc.physics.tables import Tables, find_row, value
+
+PARTS = ("space", "time", "cell", "linearisation")
+NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
+"""`front` is the saturation equation's share of `space`, and `flow` the weighted norm of the flux itself."""
+_CR, _CF, _DF, _APP, _MOD, _SPACE, _TIME, _CELL, _LINEARISATION, _FRONT, _FLOW = range(2, len(NAMES))
+_POINCARE = 1 / np.pi
+_GAUSS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Squares of the indicators `NAMES`, as means over the step."""
+
+    local: Floats
+    """Of shape (owned vertices, names)."""
+    totals: Floats
+
+    def at_vertices(self, name: str) -> Floats:
+        return self.local[:, NAMES.index(name)]
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.totals[NAMES.index(name)])
+
+
+@leaf
+def _side_values(curves: Tables, start: Ints, table: Ints, centred: bool, state: Floats, result: Floats) -> None:
+    for i in range(len(state)):
+        u = state[i, 1]
+        for s in range(start[i], start[i + 1]):
+            rows, row = curves.rows, find_row(curves.rows, curves.buckets, table[s], u)
+            result[s, rt.WETTING_MOBILITY] = value(rows, row, tables.WETTING, u)
+            result[s, rt.TOTAL_MOBILITY] = result[s, rt.WETTING_MOBILITY] + value(rows, row, tables.NONWETTING, u)
+            result[s, rt.PRESSURE] = state[i, 0] + (0.0 if centred else value(rows, row, tables.GLOBAL, u))
+            result[s, rt.UPSILON] = value(rows, row, tables.UPSILON, u)
+            result[s, rt.SATURATION] = u + value(rows, row, tables.EXCESS, u)
+
+
+@fused
+def _combine(integrals: Floats, factors: Floats, residual: Floats, least: float, step: float, result: Floats) -> None:
+    """`factors` holds, per vertex: C_P H_D, |D|, (β_D / α_D) m_D, (β_D / α_D) a_D, the gap, and the mean of K⁰."""
+    for i in range(len(result)):
+        for column in range(result.shape[1]):
+            result[i, column] = 0.0
+        for side in range(2):
+            part = integrals[i, side]
+            unbalanced = (factors[i, 0] * residual[i, side]) ** 2 / factors[i, 1]
+            coarse = np.sqrt((factors[i, 0] / step) ** 2 * max(part[rt.STORAGE], 0.0) + unbalanced)
+            for back in _GAUSS:
+                flux = np.sqrt(max(part[rt.DD] + back * (2 * part[rt.DE] + back * part[rt.EE]), 0.0))
+                size = (1 - back) ** 2 * part[rt.VV] + 2 * back * (1 - back) * part[rt.VO] + back**2 * part[rt.OO]
+                size = np.sqrt(max(size, 0.0))
+                fine, approximation = factors[i, 2] * size, factors[i, 3] * size
+                result[i, side] += ((coarse + fine + flux + approximation) ** 2 + part[rt.MODEL]) / (2 * least)
+                result[i, _CF] += fine**2 / (2 * least)
+                result[i, _DF] += flux**2 / (2 * least)
+                result[i, _APP] += approximation**2 / (2 * least)
+            result[i, _CR] += coarse**2 / least
+            result[i, _MOD] += part[rt.MODEL] / least
+            result[i, _SPACE] += max(part[rt.WEIGHTED_DD], 0.0)
+            result[i, _TIME] += part[rt.WEIGHTED_EE] / 3
+            result[i, _CELL] += factors[i, 4] ** 2 * part[rt.ENERGY]
+            result[i, _LINEARISATION] += unbalanced / factors[i, 5] if factors[i, 5] > 0 else 0.0
+            result[i, _FLOW] += part[rt.ENERGY]
+        result[i, _FRONT] = max(integrals[i, 1, rt.WEIGHTED_DD], 0.0)
+
+
+class Estimator:
+    """Call `remember` at the start of a step, and `estimate` when the system is evaluated at its solution."""
+
+    def __init__(self, system: System, fluxes: CellFluxes, exact: Tensor | None) -> None:
+        self._system, self._fluxes = system, fluxes
+        mesh, medium, values = system.mesh, system.medium, system.medium.values
+        gravity = np.zeros((1, 2, 3))
+        gravity[0, :, : mesh.dim] = np.outer([system.model.density_w, system.model.density_n], system.gravity)
+        self._cells = rt.Cells(
+            mesh.cells.astype(np.uint32),
+            mesh.points[None],
+            mesh.gradients,
+            mesh.volumes,
+            medium.pore_volumes,
+            system.network.corner_sides.astype(np.uint32),
+            medium.slots.astype(np.uint32),
+            packed(values.tensor),
+            _resistances(values.tensor),
+            fluxes.edges,
+            fluxes.weights,
+            circulations(system),
+            gravity,
+        )
+        self._patches = build_patches(system)
+        with together(mesh.comm):
+            self._exact = packed(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
+
+        used = values.least[medium.slots]
+        self._least = float(reduced(mesh.comm, used[used > 0].min(initial=np.inf), MPI.MIN))
+        contrast = values.greatest / np.where(values.least > 0, values.least, np.inf)
+        by_slot = contrast * values.jump, contrast * values.approximation, values.gap
+        weights = mesh.volumes[:, None] / (mesh.dim + 1)
+        means = [
+            mesh.sum_corners(each[medium.slots] * weights) / mesh.dual_volumes
+            for each in (*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim)
+        ]
+        self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, *means])
+
+        cells, widest = len(mesh.cells), int(np.diff(self._patches.start).max(initial=0))
+        shapes = (len(system.by_side), 5), (cells, 2, mesh.dim), (cells, 2)
+        self._new, self._old = (tuple(np.zeros(shape) for shape in shapes) for _ in range(2))
+        slots = (widest, 2 * mesh.dim, 2)
+        self._scratch = np.zeros(slots), np.zeros(slots), np.zeros((2, widest)), np.zeros((widest, 2, mesh.dim))
+        self._dual = np.zeros((*medium.conductances.shape, 2))
+        self._integrals = np.zeros((mesh.owned, 2, rt.INTEGRALS))
+
+    def remember(self) -> None:
+        self._sample(self._old)
+
+    def estimate(self) -> Estimate:
+        system = self._system
+        residual = self._integrate(np.zeros((0, 1, 1)))
+        local = np.empty((system.mesh.owned, len(NAMES)))
+        _combine(self._integrals, self._factors, residual, min(self._least, 1e300), system.step, local)
+        return Estimate(local, reduced(system.mesh.comm, np.einsum("ij->j", local)))
+
+    def outflows(self) -> Floats:
+        """The flux of u_p and u_s out of each slot of the owned vertices' pieces, of shape (cells, d + 1, 2d, 2)."""
+        mesh = self._system.mesh
+        result = np.zeros((mesh.cells.size, 2 * mesh.dim, 2))
+        self._integrate(result)
+        return result.reshape(*mesh.cells.shape, 2 * mesh.dim, 2)
+
+    def initial_term(self, initial: Field) -> float:
+        """|||S_h(0) − S₀|||², bounded through Friedrichs' inequality on the bounding box."""
+        mesh = self._system.mesh
+        self._sample(self._old)
+        weights, own = sample_points(mesh.dim, 2), slice(mesh.own_cells)
+        corners, nodal = mesh.points[mesh.cells[own]], self._old[0][self._cells.sides[own], rt.SATURATION]
+        with together(mesh.comm):
+            squares = sum((nodal @ w - initial.at(w @ corners)) ** 2 for w in weights)
+        eigenvalue = np.pi**2 * ((mesh.base.upper - mesh.base.lower) ** -2.0).sum() * self._least
+        return float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(weights) / eigenvalue
+
+    def _sample(self, into: tuple[Floats, ...]) -> None:
+        system, sides = self._system, self._system.network.sides
+        _side_values(system.network.tables, sides.start, sides.table, system.model.centred, system.state, into[0])
+        rt.slope_kernel(system.mesh.dim)(self._cells, *into)
+
+    def _integrate(self, outflows: Floats) -> Floats:
+        """Fill the integrals. Returns what the solver left of each balance."""
+        system, dim = self._system, self._system.mesh.dim
+        self._sample(self._new)
+        rt.dual_kernel(dim)(self._cells, self._fluxes.drives(), self._new[1], self._new[2], self._dual)
+        entering = system.boundary_rates()
+        divergence = system.net_outflows() - entering
+        inflow = system.boundaries.inflow.reshape(-1, 2)
+        posed = self._cells, self._patches, self._new, self._old, self._dual, inflow, divergence, self._exact
+        rt.patch_kernel(dim)(*posed, self._scratch, self._integrals, outflows)
+        return system.balance - entering
+
+
+def _resistances(tensors: Floats) -> Floats:
+    dim = tensors.shape[1]
+    diagonal = np.einsum("nkk->nk", tensors)
+    live = diagonal > 0
+    regular = tensors + np.eye(dim) * np.where(live, 1e-12 * diagonal, 1.0)[:, None]
+    return packed(np.linalg.inv(regular) * (live[:, None] & live[:, :, None]))

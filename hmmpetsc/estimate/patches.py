@@ -1,0 +1,206 @@
+"""What the flux reconstruction needs of a mesh and its rock, computed once per mesh.
+
+Within a cell, the fluxes through the dual faces are the scheme's edge fluxes plus the circulation that brings them
+closest to the geometric fluxes of −K⁰V. Within a dual volume, the fluxes through the cells' faces start from a mean of
+the two sides and get the least correction that balances every piece: a small Neumann problem, factorised here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.compiled import kernel
+from hmmpetsc.flow.conductance import dot, harmonic, inverse, packed, six, three, times
+from hmmpetsc.flow.system import System
+from hmmpetsc.mesh.rows import distinct
+from hmmpetsc.mesh.simplex import corner_pairs, face_corners
+
+# In place of a second piece, a link on the boundary holds one of these.
+CLOSED, OPEN = -1, -2
+
+
+class Patches(NamedTuple):
+    """The pieces of owned vertex i start at start[i], its links at link_start[i], its factor at factor_start[i]."""
+
+    start: Ints
+    pieces: Ints
+    """(d + 1) × cell + corner."""
+    share: Floats
+    """Each piece's part of its dual volume's divergence."""
+    link_start: Ints
+    links: Ints
+    """A piece (counted within the vertex) and its slot, then the same across the face."""
+    inlets: Ints
+    """For a CLOSED link, its row in the boundary's inflow, or −1."""
+    link_weights: Floats
+    """The first piece's part of a mismatch, and the link's conductance."""
+    factor_start: Ints
+    factors: Floats
+    diameter: Floats
+
+
+def cycles(dim: int) -> Floats:
+    """A basis of the circulations on a cell's edges, of shape (cycles, edges)."""
+    pairs = corner_pairs(dim)
+    result = np.zeros((len(pairs) - dim, len(pairs)))
+    for row, (a, b) in enumerate(pairs[dim:]):
+        result[row, [a - 1, dim + row, b - 1]] = 1, 1, -1
+    return result
+
+
+@kernel
+def _circulations(
+    gradients: Floats, volumes: Floats, slots: Ints, tensors: Floats, pairs: Ints, basis: Floats
+) -> Floats:
+    dim, edges, count = gradients.shape[2], len(pairs), len(basis)
+    result = np.zeros((len(slots), count, edges + dim))
+    pushed, ease, gram = np.empty((edges, 3)), np.empty(edges), np.empty((3, 3))
+    for c in range(len(slots)):
+        largest = 0.0
+        for e in range(edges):
+            u, v = three(gradients, c, pairs[e, 0]), three(gradients, c, pairs[e, 1])
+            scale = volumes[c] / (dim + 1)
+            area = (scale * (v[0] - u[0]), scale * (v[1] - u[1]), scale * (v[2] - u[2]))
+            flux = times(harmonic(tensors, slots[c, pairs[e, 0]], slots[c, pairs[e, 1]]), area)
+            pushed[e, 0], pushed[e, 1], pushed[e, 2] = flux
+            ease[e] = dot(area, flux)
+            largest = max(largest, ease[e])
+        for e in range(edges):
+            ease[e] = max(ease[e] / largest, 1e-7)
+        for m in range(3):
+            for n in range(3):
+                gram[m, n] = 1.0 if m == n >= count else 0.0
+                for e in range(edges if max(m, n) < count else 0):
+                    gram[m, n] += basis[m, e] * basis[n, e] / ease[e]
+        solve = inverse((gram[0, 0], gram[1, 1], gram[2, 2], gram[0, 1], gram[0, 2], gram[1, 2]))
+        for e in range(edges):
+            column = times(solve, (basis[0, e], basis[1, e], basis[2, e]) if count > 1 else (basis[0, e], 0.0, 0.0))
+            for m in range(count):
+                result[c, m, e] = -column[m] / ease[e]
+                for k in range(dim):
+                    result[c, m, edges + k] -= column[m] / ease[e] * pushed[e, k]
+    return result
+
+
+def circulations(system: System) -> Floats:
+    """Per cell, the matrix that takes its edge fluxes and its V to the strength of each circulation."""
+    mesh, medium = system.mesh, system.medium
+    geometry = mesh.gradients, mesh.volumes, medium.slots, packed(medium.values.tensor)
+    return _circulations(*geometry, corner_pairs(mesh.dim), cycles(mesh.dim))
+
+
+@kernel
+def _link(
+    cells: Ints,
+    across: Ints,
+    pieces: Ints,
+    start: Ints,
+    gradients: Floats,
+    volumes: Floats,
+    slots: Ints,
+    tensors: Floats,
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """`across` holds the face across each face as (d + 1) × cell + corner, OPEN, CLOSED, or −3 − its inlet's number."""
+    corners, dim = cells.shape[1], cells.shape[1] - 1
+    place = np.empty(cells.size, np.int64)
+    for p in range(len(pieces)):
+        place[pieces[p]] = p
+    size = len(pieces) * dim
+    link_start, links = np.zeros(len(start), np.int64), np.zeros((size, 4), np.int16)
+    inlets, weights, n = np.full(size, -1, np.int32), np.zeros((size, 2)), 0
+    for i in range(len(start) - 1):
+        for p in range(start[i], start[i + 1]):
+            c, a = divmod(np.int64(pieces[p]), corners)
+            for k in range(dim):
+                b = k + (k >= a)
+                other, normal = across[c, b], three(gradients, c, b)
+                if other > c * corners + b:
+                    continue
+                ease = volumes[c] * dot(normal, times(six(tensors, slots[c, a]), normal))
+                links[n, 0], links[n, 1] = p - start[i], dim + k
+                if other == OPEN:
+                    links[n, 2], weights[n, 1] = OPEN, ease
+                elif other < 0:
+                    links[n, 2], weights[n, 0] = CLOSED, 1.0
+                    if other != CLOSED:
+                        inlets[n] = (-3 - other) * dim + a - (a > b)
+                else:
+                    c2, b2 = divmod(other, corners)
+                    a2 = 0
+                    while cells[c2, a2] != i:
+                        a2 += 1
+                    normal = three(gradients, c2, b2)
+                    ease2 = volumes[c2] * dot(normal, times(six(tensors, slots[c2, a2]), normal))
+                    links[n, 2], links[n, 3] = place[c2 * corners + a2] - start[i], dim + b2 - (b2 > a2)
+                    weights[n, 0], weights[n, 1] = ease / (ease + ease2), ease * ease2 / (ease + ease2)
+                n += 1
+        link_start[i + 1] = n
+    return link_start, links[:n], inlets[:n], weights[:n]
+
+
+@kernel
+def _factorise(start: Ints, link_start: Ints, links: Ints, weights: Floats, factor_start: Ints, widest: int) -> Floats:
+    """L D Lᵀ of each graph Laplacian, row by row: 1 / pivot, then the multipliers. A pivot is summed from what is left
+    of its row, never found by subtraction, so contrast costs no accuracy and a singular one is exactly zero."""
+    factors, matrix = np.empty(factor_start[-1]), np.empty((widest, widest + 1))
+    for i in range(len(start) - 1):
+        size, largest = start[i + 1] - start[i], 0.0
+        for p in range(size):
+            for q in range(size + 1):
+                matrix[p, q] = 0.0
+        for n in range(link_start[i], link_start[i + 1]):
+            largest = max(largest, weights[n, 1])
+        for n in range(link_start[i], link_start[i + 1]):
+            if links[n, 2] != CLOSED:
+                weights[n, 1] = max(weights[n, 1], 1e-7 * largest)
+                other = size if links[n, 2] == OPEN else links[n, 2]
+                matrix[min(links[n, 0], other), max(links[n, 0], other)] += weights[n, 1]
+        f = factor_start[i]
+        for p in range(size):
+            pivot = 0.0
+            for q in range(p + 1, size + 1):
+                pivot += matrix[p, q]
+            reciprocal = factors[f] = 1 / pivot if pivot > 0 else 0.0
+            for q in range(p + 1, size):
+                multiplier = factors[f + q - p] = matrix[p, q] * reciprocal
+                for r in range(q + 1, size + 1 if multiplier > 0 else 0):
+                    matrix[q, r] += multiplier * matrix[p, r]
+            f += size - p
+    return factors
+
+
+def build_patches(system: System) -> Patches:
+    mesh, medium, boundaries = system.mesh, system.medium, system.boundaries
+    cells, corners = mesh.cells, mesh.dim + 1
+    start = np.concatenate([[0], np.bincount(cells.ravel(), minlength=mesh.owned)[: mesh.owned].cumsum()])
+    pieces = np.argsort(cells.ravel(), kind="stable")[: start[-1]].astype(np.uint32)
+
+    first, number = distinct(np.sort(cells[:, face_corners(mesh.dim)], axis=2).reshape(-1, mesh.dim))
+    second = np.flatnonzero(first[number] != np.arange(cells.size))
+    across = np.full(cells.size, CLOSED)
+    across[second], across[first[number[second]]] = first[number[second]], second
+    faces = boundaries.cells * corners + boundaries.corners
+    across[faces] = np.where(boundaries.open, OPEN, -3 - np.arange(len(faces)))
+
+    geometry = mesh.gradients, mesh.volumes, medium.slots, packed(medium.values.tensor)
+    link_start, links, inlets, weights = _link(cells, across.reshape(cells.shape), pieces, start, *geometry)
+    links, inlets, weights = links.copy(), inlets.copy(), weights.copy()
+    sizes = np.diff(start)
+    factor_start = np.concatenate([[0], (sizes * (sizes + 1) // 2).cumsum()])
+    factors = _factorise(start, link_start, links, weights, factor_start, int(sizes.max(initial=0)))
+
+    live = np.einsum("nkk->n", medium.values.tensor)[medium.slots] > 0
+    store = (medium.pore_volumes + 1e-9 * mesh.volumes[:, None]) * np.maximum(live, 1e-30)
+    share = store.ravel()[pieces] / mesh.sum_corners(store).repeat(sizes)
+    return Patches(start, pieces, share, link_start, links, inlets, weights, factor_start, factors, _diameters(system))
+
+
+def _diameters(system: System) -> Floats:
+    """A bound: a dual volume reaches at most d / (d + 1) of its vertex's longest edge in any direction."""
+    mesh = system.mesh
+    longest = np.zeros(len(mesh.points))
+    for ends in (mesh.cells[:, pair] for pair in corner_pairs(mesh.dim)):
+        edge = mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]
+        np.maximum.at(longest, ends.ravel(), np.einsum("nk,nk->n", edge, edge).repeat(2))
+    return 2 * mesh.dim / (mesh.dim + 1) * np.sqrt(longest[: mesh.owned])
