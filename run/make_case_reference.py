@@ -100,6 +100,7 @@ LIMITS = (
     ("voxels of a random field", limits.RANDOM_VOXELS),
     ("voxels of one cell problem", limits.CELL_VOXELS),
     ("points of `multiscale.sampling`", limits.SAMPLES),
+    ("cells up to which `check`, and not only a run, finds empty selections and dead wells", limits.SURVEYED_CELLS),
     ("characters in a formula", expression.MAX_LENGTH),
     ("levels of nesting in a formula", expression.MAX_NESTING),
     ("characters in a quantity", units.MAX_LENGTH),

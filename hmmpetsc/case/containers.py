@@ -155,7 +155,9 @@ class List(Kind):
             return f"tables, each headed `{self.item.title}`"
         if self.single:
             return f"{self.item.describe()}, or {'one per axis' if self.longest == 3 else 'a list of them'}"
-        count = " or ".join(map(str, range(self.shortest, self.longest + 1))) if self.longest <= 3 else "items"
+        count = f"{self.shortest} or more"
+        if self.longest <= 3:
+            count = (" or " if self.shortest == 2 else " to ").join(map(str, sorted({self.shortest, self.longest})))
         return f"a list of {count}, each {self.item.describe()}"
 
     def schema(self, shared: Schema) -> Schema:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmmpetsc.arrays import Flags, Floats, Ints
+from hmmpetsc.case import limits
 from hmmpetsc.case.containers import Section
 from hmmpetsc.case.geometry import meets, selected_cells, selected_faces
 from hmmpetsc.case.place import Place, shown
@@ -16,7 +17,6 @@ from hmmpetsc.fields.field import Constant
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.problem import Boundary, Rock, Selection, Well
 
-MOST_CELLS = 10_000_000
 _BATCH = 2**16
 _PATH_POINTS = 200
 
@@ -31,8 +31,10 @@ class Survey:
     def review(self, parts: dict[str, Any], case: Section) -> None:
         mesh, root = parts["mesh"], case.place
         is_sound = not root.findings.problems
-        if mesh is not None and mesh.cell_count > MOST_CELLS:
-            root.note(f"above {MOST_CELLS:,} cells, only a run checks the selections and the rock at the wells")
+        if mesh is not None and mesh.cell_count > limits.SURVEYED_CELLS:
+            root.note(
+                f"above {limits.SURVEYED_CELLS:,} cells, only a run checks the selections and the rock at the wells"
+            )
         elif mesh is not None and not any(": mesh." in text for text in root.findings.problems):
             for number, rock in enumerate(parts["rocks"][1:]):
                 self._count(mesh, rock.selection, root / "rock" / "region" / number, "cell")

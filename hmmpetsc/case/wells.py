@@ -27,7 +27,18 @@ def build_wells(sections: tuple[Section, ...], builder: Builder, end: float) -> 
             )
         with section.place.attempt():
             wells[number] = _well(section, builder, end)
+    _question_signs(sections)
     return tuple(wells)
+
+
+def _question_signs(sections: tuple[Section, ...]) -> None:
+    """Whoever writes a negative rate for one producer means injection by a positive one."""
+    producers = [section for section in sections if "inject" not in section and section.get("rate")]
+    rates = [[value for value in section["rate"].values if value != "shut"] for section in producers]
+    if any(rate < 0 for own in rates for rate in own):
+        for section, own in zip(producers, rates, strict=True):
+            if min(own, default=0) >= 0 and any(own):
+                (section.place / "rate").warn('this well produces too. To make it an injector, add inject = "wetting"')
 
 
 def _well(section: Section, builder: Builder, end: float) -> Well:

@@ -99,6 +99,10 @@ def test_one_fault_gives_one_message(tmp_path, settings, key, words):
         (['rock.porosity={formula = "0.1 + x / 100", period = 1}'], "no X, Y or Z"),
         (["multiscale.resolution=8"], "no cell problem"),
         ([ROUGH, "multiscale={enabled = false, two_sided = true}"], "two_sided (from --set): this has no effect"),
+        (
+            [f"well.{n}={{name = {n}, position = [1, 1], radius = 0.1, rate = {n - 1.5}}}" for n in (1, 2)],
+            "well.2.rate (from --set): this well produces too",
+        ),
         (["adapt.tolerance=0.1"], "adapt.levels is 0"),
         (["adapt.refiner=bisection"], "adapt.levels is 0"),
         (["estimator={enabled = false, exact_permeability = 1e-12}"], "no effect"),
