@@ -9,7 +9,7 @@ from hmmpetsc.arrays import Floats
 from hmmpetsc.cell.upscale import Upscaled
 from hmmpetsc.errors import InputError
 from hmmpetsc.fields.units import MILLIDARCY
-from hmmpetsc.results.files import replacing
+from hmmpetsc.results.files import partial, removed_on_failure
 
 GRDECL_SUFFIXES, HDF5_SUFFIXES = (".grdecl", ".inc"), (".h5", ".hdf5")
 
@@ -26,13 +26,15 @@ def check_model_path(path: Path) -> None:
 def write_model(path: Path, model: Upscaled, thickness: float = 1.0) -> list[str]:
     """Call on one rank. Returns what the format could not hold. `thickness` is that of a 2D model, in metres."""
     check_model_path(path)
-    with replacing(path) as partial:
-        if path.suffix.lower() in HDF5_SUFFIXES:
-            _write_hdf5(partial, model)
-            return []
-        with partial.open("w") as file:
-            file.writelines(f"{line}\n" for line in _grdecl(model, thickness))
-    return [f"{path}: {loss}" for loss in _losses(model)]
+    is_whole = path.suffix.lower() in HDF5_SUFFIXES
+    with removed_on_failure(partial(path)):
+        if is_whole:
+            _write_hdf5(partial(path), model)
+        else:
+            with partial(path).open("w") as file:
+                file.writelines(f"{line}\n" for line in _grdecl(model, thickness))
+        partial(path).replace(path)
+    return [] if is_whole else [f"{path}: {loss}" for loss in _losses(model)]
 
 
 def _write_hdf5(path: Path, model: Upscaled) -> None:
