@@ -17,6 +17,7 @@ from hmmpetsc.fields.text import excerpt, read_text
 
 _NUMBER = r"[-+]?(?:(?:\d[\d.,]*+|[.,]\d++)(?:[ed][-+]?\d++)?%?|nan|inf)"
 _STARTS_WITH_NUMBER = re.compile(rf"""[\s,;|"']*+{_NUMBER}(?:(?<=,)|(?![^\s,;|"']))""", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d[\d.,'’ ]*+(?:[eEdD][-+]?\d+)?%?")
 _WORD = re.compile(r"(?<![\w#/.])(?!nan\b|inf\b)[^\W\d_]", re.IGNORECASE)
 _HAS_CONTENT = re.compile(r"""[\s,;|"]*+(?!#\s|#$|##|--|//|#(?!N/A|DIV|NUM|REF|VALUE|NAME))\S""")
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
@@ -30,7 +31,7 @@ _THOUSANDS_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 @dataclass(frozen=True, eq=False)
 class Sheet:
     values: Floats
-    """One row for each line of numbers. An empty cell is NaN."""
+    """One row for each line of numbers. An empty cell is NaN, and one in a column of text is infinite."""
     lines: Ints
     names: tuple[str, ...] | None
     """The header in lower case, without units, if there is one."""
@@ -45,7 +46,7 @@ def read_sheet(path: Path) -> Sheet:
     declared = _DECLARED.match(text)
     lines = text.split("\n")
     del text
-    start = next((n for n, line in enumerate(lines) if _is_data(line)), None)
+    start = next((n for n, line in enumerate(lines) if _is_data(line) or _is_labelled(line, lines[n - 1])), None)
     if start is None:
         raise InputError(f"{path}: there is no row of numbers. Give a table, with one number in each cell.")
     numbers = [n for n in range(start, len(lines)) if _HAS_CONTENT.match(lines[n])]
@@ -54,7 +55,7 @@ def read_sheet(path: Path) -> Sheet:
     separator = declared[1] if declared else _separator(path, body, head, start + 1)
     values, is_ragged = _plain_numbers(body, separator), False
     if values is None:
-        values, is_ragged = _any_numbers(path, body, line_numbers, separator)
+        values, is_ragged = _any_numbers(path, body, line_numbers, separator, bool(head))
     used = np.flatnonzero(~np.isnan(values).all(axis=0))
     if not len(used):
         raise InputError(f"{path}: there is no row of numbers. Give a table, with one number in each cell.")
@@ -67,6 +68,15 @@ def read_sheet(path: Path) -> Sheet:
 
 def _is_data(line: str) -> bool:
     return bool(_STARTS_WITH_NUMBER.match(line)) and not _WORD.search(line.partition("#")[0])
+
+
+def _is_labelled(line: str, above: str) -> bool:
+    """A row of numbers that also has cells of text, such as a sample's name, under a header with as many cells."""
+    for separator in ";\t,":
+        cells, names = _cells(line, separator), _cells(above, separator)
+        if len(cells) == len(names) > 2 and not any(map(_NUMBER_LIKE.fullmatch, names)):
+            return sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells) >= 2
+    return False
 
 
 def _separator(path: Path, body: list[str], head: list[str], line: int) -> str | None:
@@ -110,13 +120,17 @@ def _plain_numbers(body: list[str], separator: str | None) -> Floats | None:
         return None
 
 
-def _any_numbers(path: Path, body: list[str], lines: Ints, separator: str | None) -> tuple[Floats, bool]:
+def _any_numbers(
+    path: Path, body: list[str], lines: Ints, separator: str | None, has_head: bool
+) -> tuple[Floats, bool]:
     rows = [_cells(re.sub(r"\s#\s.*", "", line) if "#" in line else line, separator) for line in body]
     lengths = np.array([len(row) for row in rows])
     if lengths.max() * len(rows) > 4 * lengths.sum() + 1000:
         raise InputError(
             f"{path}, line {lines[lengths.argmax()]}: this row is far longer than the rest. Even them out."
         )
+    if has_head:
+        _blot_out_notes(rows, int(lengths.max()))
     cells, cell_lines = [cell for row in rows for cell in row], lines.repeat(lengths)
     del rows
     text = "\n".join(cells).replace("D", "e").replace("d", "e").replace("_", "?")
@@ -131,6 +145,15 @@ def _any_numbers(path: Path, body: list[str], lines: Ints, separator: str | None
     values = np.full((len(lengths), lengths.max()), np.nan)
     values[np.arange(lengths.max()) < lengths[:, None]] = flat
     return values, bool(np.ptp(lengths))
+
+
+def _blot_out_notes(rows: list[list[str]], columns: int) -> None:
+    """A column with no number at all keeps its place, but only those who ask for it are refused."""
+    for column in range(columns):
+        if not any(len(row) > column and _NUMBER_LIKE.fullmatch(row[column]) for row in rows):
+            for row in rows:
+                if len(row) > column and row[column]:
+                    row[column] = "inf"
 
 
 def _is_number(word: str) -> bool:

@@ -38,7 +38,7 @@ class _Table:
         if wrong.any():
             row = int(wrong.argmax())
             value = self.columns[name][row]
-            shown = name if np.isnan(value) else f"{name} = {value:g}"
+            shown = name if not np.isfinite(value) else f"{name} = {value:g}"
             raise InputError(f"{self.path}, line {self.lines[row]} (row {row + 1}): {shown} {fault}")
 
 
@@ -103,7 +103,7 @@ def _columns(path: Path, sheet: Sheet, wanted: tuple[str, ...]) -> dict[str, int
 def _curves(table: _Table, trends: dict[str, int]) -> list[tuple[float, ...]]:
     """The saturations, strictly rising, and each curve at them. A trend of 1 must not fall, one of −1 not rise."""
     saturation = table.columns["Sw"]
-    table.refuse(~np.isfinite(saturation), "Sw", "is missing. Every row needs a saturation.")
+    table.refuse(~np.isfinite(saturation), "Sw", "is missing or no number. Every row needs a saturation.")
     table.refuse(saturation > 1, "Sw", "is above 1. If the saturations are in percent, divide them by 100.")
     table.refuse(saturation < 0, "Sw", "is negative. Give saturations from 0 to 1.")
     # Drainage measurements are listed from the wet end.
@@ -122,7 +122,7 @@ def _filled(table: _Table, name: str, trend: int, direction: int) -> Floats:
     is_gap = np.isnan(column)
     if is_gap.all() and name == "Pc":
         return np.zeros(len(column))
-    table.refuse(np.isinf(column), name, "is not finite. Give a number.")
+    table.refuse(np.isinf(column), name, "is no finite number. Give one, without a unit.")
     if name != "Pc":
         table.refuse((column < 0) | (column > 1), name, "lies outside 0 to 1. Give fractions, not percent.")
     rows = np.flatnonzero(~is_gap)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats
+from hmmpetsc.arrays import Flags, Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.fields.placement import Placement
 from hmmpetsc.fields.voxels import GridRequest, Voxels
@@ -27,7 +27,7 @@ def clean(
 
     def refuse(wrong: Flags, fault: str, remedy: str) -> None:
         if wrong.any():
-            numbers = np.indices(voxels.values.shape, sparse=True)
+            numbers: tuple[Ints, ...] = np.indices(voxels.values.shape, sparse=True)
             first = np.unravel_index(wrong.argmax(), wrong.shape)
             cell = [int(placement.orient(np.broadcast_to(n, voxels.values.shape))[first]) + 1 for n in numbers]
             value = voxels.values[tuple(n - 1 for n in cell)]

@@ -3,8 +3,8 @@
     .venv/bin/python run/studies/fuzz_readers.py [SECONDS] [SEED]
 
 A respelt file must give the clean file's result. So must a text file that has lost its end, unless it is refused. Any
-other damage may be read or refused, but must not raise anything else, take over 5 s, or give a value that is not finite.
-Failing files are kept, and the exit status is 1.
+other damage may be read or refused, but must not raise anything else, take over 5 s, or give a value that is not
+finite. Failing files are kept, and the exit status is 1.
 """
 
 import random
@@ -33,8 +33,8 @@ TEXTS = {
     "deck.grdecl": "RUNSPEC\nDIMENS\n2 2 2 /\nFIELD\nGRID\nDX\n8*2 /\nDYV\n1 2 /\nDZ\n4*1 4*3 /\nTOPS\n4*9 /\n"
     "ACTNUM\n7*1 0 /\nPORO\n8*0.2 /\nMINPV\n0.01 /\nPINCH\n/\nPERMX\n1.5 2 3*4 5e2 6 -999 /\nCOPY\nPERMX PERMY /\n/\n"
     "BOX\n1 1 1 2 1 1 /\nPERMY\n7 8 /\nENDBOX\nOPERATE\nPERMZ 6* MULTA PERMX 2 1 /\n/\nEQUALS\nNTG 0.5 2 2 /\n/\n",
-    "corners.grdecl": "SPECGRID\n1 1 2 1 F /\nGRIDUNIT\n'FEET' /\nCOORD\n0 0 0 0 0 1 1 0 0 1 0 1\n0 1 0 0 1 1 1 1 0 1 1 1 /\n"
-    "ZCORN\n4*0 8*0.5 4*1 /\nPERMX\n1.5 2 /\n",
+    "corners.grdecl": "SPECGRID\n1 1 2 1 F /\nGRIDUNIT\n'FEET' /\nCOORD\n0 0 0 0 0 1 1 0 0 1 0 1\n"
+    "0 1 0 0 1 1 1 1 0 1 1 1 /\nZCORN\n4*0 8*0.5 4*1 /\nPERMX\n1.5 2 /\n",
     "table.inc": "SWOF\n0.2 0 1 3\n0.4 1* 0.5 2\n0.6 0.5 0.1 1*\n0.8 0.75 0 0 /\n",
     "table.csv": "Sw,krw,krn,Pc\n0.2,0,1,3.5\n0.4,0.25,0.5,2\n0.8,0.75,0,-1\n",
     "block.csv": "1.5,2,3e-2\n4,5.25,6\n",

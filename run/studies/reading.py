@@ -30,7 +30,7 @@ from hmmpetsc.fields.grids import GridRequest, read_grid, read_permeability
 from hmmpetsc.fields.tables import read_relative_permeability
 from hmmpetsc.mesh.importer import read_mesh
 kind, path, cache, outcome = sys.argv[1], Path(sys.argv[2]), {}, "read"
-start = time.perf_counter()
+start, busy = time.perf_counter(), time.process_time()
 try:
     if kind == "rock":
         kept = read_permeability(GridRequest(path, scale=1.0), None, None, cache=cache)
@@ -40,7 +40,8 @@ try:
 except InputError as error:
     outcome = "refused: " + str(error).replace(str(path.parent) + "/", "")
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
-print(f"{time.perf_counter() - start:7.3f} s {peak / 1024:6.0f} MB  {outcome[:150]}")
+wall, busy = time.perf_counter() - start, time.process_time() - busy
+print(f"{wall:7.3f} s ({busy:6.3f} s of CPU) {peak / 1024:6.0f} MB  {outcome[:150]}")
 """
 
 

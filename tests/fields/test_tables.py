@@ -18,6 +18,7 @@ ROWS = "0.2 0 1 3\n0.4 0.25 0.5 2\n0.8 0.75 0 0\n"
         ("a.inc", "SWOF\n0.2 0 1 3\n0.2 0 1 3\n0.4 1* 0.5 1*\n0.8 0.75 2*0 /", 1),
         ("a.DATA", f"RUNSPEC\nGRID\nINCLUDE\n'gone' /\nPROPS\nSWOF\n{ROWS}/\nSCHEDULE", 1),
         ("a.txt", ROWS, 1),
+        ("a.csv", 'plug,Sw,krw,kro,Pc,note\nA1,0.2,0,1,3,dry\nA2,0.4,0.25,0.5,2,\nA3,0.8,0.75,0,0,"wet, at last"', 1),
         ("a.csv", "Core 3\nPc (bar);k_ro;Sw [%];krw\n0;0;80;0,75\n;0,5;40;\n3;1;20;0", 1),
     ],
 )

@@ -13,10 +13,11 @@ from hmmpetsc.fields import limits
 from hmmpetsc.fields.text import excerpt
 
 _ITEM = re.compile(r"""'([^'\n]*)'|"([^"\n]*)"|([^\s'"]+)""")
+_SPECIAL = re.compile(r"""['"*,]""")
 _SPACE = re.compile(r"\s")
 _SEPARATING_COMMA = re.compile(r",(?=\s|$)")
 _MOST_ITEMS = 100
-# Text is split into words a piece at a time, since a word as a Python object takes eight times its number's room.
+# Text is parsed a piece at a time, since its words take many times the room of their numbers.
 _PIECE = 2**19
 
 
@@ -35,6 +36,8 @@ class Record:
     def items(self, count: int) -> list[str | None]:
         """Exactly `count` items, with None for each that is left at its default."""
         items: list[str | None] = []
+        if not _SPECIAL.search(self.text) and len(words := self.text.split()) <= count:
+            return [*words, *[None] * (count - len(words))]
         for match in _ITEM.finditer(_SEPARATING_COMMA.sub(" ", self.text)):
             repeat, star, word = (match[3] or "").partition("*")
             if star and repeat.isdecimal() and len(repeat) < 18:
@@ -116,9 +119,10 @@ def _plain(text: str) -> str:
 
 
 def _parse(text: str) -> tuple[Floats, Ints | None]:
-    words = _plain(_SEPARATING_COMMA.sub(" ", text) if "," in text else text).split()
+    text = _plain(_SEPARATING_COMMA.sub(" ", text) if "," in text else text)
     if "*" not in text:
-        return _floats(words), None
+        return _floats(text), None
+    words = text.split()
     starred = [n for n, word in enumerate(words) if "*" in word]
     counts, defaults = [], []
     for n in starred:
@@ -133,14 +137,14 @@ def _parse(text: str) -> tuple[Floats, Ints | None]:
         raise OverflowError
     repeats = np.ones(len(words), np.int64)
     repeats[starred] = counts
-    values = _floats(words)
+    values = _floats(" ".join(words))
     values[defaults] = np.nan
     return values, repeats
 
 
-def _floats(words: list[str]) -> Floats:
+def _floats(text: str) -> Floats:
     """A written NaN becomes infinite, so that it is not taken for a default."""
-    values = np.array(words, dtype=np.float64)
+    values = np.loadtxt([text.replace("\n", " ")], comments=None, ndmin=1) if text.strip() else np.empty(0)
     values[np.isnan(values)] = np.inf
     return values
 

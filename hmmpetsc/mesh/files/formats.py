@@ -28,6 +28,8 @@ _CONVERT = "Save it as Gmsh (.msh), VTU, XDMF, Medit (.mesh), Abaqus (.inp) or E
 def read_raw(path: Path, head: bytes) -> RawMesh:
     """`head` is the file's beginning. Errors do not name the file."""
     suffix = path.suffix.lower()
+    if not head:
+        raise InputError("the file is empty. Save the mesh again.")
     with _intact():
         if suffix == ".inp":
             return read_abaqus(path)
@@ -49,7 +51,8 @@ def _read_other(path: Path, head: bytes) -> RawMesh:
     if suffix not in meshio.extension_to_filetypes:
         raise InputError(f"the ending {suffix!r} is that of no known mesh format. {_CONVERT}")
     is_marked = head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    is_recoded = suffix == ".mesh" or (is_marked and suffix not in (".vtu", ".xdmf", ".xmf", ".xml"))
+    is_text = suffix == ".mesh" or (suffix == ".vtk" and b"ASCII" in head[:400])
+    is_recoded = is_text or (is_marked and suffix not in (".vtu", ".xdmf", ".xmf", ".xml"))
     content = read_text(path).encode() if is_recoded else None
     mesh = _through_meshio(path, meshio.extension_to_filetypes[suffix][0], content)
     if suffix == ".vtu":

@@ -63,7 +63,7 @@ class GmshFile:
 
 def _tidy(text: str) -> str:
     """meshio counts lines, so it needs them without empty ones between."""
-    return re.sub(r"\n\s+", "\n", text) + "\n"
+    return re.sub(r"\n\s+", "\n", text).rstrip() + "\n"
 
 
 def _decoded(names: bytes) -> str:
