@@ -26,6 +26,12 @@ _LAUNCHERS = (
     ("mpiexec", _ASKED, "PMIX_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+# With more ranks than cores, a rank that waits must let the others run.
+_CROWDED = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+}
 
 
 @dataclass(frozen=True)
@@ -115,13 +121,16 @@ def spread(ranks: int | None) -> None:
         return
     if found and found.size > 1:
         raise InputError(f"--ranks {ranks}: {found.name} has already started {found.size} processes. Drop --ranks")
-    limit = max(32, 4 * (os.cpu_count() or 1))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = max(32, 4 * cores)
     if ranks is None or not 1 <= ranks <= limit:
         raise InputError(f"--ranks {ranks}: give 1 to {limit} on this machine. For more, use mpiexec or srun")
     mpiexec = own_mpiexec()
     if mpiexec is None:
         raise InputError(f"--ranks {ranks}: found no mpiexec for {mpi_name()}. Put it on PATH, or use srun")
     os.environ[_ASKED] = str(ranks)
+    if ranks > cores:
+        os.environ.update(_CROWDED | dict(os.environ))
     if sys.stdout.isatty():
         os.environ[TERMINAL] = str(shutil.get_terminal_size().columns)
     # mpiexec would swallow the input of a shell loop, and halt a background job.
