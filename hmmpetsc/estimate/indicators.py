@@ -12,13 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.arrays import Floats
 from hmmpetsc.compiled import fused, leaf
 from hmmpetsc.estimate import reconstruction as rt
 from hmmpetsc.estimate.patches import build_patches, circulations
 from hmmpetsc.fields.field import Field, Tensor
 from hmmpetsc.flow.cell_fluxes import CellFluxes
 from hmmpetsc.flow.conductance import packed
+from hmmpetsc.flow.fluxes import Model
+from hmmpetsc.flow.network import Sides
 from hmmpetsc.flow.system import System
 from hmmpetsc.mesh.simplex import sample_points
 from hmmpetsc.parallel.agree import together
@@ -31,6 +33,7 @@ PARTS = ("space", "time", "cell", "linearisation")
 NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
 """`front` is the saturation equation's share of `space`, and `flow` the weighted norm of the flux itself."""
 _CR, _CF, _DF, _APP, _MOD, _SPACE, _TIME, _CELL, _LINEARISATION, _FRONT, _FLOW = range(2, len(NAMES))
+_ANISOTROPY = 16
 _POINCARE = 1 / np.pi
 _GAUSS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
 
@@ -51,14 +54,17 @@ class Estimate:
 
 
 @leaf
-def _side_values(curves: Tables, start: Ints, table: Ints, centred: bool, state: Floats, result: Floats) -> None:
+def _side_values(model: Model, curves: Tables, sides: Sides, depth: Floats, state: Floats, result: Floats) -> None:
+    """`depth` is g · x at each vertex."""
     for i in range(len(state)):
         u = state[i, 1]
-        for s in range(start[i], start[i + 1]):
-            rows, row = curves.rows, find_row(curves.rows, curves.buckets, table[s], u)
-            result[s, rt.WETTING_MOBILITY] = value(rows, row, tables.WETTING, u)
-            result[s, rt.TOTAL_MOBILITY] = result[s, rt.WETTING_MOBILITY] + value(rows, row, tables.NONWETTING, u)
-            result[s, rt.PRESSURE] = state[i, 0] + (0.0 if centred else value(rows, row, tables.GLOBAL, u))
+        for s in range(sides.start[i], sides.start[i + 1]):
+            rows, row = curves.rows, find_row(curves.rows, curves.buckets, sides.table[s], u)
+            pressure = state[i, 0] + (0.0 if model.centred else value(rows, row, tables.GLOBAL, u))
+            result[s, rt.MOBILITY_W] = value(rows, row, tables.WETTING, u)
+            result[s, rt.MOBILITY_N] = value(rows, row, tables.NONWETTING, u)
+            result[s, rt.POTENTIAL_W] = pressure - model.density_w * depth[i]
+            result[s, rt.POTENTIAL_N] = pressure - model.density_n * depth[i]
             result[s, rt.UPSILON] = value(rows, row, tables.UPSILON, u)
             result[s, rt.SATURATION] = u + value(rows, row, tables.EXCESS, u)
 
@@ -74,7 +80,7 @@ def _combine(integrals: Floats, factors: Floats, residual: Floats, least: float,
             unbalanced = (factors[i, 0] * residual[i, side]) ** 2 / factors[i, 1]
             coarse = np.sqrt((factors[i, 0] / step) ** 2 * max(part[rt.STORAGE], 0.0) + unbalanced)
             for back in _GAUSS:
-                flux = np.sqrt(max(part[rt.DD] + back * (2 * part[rt.DE] + back * part[rt.EE]), 0.0))
+                flux = np.sqrt(max(part[rt.RR] + back * (2 * part[rt.RE] + back * part[rt.EE]), 0.0))
                 size = (1 - back) ** 2 * part[rt.VV] + 2 * back * (1 - back) * part[rt.VO] + back**2 * part[rt.OO]
                 size = np.sqrt(max(size, 0.0))
                 fine, approximation = factors[i, 2] * size, factors[i, 3] * size
@@ -98,22 +104,18 @@ class Estimator:
     def __init__(self, system: System, fluxes: CellFluxes, exact: Tensor | None) -> None:
         self._system, self._fluxes = system, fluxes
         mesh, medium, values = system.mesh, system.medium, system.medium.values
-        gravity = np.zeros((1, 2, 3))
-        gravity[0, :, : mesh.dim] = np.outer([system.model.density_w, system.model.density_n], system.gravity)
+        self._depth = ((mesh.points - mesh.base.upper) * system.gravity).sum(axis=1)
         self._cells = rt.Cells(
             mesh.cells.astype(np.uint32),
-            mesh.points[None],
-            mesh.gradients,
+            mesh.points,
             mesh.volumes,
             medium.pore_volumes,
             system.network.corner_sides.astype(np.uint32),
             medium.slots.astype(np.uint32),
-            packed(values.tensor),
-            _resistances(values.tensor),
+            np.hstack([packed(values.tensor), _resistances(values.tensor, mesh.base.spacing)]),
             fluxes.edges,
             fluxes.weights,
             circulations(system),
-            gravity,
         )
         self._patches = build_patches(system)
         with together(mesh.comm):
@@ -130,11 +132,9 @@ class Estimator:
         ]
         self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, *means])
 
-        cells, widest = len(mesh.cells), int(np.diff(self._patches.start).max(initial=0))
-        shapes = (len(system.by_side), 5), (cells, 2, mesh.dim), (cells, 2)
-        self._new, self._old = (tuple(np.zeros(shape) for shape in shapes) for _ in range(2))
-        slots = (widest, 2 * mesh.dim, 2)
-        self._scratch = np.zeros(slots), np.zeros(slots), np.zeros((2, widest)), np.zeros((widest, 2, mesh.dim))
+        self._new, self._old = np.zeros((2, len(system.by_side), 6))
+        self._width = rt.row_length(int(np.diff(self._patches.start).max(initial=0)))
+        self._scratch = np.zeros(rt.SHARED_ROWS * self._width), tuple(np.zeros((2, rt.SIDE_ROWS * self._width)))
         self._dual = np.zeros((*medium.conductances.shape, 2))
         self._integrals = np.zeros((mesh.owned, 2, rt.INTEGRALS))
 
@@ -160,33 +160,37 @@ class Estimator:
         mesh = self._system.mesh
         self._sample(self._old)
         weights, own = sample_points(mesh.dim, 2), slice(mesh.own_cells)
-        corners, nodal = mesh.points[mesh.cells[own]], self._old[0][self._cells.sides[own], rt.SATURATION]
+        corners, nodal = mesh.points[mesh.cells[own]], self._old[self._cells.sides[own], rt.SATURATION]
         with together(mesh.comm):
             squares = sum((nodal @ w - initial.at(w @ corners)) ** 2 for w in weights)
         eigenvalue = np.pi**2 * ((mesh.base.upper - mesh.base.lower) ** -2.0).sum() * self._least
         return float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(weights) / eigenvalue
 
-    def _sample(self, into: tuple[Floats, ...]) -> None:
-        system, sides = self._system, self._system.network.sides
-        _side_values(system.network.tables, sides.start, sides.table, system.model.centred, system.state, into[0])
-        rt.slope_kernel(system.mesh.dim)(self._cells, *into)
+    def _sample(self, into: Floats) -> None:
+        system, network = self._system, self._system.network
+        _side_values(system.model, network.tables, network.sides, self._depth, system.state, into)
 
     def _integrate(self, outflows: Floats) -> Floats:
         """Fill the integrals. Returns what the solver left of each balance."""
         system, dim = self._system, self._system.mesh.dim
         self._sample(self._new)
-        rt.dual_kernel(dim)(self._cells, self._fluxes.drives(), self._new[1], self._new[2], self._dual)
+        rt.dual_kernel(dim)(self._cells, self._fluxes.drives(), self._new, self._dual)
         entering = system.boundary_rates()
         divergence = system.net_outflows() - entering
         inflow = system.boundaries.inflow.reshape(-1, 2)
         posed = self._cells, self._patches, self._new, self._old, self._dual, inflow, divergence, self._exact
-        rt.patch_kernel(dim)(*posed, self._scratch, self._integrals, outflows)
+        rt.patch_kernel(dim, self._width)(*posed, *self._scratch, self._integrals, outflows)
         return system.balance - entering
 
 
-def _resistances(tensors: Floats) -> Floats:
-    dim = tensors.shape[1]
-    diagonal = np.einsum("nkk->nk", tensors)
-    live = diagonal > 0
-    regular = tensors + np.eye(dim) * np.where(live, 1e-12 * diagonal, 1.0)[:, None]
-    return packed(np.linalg.inv(regular) * (live[:, None] & live[:, :, None]))
+def _resistances(tensors: Floats, spacing: Floats) -> Floats:
+    """The weights of the space part: the inverse tensors, with their anisotropy capped in the mesh's units.
+
+    A window that a barrier crosses has a tensor of enormous ratio. No field on one dual volume can avoid its tight
+    direction, so a few such windows would outweigh all else.
+    """
+    units = np.outer(spacing, spacing)
+    eigenvalues, axes = np.linalg.eigh(tensors / units)
+    floored = np.maximum(eigenvalues, eigenvalues[:, -1:] / _ANISOTROPY)
+    inverses = np.divide(1, floored, out=np.zeros_like(floored), where=floored > 0)
+    return packed(np.einsum("nik,nk,njk->nij", axes, inverses, axes) / units)

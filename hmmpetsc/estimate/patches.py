@@ -38,6 +38,8 @@ class Patches(NamedTuple):
     factor_start: Ints
     factors: Floats
     diameter: Floats
+    leans: Floats
+    """Per cell and pair of corners (a, b): (k_b − k_a) / (k_b + k_a), with k the permeability along their edge."""
 
 
 def cycles(dim: int) -> Floats:
@@ -54,7 +56,7 @@ def _circulations(
     gradients: Floats, volumes: Floats, slots: Ints, tensors: Floats, pairs: Ints, basis: Floats
 ) -> Floats:
     dim, edges, count = gradients.shape[2], len(pairs), len(basis)
-    result = np.zeros((len(slots), count, edges + dim))
+    result = np.zeros((len(slots), edges + dim, count))
     pushed, ease, gram = np.empty((edges, 3)), np.empty(edges), np.empty((3, 3))
     for c in range(len(slots)):
         largest = 0.0
@@ -77,14 +79,15 @@ def _circulations(
         for e in range(edges):
             column = times(solve, (basis[0, e], basis[1, e], basis[2, e]) if count > 1 else (basis[0, e], 0.0, 0.0))
             for m in range(count):
-                result[c, m, e] = -column[m] / ease[e]
+                result[c, e, m] = -column[m] / ease[e]
                 for k in range(dim):
-                    result[c, m, edges + k] -= column[m] / ease[e] * pushed[e, k]
+                    along = dot((pushed[e, 0], pushed[e, 1], pushed[e, 2]), three(gradients, c, k + 1))
+                    result[c, edges + k, m] -= column[m] / ease[e] * along
     return result
 
 
 def circulations(system: System) -> Floats:
-    """Per cell, the matrix that takes its edge fluxes and its V to the strength of each circulation."""
+    """Per cell, what its edge fluxes, and V along the edges from corner 0, add to the strength of each circulation."""
     mesh, medium = system.mesh, system.medium
     geometry = mesh.gradients, mesh.volumes, medium.slots, packed(medium.values.tensor)
     return _circulations(*geometry, corner_pairs(mesh.dim), cycles(mesh.dim))
@@ -193,14 +196,28 @@ def build_patches(system: System) -> Patches:
     live = np.einsum("nkk->n", medium.values.tensor)[medium.slots] > 0
     store = (medium.pore_volumes + 1e-9 * mesh.volumes[:, None]) * np.maximum(live, 1e-30)
     share = store.ravel()[pieces] / mesh.sum_corners(store).repeat(sizes)
-    return Patches(start, pieces, share, link_start, links, inlets, weights, factor_start, factors, _diameters(system))
+    along_edges = _measure_edges(
+        cells, mesh.points[None], medium.slots, geometry[-1], corner_pairs(mesh.dim), mesh.owned
+    )
+    return Patches(start, pieces, share, link_start, links, inlets, weights, factor_start, factors, *along_edges)
 
 
-def _diameters(system: System) -> Floats:
-    """A bound: a dual volume reaches at most d / (d + 1) of its vertex's longest edge in any direction."""
-    mesh = system.mesh
-    longest = np.zeros(len(mesh.points))
-    for ends in (mesh.cells[:, pair] for pair in corner_pairs(mesh.dim)):
-        edge = mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]
-        np.maximum.at(longest, ends.ravel(), np.einsum("nk,nk->n", edge, edge).repeat(2))
-    return 2 * mesh.dim / (mesh.dim + 1) * np.sqrt(longest[: mesh.owned])
+@kernel
+def _measure_edges(
+    cells: Ints, points: Floats, slots: Ints, tensors: Floats, pairs: Ints, owned: int
+) -> tuple[Floats, Floats]:
+    """The diameters and the leans. A dual volume reaches at most d / (d + 1) of its vertex's longest edge."""
+    longest, leans, dim = np.zeros(points.shape[1]), np.empty((len(cells), len(pairs))), points.shape[2]
+    for c in range(len(cells)):
+        for e in range(len(pairs)):
+            a, b = pairs[e, 0], pairs[e, 1]
+            x, y = three(points, 0, cells[c, a]), three(points, 0, cells[c, b])
+            edge = y[0] - x[0], y[1] - x[1], y[2] - x[2]
+            for i in (cells[c, a], cells[c, b]):
+                longest[i] = max(longest[i], 2 * dim / (dim + 1) * np.sqrt(dot(edge, edge)))
+            first, second = (
+                dot(edge, times(six(tensors, slots[c, a]), edge)),
+                dot(edge, times(six(tensors, slots[c, b]), edge)),
+            )
+            leans[c, e] = (second - first) / (second + first)
+    return longest[:owned], leans
