@@ -1,4 +1,4 @@
-"""Makes numba's cache on disk safe for many processes, and usable in a read-only installation."""
+"""Makes numba's cache on disk quick to load, safe for many processes, and usable in a read-only installation."""
 
 import fcntl
 import functools
@@ -29,7 +29,7 @@ def prepare() -> None:
     # Two processes that save two signatures of a kernel at once give both the same file, and later run the wrong one.
     cache: Any = caching.Cache
     cache.save_overload = _locked(cache.save_overload, fcntl.LOCK_EX)
-    cache.load_overload = _locked(cache.load_overload, fcntl.LOCK_SH)
+    cache.load_overload = _locked(_without_compiler(cache.load_overload), fcntl.LOCK_SH)
 
 
 def _locked(method: Callable[..., Any], mode: int) -> Callable[..., Any]:
@@ -41,6 +41,22 @@ def _locked(method: Callable[..., Any], mode: int) -> Callable[..., Any]:
             with suppress(OSError):  # A full disk costs a compilation, not the run.
                 return method(cache, *arguments)
         return None
+
+    return call
+
+
+def _without_compiler(load: Callable[..., Any]) -> Callable[..., Any]:
+    """Before it loads a kernel, numba imports all that it could compile. Machine code needs only its symbols."""
+
+    def call(cache: Any, signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+        from numba.cpython import hashing  # noqa: F401 (defines symbols)
+
+        context.refresh = lambda: rtsys.initialize(context)
+        try:
+            return load(cache, signature, context)
+        finally:
+            del context.refresh
 
     return call
 

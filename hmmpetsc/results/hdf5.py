@@ -12,6 +12,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5d, h5p, h5s, h5t
 from numpy.typing import NDArray
 
 from hmmpetsc.parallel.agree import together
@@ -135,15 +136,26 @@ def _write(
     with removed_on_failure(path), _PatientFile(path, "w+") as raw:
         with h5py.File(raw, "w", userblock_size=user_block) as file:
             file.attrs.update(attributes)
-            datasets = {spread.name: file.create_dataset(spread.name, spread.shape, spread.dtype) for spread in spreads}
+            datasets = _create(file, spreads)
             for name, start, rows in pieces:
                 _write_rows(datasets[name], start, rows)
         if raw.error is not None:
             raise raw.error
 
 
-def _write_rows(dataset: h5py.Dataset, start: int, rows: NDArray[Any]) -> None:
-    """As `dataset[start:stop] = rows`, without the checks that cost more than writing a small array."""
-    place = dataset.id.get_space()
+def _create(file: h5py.File, spreads: Sequence[_Spread]) -> dict[str, Any]:
+    """h5py's high-level calls would cost more than writing the arrays of a small run."""
+    links, settings = h5p.create(h5p.LINK_CREATE), h5p.create(h5p.DATASET_CREATE)
+    links.set_create_intermediate_group(True)
+    settings.set_obj_track_times(False)  # Equal results make equal files.
+    datasets = {}
+    for spread in spreads:
+        kind, space = h5t.py_create(spread.dtype, logical=True), h5s.create_simple(spread.shape)
+        datasets[spread.name] = h5d.create(file.id, spread.name.encode(), kind, space, settings, links)
+    return datasets
+
+
+def _write_rows(dataset: Any, start: int, rows: NDArray[Any]) -> None:
+    place = dataset.get_space()
     place.select_hyperslab((start, *(0,) * (rows.ndim - 1)), rows.shape)
-    dataset.id.write(h5py.h5s.create_simple(rows.shape), place, rows)
+    dataset.write(h5s.create_simple(rows.shape), place, rows)
