@@ -16,6 +16,7 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.parallel.unused import unused_options
 from hmmpetsc.records import Record
+from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import Checkpoint, Mark, newest_whole
 from hmmpetsc.results.folder import Claim
@@ -274,3 +275,11 @@ class _Run:
     def _write_closing_files(self, summary: Mapping[str, Any]) -> None:
         """Rank 0's last act, when every other file is whole."""
         write_summary(self._folder, summary)
+        if self._case.problem.output.report:
+            try:
+                write_report(self._folder, self._case.problem)
+            except Exception as error:  # Whatever went wrong with the pictures, the results are whole.
+                self._observer.warning(
+                    f"{self._folder / layout.REPORT} was not written ({type(error).__name__}: {error}). "
+                    "The results are whole; `hmmpetsc report` tries again"
+                )

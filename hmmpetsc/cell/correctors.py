@@ -40,9 +40,13 @@ def correctors(
     centres: Floats,
     sizes: Floats,
     refinement: Ints | int = 0,
+    limit: int | None = None,
 ) -> Iterator[Correctors]:
-    """Solve on this rank, a batch at a time, in the windows that `CellPool.evaluate` takes for the same arguments."""
-    windows = Windows(permeability, settings, lower, upper)
+    """Solve on this rank, a batch at a time, in the windows that `CellPool.evaluate` takes for the same arguments.
+
+    A window of more than `limit` voxels is subsampled.
+    """
+    windows = Windows(permeability, settings, lower, upper, limit=limit)
     placed = windows.place(centres, sizes, np.broadcast_to(1 << np.asarray(refinement), len(centres)))
     with closing(CellSolver(settings.boundary)) as solver:
         for rows, meshes in windows.chunks(placed):

@@ -21,6 +21,8 @@ VERBS = {
     "check": "read a case, and list every problem or describe it",
     "upscale": "compute effective tensors of a gridded field or a two-scale formula",
     "init": "copy a commented example to start from",
+    "report": "write report.html again from the results",
+    "reconstruct": "compute the pressure and the velocity on the rock's own grid, from the results",
     "doctor": "say which MPI, PETSc and HDF5 are in use, and what does not fit",
 }
 _DESCRIPTION = """Two-phase flow in finely heterogeneous rock, by the adaptive heterogeneous multiscale method.

@@ -75,24 +75,24 @@ class Results:
 
     def frame(self, index: int = -1, names: Iterable[str] | None = None) -> Frame:
         """The output at `times[index]`, with all its fields or the named ones."""
-        with _open(self.field_files[index]) as file:
+        with open_fields(self.field_files[index]) as file:
             fields = {name: file[name][()] for name in (filter(is_field, file) if names is None else names)}
             return Frame(float(file.attrs["time"]), file["points"][()], file["cells"][()], fields)
 
 
 def read_entry(field_file: Path) -> Entry:
-    with _open(field_file) as file:
+    with open_fields(field_file) as file:
         names = [*(name for name in file if name != VIEW), *(f"{VIEW}/{name}" for name in file.get(VIEW, ()))]
         forms = {name: (file[name].shape, file[name].dtype) for name in names}
         return Entry(field_file, float(file.attrs["time"]), forms)
 
 
 def _read_time(field_file: Path) -> float:
-    with _open(field_file) as file:
+    with open_fields(field_file) as file:
         return float(file.attrs["time"])
 
 
-def _open(path: Path) -> h5py.File:
+def open_fields(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r")
     except OSError as error:

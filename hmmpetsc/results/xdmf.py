@@ -22,7 +22,7 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <Grid Name="solution" GridType="Collection" CollectionType="Temporal">
 """
 _TAIL = "</Grid>\n</Domain>\n</Xdmf>\n"
-_KINDS = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
+KINDS = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,12 @@ class Entry:
 
 
 def write_index(path: Path, entries: Iterable[Entry]) -> None:
-    write_text(path, _HEAD + "".join(_grid(path.parent, entry) for entry in entries) + _TAIL)
+    write_text(path, collection(_grid(path.parent, entry) for entry in entries))
+
+
+def collection(grids: Iterable[str]) -> str:
+    """The whole text of an index, given that of each time."""
+    return _HEAD + "".join(grids) + _TAIL
 
 
 def extend_index(path: Path, entry: Entry) -> None:
@@ -56,18 +61,18 @@ def _grid(folder: Path, entry: Entry) -> str:
     lines = [
         '<Grid Name="mesh" GridType="Uniform">',
         f'  <Time Value="{float(entry.time)!r}"/>',
-        f'  <Topology TopologyType="{shape}" NumberOfElements="{cell_count}">{_item(link, forms, "cells")}</Topology>',
-        f'  <Geometry GeometryType="{space}">{_item(link, forms, "points")}</Geometry>',
+        f'  <Topology TopologyType="{shape}" NumberOfElements="{cell_count}">{data_item(link, forms, "cells")}</Topology>',
+        f'  <Geometry GeometryType="{space}">{data_item(link, forms, "points")}</Geometry>',
     ]
     for name in sorted(filter(is_field, forms)):
         shown = f"{VIEW}/{name}" if f"{VIEW}/{name}" in forms else name
-        kind = _KINDS.get(forms[shown][0][1:], "Matrix")
+        kind = KINDS.get(forms[shown][0][1:], "Matrix")
         opening = f'<Attribute Name="{escape(name)}" AttributeType="{kind}" Center="Node">'
-        lines.append(f"  {opening}{_item(link, forms, shown)}</Attribute>")
+        lines.append(f"  {opening}{data_item(link, forms, shown)}</Attribute>")
     return "\n".join([*lines, "</Grid>\n"])
 
 
-def _item(link: str, forms: Forms, name: str) -> str:
+def data_item(link: str, forms: Forms, name: str) -> str:
     shape, dtype = forms[name]
     form = f'Dimensions="{" ".join(map(str, shape))}" NumberType="{"Float" if dtype.kind == "f" else "Int"}"'
     return f'<DataItem {form} Precision="{dtype.itemsize}" Format="HDF">{link}:/{escape(name)}</DataItem>'

@@ -1,0 +1,1 @@
+"""The flow on the rock's own grid, from stored results."""

@@ -1,0 +1,104 @@
+"""Pressure and velocity on a fine grid, from the coarse fields of one output time after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmpetsc.arrays import Flags, Floats
+from hmmpetsc.errors import InputError
+from hmmpetsc.fields.field import Tensor
+from hmmpetsc.fine.locate import interpolation, middles
+from hmmpetsc.fine.response import plain_response, response
+from hmmpetsc.fine.rock import LatticeRock
+from hmmpetsc.parallel.agree import together
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.problem import Problem
+from hmmpetsc.results.reader import Frame
+
+FIELDS = ("saturation", "pressure", "velocity")
+"""What a frame must hold."""
+_BATCH = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class FineFlow:
+    """Values at the voxels' middles, in SI. Arrays are indexed [x, y] or [x, y, z], and are NaN outside the mesh."""
+
+    time: float
+    edges: tuple[Floats, ...]
+    """The voxel borders along each axis."""
+    pressure: Floats
+    """Of the wetting phase."""
+    velocity: Floats
+    """The total Darcy velocity: (*voxels, d)."""
+    permeability: Floats
+    """The rock's own: (*voxels, d, d)."""
+    saturation: Floats
+    """The coarse one. The method has no other."""
+    coarse_pressure: Floats
+    coarse_velocity: Floats
+
+
+class Reconstruction:
+    """Keeps each voxel's response for as long as the mesh round it stays as fine. The ranks share the cell problems."""
+
+    def __init__(self, problem: Problem, edges: tuple[Floats, ...], comm: MPI.Comm) -> None:
+        self._problem, self._edges, self._comm = problem, edges, comm
+        self._axes = [middles(axis) for axis in edges]
+        self._rock = LatticeRock(problem, self._axes)
+        count, dim = self._rock.points.shape
+        self._levels, self._response = np.full(count, np.nan), np.zeros((count, dim + 1, dim))
+
+    def of(self, frame: Frame) -> FineFlow:
+        """Collective."""
+        onto_grid = interpolation(frame.points, frame.cells, self._axes)
+        inside = onto_grid.inside
+        if not inside.any():
+            raise InputError("region: the middle of no voxel lies in the mesh. Choose another region, or more cells")
+        saturation, pressure, velocity = (onto_grid(frame[name]) for name in FIELDS)
+        levels = np.zeros(len(inside))
+        levels[inside] = self._mesh_levels(frame.points[onto_grid.vertices[inside]])
+        self._update(levels, inside & (levels != self._levels))
+        answer = np.einsum("nai,ni->na", self._response, velocity)
+        mobility = np.maximum(self._rock.mobility(saturation), 1e-300)
+        fine = pressure - answer[:, -1] / mobility, answer[:, :-1], self._rock.permeability(inside)
+        shape = [len(axis) for axis in self._axes]
+        arrays = (each.reshape(*shape, *each.shape[1:]) for each in (*fine, saturation, pressure, velocity))
+        return FineFlow(frame.time, self._edges, *arrays)
+
+    def _mesh_levels(self, corners: Floats) -> Floats:
+        """How often the base mesh's typical spacing is halved in these cells."""
+        sides = (corners[:, 1:] - corners[:, :1]) / self._problem.mesh.spacing
+        return np.floor(0.4 - np.log2(np.abs(np.linalg.det(sides))) / sides.shape[1])
+
+    def _update(self, levels: Floats, stale: Flags) -> None:
+        comm, voxel = self._comm, np.array([np.diff(axis).mean() for axis in self._edges])
+        self._response[stale] = 0.0
+        with together(comm):
+            for tensor, rows in self._rock.permeabilities(stale):
+                for level in np.unique(levels[rows]):
+                    own = np.array_split(rows[levels[rows] == level], comm.size)[comm.rank]
+                    spacing = self._spacing(tensor, level)
+                    for batch in (own[start : start + _BATCH] for start in range(0, len(own), _BATCH)):
+                        self._response[batch] = (
+                            plain_response(tensor.dim)
+                            if spacing is None
+                            else response(self._problem, tensor, self._rock.points[batch], spacing, voxel)
+                        )
+        self._response[stale] = reduced(comm, self._response[stale])
+        self._levels[stale] = levels[stale]
+
+    def _spacing(self, tensor: Tensor, level: float) -> Floats | None:
+        """The scale below which the run saw nothing of the rock, or None if it saw all."""
+        mesh, settings = self._problem.mesh, self._problem.multiscale
+        spacing = mesh.spacing / 2**level
+        if tensor.is_constant:
+            return None
+        if tensor.period:
+            return spacing if settings.enabled else None
+        if settings.enabled and settings.window:
+            spacing = np.maximum(spacing, settings.window)
+        if tensor.edges and (spacing < [0.6 * np.diff(axis).min() for axis in tensor.edges]).all():
+            return None
+        return np.minimum(spacing, mesh.upper - mesh.lower)
