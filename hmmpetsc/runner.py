@@ -71,7 +71,7 @@ def run_case(
             if stored is not None and (summary := _finished_summary(case, folder, comm, stored.mark)):
                 observer.notice(f"the run in {folder} is finished: there is nothing to do")
                 return summary
-            simulation = stack.enter_context(closing(Simulation(case.problem, comm, stored, Clock())))
+            simulation = stack.enter_context(_simulating(case, comm, stored))
         on_first_rank(comm, claim.take)
         if not comm.bcast(claim.can_lock):
             observer.warning(f"{folder}: this file system has no locks, so nothing keeps a second run out")
@@ -83,6 +83,19 @@ def run_case(
             observer.notice(f"going on from {stored.path} (step {stored.mark.steps})")
             run.resume(stored.mark, damaged)
         return run.to_the_end(signals)
+
+
+@contextmanager
+def _simulating(case: Case, comm: MPI.Comm, stored: Checkpoint | None) -> Iterator[Simulation]:
+    """Closing is collective. A rank that may have failed alone must not wait in it for the others."""
+    simulation = Simulation(case.problem, comm, stored, Clock())
+    try:
+        yield simulation
+    except BaseException as error:
+        if comm.size == 1 or isinstance(error, InputError | SolverError | OSError):
+            simulation.close()
+        raise
+    simulation.close()
 
 
 @contextmanager

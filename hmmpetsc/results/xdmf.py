@@ -58,11 +58,12 @@ def _grid(folder: Path, entry: Entry) -> str:
     link, forms = entry.path.relative_to(folder).as_posix(), entry.forms
     cell_count, corners = forms["cells"][0]
     shape, space = ("Triangle", "XY") if corners == 3 else ("Tetrahedron", "XYZ")
+    cells, points = (data_item(link, forms, name) for name in ("cells", "points"))
     lines = [
         '<Grid Name="mesh" GridType="Uniform">',
         f'  <Time Value="{float(entry.time)!r}"/>',
-        f'  <Topology TopologyType="{shape}" NumberOfElements="{cell_count}">{data_item(link, forms, "cells")}</Topology>',
-        f'  <Geometry GeometryType="{space}">{data_item(link, forms, "points")}</Geometry>',
+        f'  <Topology TopologyType="{shape}" NumberOfElements="{cell_count}">{cells}</Topology>',
+        f'  <Geometry GeometryType="{space}">{points}</Geometry>',
     ]
     for name in sorted(filter(is_field, forms)):
         shown = f"{VIEW}/{name}" if f"{VIEW}/{name}" in forms else name
@@ -74,5 +75,6 @@ def _grid(folder: Path, entry: Entry) -> str:
 
 def data_item(link: str, forms: Forms, name: str) -> str:
     shape, dtype = forms[name]
-    form = f'Dimensions="{" ".join(map(str, shape))}" NumberType="{"Float" if dtype.kind == "f" else "Int"}"'
-    return f'<DataItem {form} Precision="{dtype.itemsize}" Format="HDF">{link}:/{escape(name)}</DataItem>'
+    number = "Float" if dtype.kind == "f" else "Int"
+    form = f'Dimensions="{" ".join(map(str, shape))}" NumberType="{number}" Precision="{dtype.itemsize}"'
+    return f'<DataItem {form} Format="HDF">{link}:/{escape(name)}</DataItem>'

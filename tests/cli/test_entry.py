@@ -86,12 +86,12 @@ sys.exit(cli.main())
 
 @pytest.mark.parametrize(
     ("ranks", "error", "status"),
-    [((1,), "KeyError", 1), ((1, 2), "errors.InputError", 2), ((0, 1, 2), "errors.SolverError", 3)],
+    [((1, 2), "errors.InputError", 2), ((0, 1, 2), "errors.SolverError", 3)],
 )
 def test_an_error_on_any_rank_ends_all_with_one_message(ranks, error, status):
     done = python("-c", FAILING.format(ranks=ranks, error=error), "demo", ranks=3, status=status, timeout=60)
     assert done.stderr.count("trouble here") == 1
-    assert ("Traceback" in done.stderr) == (status == 1)
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])

@@ -20,7 +20,7 @@ from tests.runs import (
     wait_until,
     write_flood,
 )
-from tests.support import hmmpetsc
+from tests.support import hmmpetsc, python
 
 ENDLESS = ("--set", "time.step=1 min", "--set", "time.adaptive=false")
 
@@ -86,6 +86,29 @@ def test_petsc_takes_its_options_and_unused_ones_are_named(case, out, tmp_path):
 def test_a_failure_on_two_ranks_has_its_status_and_one_message(case, tmp_path, arguments, status, message):
     done = hmmpetsc("run", case, "--ranks", 2, *arguments, status=status, cwd=tmp_path)
     assert done.stderr.count("error:") == 1 and message in done.stderr and "Traceback" not in done.stderr
+
+
+FAULT = """
+import sys
+from hmmpetsc import cli
+from hmmpetsc.cli import run
+
+def main(arguments, main=run.main):
+    from hmmpetsc.simulation import Simulation
+    step = Simulation.step
+    Simulation.step = lambda self: 1 / 0 if self.comm.rank == 1 and self.steps == 2 else step(self)
+    return main(arguments)
+
+run.main = main
+sys.exit(cli.main())
+"""
+
+
+def test_a_fault_on_one_rank_in_a_step_ends_the_run_and_blocks_no_restart(case, unbroken, out):
+    done = python("-c", FAULT, "run", case, "--output", out, "--ranks", 2, status=1)
+    assert done.stderr.count("ZeroDivisionError") == 1 and "rank 1 of 2" in done.stderr
+    run(case, out, restart=True)
+    assert_identical(out, unbroken)
 
 
 @pytest.mark.parametrize(("number", "ranks"), [(signal.SIGTERM, 1), (signal.SIGUSR1, 2), (signal.SIGINT, 2)])
