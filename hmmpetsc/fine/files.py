@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from hmmpetsc.arrays import Floats
-from hmmpetsc.fine.flow import FineFlow
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.files import partial, write_text
+from hmmpetsc.results.fine import FineFlow
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import write_arrays
 from hmmpetsc.results.xdmf import KINDS, collection, data_item

@@ -1,7 +1,5 @@
 """Pressure and velocity on a fine grid, from the coarse fields of one output time after another."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hmmpetsc.arrays import Flags, Floats
@@ -14,30 +12,12 @@ from hmmpetsc.parallel.agree import together
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.problem import Problem
+from hmmpetsc.results.fine import FineFlow
 from hmmpetsc.results.reader import Frame
 
-FIELDS = ("saturation", "pressure", "velocity")
+FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
 """What a frame must hold."""
 _BATCH = 300_000
-
-
-@dataclass(frozen=True, eq=False)
-class FineFlow:
-    """Values at the voxels' middles, in SI. Arrays are indexed [x, y] or [x, y, z], and are NaN outside the mesh."""
-
-    time: float
-    edges: tuple[Floats, ...]
-    """The voxel borders along each axis."""
-    pressure: Floats
-    """Of the wetting phase."""
-    velocity: Floats
-    """The total Darcy velocity: (*voxels, d)."""
-    permeability: Floats
-    """The rock's own: (*voxels, d, d)."""
-    saturation: Floats
-    """The coarse one. The method has no other."""
-    coarse_pressure: Floats
-    coarse_velocity: Floats
 
 
 class Reconstruction:
@@ -56,21 +36,27 @@ class Reconstruction:
         inside = onto_grid.inside
         if not inside.any():
             raise InputError("region: the middle of no voxel lies in the mesh. Choose another region, or more cells")
-        saturation, pressure, velocity = (onto_grid(frame[name]) for name in FIELDS)
+        saturation, pressure, velocity = (onto_grid(frame[name]) for name in FIELDS[:3])
+        corners = onto_grid.vertices[inside]
+        sides, rises = (np.diff(values[corners], axis=1) for values in (frame.points, frame["global_pressure"]))
         levels = np.zeros(len(inside))
-        levels[inside] = self._mesh_levels(frame.points[onto_grid.vertices[inside]])
+        levels[inside] = self._mesh_levels(sides)
         self._update(levels, inside & (levels != self._levels))
-        answer = np.einsum("nai,ni->na", self._response, velocity)
-        mobility = np.maximum(self._rock.mobility(saturation), 1e-300)
-        fine = pressure - answer[:, -1] / mobility, answer[:, :-1], self._rock.permeability(inside)
+        force = -np.outer(self._rock.density(saturation), self._problem.fluids.gravity)
+        force[inside] += np.linalg.solve(sides, rises[..., None])[..., 0]
+        fine = (
+            pressure + np.einsum("ni,ni->n", self._response[:, -1], force),
+            np.einsum("nai,ni->na", self._response[:, :-1], velocity),
+            self._rock.permeability(inside),
+        )
         shape = [len(axis) for axis in self._axes]
         arrays = (each.reshape(*shape, *each.shape[1:]) for each in (*fine, saturation, pressure, velocity))
         return FineFlow(frame.time, self._edges, *arrays)
 
-    def _mesh_levels(self, corners: Floats) -> Floats:
+    def _mesh_levels(self, sides: Floats) -> Floats:
         """How often the base mesh's typical spacing is halved in these cells."""
-        sides = (corners[:, 1:] - corners[:, :1]) / self._problem.mesh.spacing
-        return np.floor(0.4 - np.log2(np.abs(np.linalg.det(sides))) / sides.shape[1])
+        volumes = np.abs(np.linalg.det(sides / self._problem.mesh.spacing))
+        return np.floor(0.4 - np.log2(volumes) / sides.shape[1])
 
     def _update(self, levels: Floats, stale: Flags) -> None:
         comm, voxel = self._comm, np.array([np.diff(axis).mean() for axis in self._edges])

@@ -1,12 +1,13 @@
-"""How the fine flow at a point answers the coarse velocity U there.
+"""How the fine flow at a point answers the coarse velocity U and pressure P there.
 
 Windows lie on a lattice with the mesh's spacing, and its hat functions φ_a blend them:
 
-    u = Σ_a φ_a F_a F̄_a⁻¹ U,        p = P − Σ_a φ_a (w_a − w̄_a) F̄_a⁻¹ U / λ,        F = K (I + ∇w).
+    u = Σ_a φ_a F_a F̄_a⁻¹ U,        p = P + Σ_a φ_a (w_a − w̄_a) · (∇P − ρ g),        F = K (I + ∇w).
 
 A bar is the mean under φ_a, which is how the scheme averages U round a vertex. So the fine flow carries what the coarse
 one does, whatever the window's sides did to the correctors. For a two-scale formula the mean is over one period, F̄ is
-K⁰, and this is the paper's u = −λ K (I + ∇w) ∇P.
+K⁰, and this is the paper's u = −λ K (I + ∇w) ∇P. The pressure is not driven by U: where F̄ is nearly singular, that
+would magnify U's error.
 """
 
 from functools import reduce
@@ -34,7 +35,7 @@ def plain_response(dim: int) -> Floats:
 
 
 def response(problem: Problem, tensor: Tensor, points: Floats, spacing: Floats, voxel: Floats) -> Floats:
-    """Of shape (points, d + 1, d): times U it gives u, and then λ (P − p). `voxel` is the fine grid's spacing."""
+    """Of shape (points, d + 1, d): the matrix that takes U to u, then the corrector. `voxel` is the grid's spacing."""
     mesh, dim = problem.mesh, tensor.dim
     centres, window, point, weight = _hats(points, mesh.lower, mesh.upper, spacing)
     starts = np.searchsorted(window, np.arange(len(centres) + 1))
@@ -94,7 +95,8 @@ def _per_voxel(batch: Correctors, centres: Floats, spacing: Floats | None) -> Fl
     flat = columns.reshape(len(centres), -1, dim + 1, dim)
     mean = np.einsum("wv,wvai->wai", weights / weights.sum(axis=1, keepdims=True), flat)
     flat[:, :, dim] -= mean[:, None, dim]
-    return (flat @ np.linalg.pinv(mean[:, None, :dim], rcond=_CLOSED)).reshape(columns.shape)
+    flat[:, :, :dim] = flat[:, :, :dim] @ np.linalg.pinv(mean[:, None, :dim], rcond=_CLOSED)
+    return flat.reshape(columns.shape)
 
 
 def _voxels(edges: Floats, row: Ints, coordinates: Floats) -> Ints:

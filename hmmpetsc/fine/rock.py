@@ -42,12 +42,14 @@ class LatticeRock:
             result[rows] = tensor.at(self.points[rows])
         return result
 
-    def mobility(self, saturation: Floats) -> Floats:
-        """The total mobility λ."""
+    def density(self, saturation: Floats) -> Floats:
+        """The phases' densities, weighted by their mobilities."""
         fluids, result = self._problem.fluids, np.full(len(saturation), np.nan)
         for parts, rows in self._groups(_CURVE_KEYS, np.isfinite(saturation)):
             wetting, nonwetting, _ = Curves(*parts).at(saturation[rows])
-            result[rows] = wetting / fluids.wetting.viscosity + nonwetting / fluids.nonwetting.viscosity
+            wetting, nonwetting = wetting / fluids.wetting.viscosity, nonwetting / fluids.nonwetting.viscosity
+            share = wetting / np.maximum(wetting + nonwetting, 1e-300)
+            result[rows] = share * fluids.wetting.density + (1 - share) * fluids.nonwetting.density
         return result
 
     def _groups(self, keys: Sequence[str], among: Flags) -> list[tuple[list[Any], Ints]]:

@@ -26,3 +26,20 @@ class Defaults:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class Private:
+    """Options that are set within its `with` blocks exist only there, so that two live simulations share none."""
+
+    def __init__(self) -> None:
+        self._own: dict[str, str] = {}
+
+    def __enter__(self) -> None:
+        self._outside = set(PETSc.Options().getAll())
+        Defaults({name: value or None for name, value in self._own.items()})
+
+    def __exit__(self, *_: object) -> None:
+        database = PETSc.Options()
+        self._own = {name: value for name, value in database.getAll().items() if name not in self._outside}
+        for name in self._own:
+            del database[name]

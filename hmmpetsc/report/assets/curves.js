@@ -30,16 +30,17 @@ function bars(id, title, entries, xaxis = {}) {
 
 const column = (label, name, change = (value) => value) => [label, DATA.history.time, unpack(DATA.history[name]).map(change)];
 
+function wettingShare(well) {
+  const other = unpack(well.nonwetting_rate);
+  return unpack(well.wetting_rate).map((rate, k) => (rate + other[k] < 0 ? rate / (rate + other[k]) : NaN));
+}
+
 function drawWells(wells) {
   const each = (values) => wells.map((well) => [well.name, well.time, values(well)]);
-  const share = (well) => {
-    const other = unpack(well.nonwetting_rate);
-    return unpack(well.wetting_rate).map((rate, k) => (rate + other[k] < 0 ? rate / (rate + other[k]) : NaN));
-  };
   return Promise.all([
     curves("wetting-rate", "Wetting rate (m³/day)", each((well) => unpack(well.wetting_rate, DAY))),
     curves("nonwetting-rate", "Non-wetting rate (m³/day)", each((well) => unpack(well.nonwetting_rate, DAY))),
-    curves("wetting-share", "Wetting share of production", each(share), { range: [-0.02, 1.02] }),
+    curves("wetting-share", "Wetting share of production", each(wettingShare), { range: [-0.02, 1.02] }),
     curves("well-pressure", "Pressure (bar)", each((well) => unpack(well.pressure, BAR))),
   ]);
 }

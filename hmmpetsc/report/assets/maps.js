@@ -2,13 +2,13 @@
 "use strict";
 
 const PIXELS = 200000;
-const MOST_STRETCH = 4;
+const LONGEST = 4; // A longer, thinner plane is stretched to this aspect.
 const MOST_NAMES = 24;
 const BAR = 1e-5;
 const MAGMA = ["#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf"].map((colour, i) => [i / 5, colour]);
 
 const aspect = (box) => (box[0][1] - box[0][0]) / (box[1][1] - box[1][0]);
-const shownAspect = (box) => Math.min(Math.max(aspect(box), 1 / MOST_STRETCH), MOST_STRETCH);
+const shownAspect = (box) => Math.min(Math.max(aspect(box), 1 / LONGEST), LONGEST);
 const evenEdges = ([low, high], count) => Array.from({ length: count + 1 }, (_, i) => low + ((high - low) * i) / count);
 
 // An image has the borders of its pixels, and its rows.
@@ -51,7 +51,7 @@ function heat(picture, colours, [low, high]) {
 // For pictures of logarithms: the labels give the values themselves.
 function logHeat(picture, colours, [low, high]) {
   const trace = heat(picture, colours, [low, high]);
-  const stride = Math.ceil((high - low) / 8), factors = high - low > 3 ? [1] : [1, 2, 5];
+  const stride = Math.ceil((high - low) / 6), factors = high - low > 2.5 ? [1] : [1, 3];
   let ticks = [];
   for (let power = Math.floor(low); power <= high; power += stride) ticks.push(...factors.map((f) => power + Math.log10(f)));
   ticks = ticks.filter((tick) => tick >= low && tick <= high);
@@ -98,13 +98,15 @@ function wellMarks({ axes, box }) {
 
 function map(id, title, plane, trace) {
   const { box, axes } = plane, wells = wellMarks(plane), stretch = aspect(box) / shownAspect(box);
-  const axis = (k, factor) => ({
-    title: { text: `${"xyz"[axes[k]]} (m)${factor > 1.01 ? `, stretched ${short(factor, 2)} times` : ""}`, standoff: 6 },
+  const factor = Math.max(stretch, 1 / stretch);
+  const remark = factor > 1.01 ? `; ${"xyz"[axes[Number(stretch > 1)]]} is stretched ${short(factor, 2)} times` : "";
+  const axis = (k, more) => ({
+    title: { text: `${"xyz"[axes[k]]} (m)${more}`, standoff: 6 },
     range: [...box[k]], constrain: "domain", showgrid: false, zeroline: false, exponentformat: "none", automargin: true,
   });
   const height = Math.min(Math.max((element(id).clientWidth - 130) / shownAspect(box), 120), 520) + 92;
   return plot(id, title, [trace, wells.trace], {
-    xaxis: axis(0, 1 / stretch), yaxis: { ...axis(1, stretch), scaleanchor: "x", scaleratio: stretch }, height,
+    xaxis: axis(0, remark), yaxis: { ...axis(1, ""), scaleanchor: "x", scaleratio: stretch }, height,
     margin: { l: 60, r: 70, t: 44, b: 48 }, annotations: wells.annotations, showlegend: false, uirevision: String(box),
   });
 }
@@ -120,7 +122,7 @@ function drawFrame(index, number) {
     map("pressure", "Wetting pressure (bar)", plane, heat(picture("pressure", BAR), "Cividis", pressures)),
   ];
   if (frame.estimate) {
-    const title = frame.time > 0 ? "Estimate per pore volume, over its mean" : "Estimate: none before the first step";
+    const title = frame.time > 0 ? "Estimate's density, over its mean" : "Estimate: none before the first step";
     drawn.push(map("estimate", title, plane, logHeat(picture("estimate"), MAGMA, [-2, 1])));
   }
   if (drawing.shape) {

@@ -34,6 +34,7 @@ function arrange() {
     "fine-rock": !DATA.rock,
     "flow-section": !DATA.flow,
     "wells-section": !DATA.wells.length,
+    "wetting-share": !DATA.wells.some((well) => wettingShare(well).some(Number.isFinite)),
     "estimate-section": !DATA.summary.estimator,
   };
   for (const [id, isAbsent] of Object.entries(absent)) element(id).hidden = isAbsent;

@@ -1,0 +1,157 @@
+import dataclasses
+import inspect
+import json
+import pkgutil
+import signal
+
+import numpy as np
+import pytest
+
+import hmmpetsc
+from tests.models import INFLOW, flood
+from tests.support import ROOT, python
+from tests.support import hmmpetsc as command
+
+PROMISED = {
+    "load_case": "path overrides comm",
+    "build_case": "tables folder comm",
+    "run": "case output overwrite restart max_steps",
+    "upscale": "permeability blocks size boundary refine two_sided comm",
+    "reconstruct": "results index region cells comm",
+    "Case": "",
+    "Simulation": "close finished frame history step time wells",
+    "Results": "field_files frame history summary times wells",
+    "Frame": "time points cells fields",
+    "Upscaled": "permeability lower upper",
+    "FineFlow": "time edges pressure velocity permeability saturation coarse_pressure coarse_velocity",
+    "InputError": "",
+    "SolverError": "",
+}
+
+
+def offered(value):
+    if dataclasses.is_dataclass(value):
+        return [field.name for field in dataclasses.fields(value)]
+    if inspect.isclass(value):
+        return sorted(name for name in vars(value) if not name.startswith("_"))
+    return list(inspect.signature(value).parameters)
+
+
+def test_the_interface_is_the_promised_one():
+    assert {name: " ".join(offered(getattr(hmmpetsc, name))) for name in hmmpetsc.__all__} == PROMISED
+    assert not set(PROMISED) & {module.name for module in pkgutil.iter_modules(hmmpetsc.__path__)}
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in PROMISED if f"`{name}" not in page] == []
+
+
+def test_running_stepping_restarting_and_the_command_agree(tmp_path):
+    case = hmmpetsc.build_case(flood())
+    assert hmmpetsc.run(case, tmp_path / "api", max_steps=2).summary["status"] == "stopped"
+    results = hmmpetsc.run(case, tmp_path / "api", restart=True)
+    assert results.history["wetting_in"][-1] == pytest.approx(INFLOW * 40 * 2e6)
+    with hmmpetsc.Simulation(case) as simulation:
+        first = simulation.frame()
+        while not simulation.finished:
+            simulation.step()
+        last = simulation.frame()
+        assert simulation.history["wetting_volume"] == results.history["wetting_volume"][-1]
+        with pytest.raises(hmmpetsc.InputError, match="time.end"):
+            simulation.step()
+    with pytest.raises(hmmpetsc.InputError, match="closed"):
+        simulation.frame()
+    command("run", tmp_path / "api" / "case.toml", "--output", tmp_path / "command")
+    for frame in (last, hmmpetsc.Results(tmp_path / "command").frame()):
+        np.testing.assert_array_equal(frame["saturation"], results.frame()["saturation"])
+    np.testing.assert_array_equal(first["pressure"], results.frame(0)["pressure"])
+
+
+def test_petsc_options_stay_with_their_case(tmp_path):
+    crippled = {"ksp_type": "richardson", "pc_type": "none", "ksp_max_it": 1}
+    good, bad = (hmmpetsc.build_case(flood(solver={"petsc": options})) for options in ({}, crippled))
+    from petsc4py import PETSc
+
+    before = PETSc.Options().getAll()
+    with hmmpetsc.Simulation(good) as one, hmmpetsc.Simulation(bad) as other, hmmpetsc.Simulation(good) as third:
+        with pytest.raises(hmmpetsc.SolverError):
+            other.step()
+        one.step()
+        third.step()
+        assert one.history == third.history and other.time == 0 < one.time
+    with pytest.raises(hmmpetsc.SolverError):
+        hmmpetsc.run(bad, tmp_path)
+    assert PETSc.Options().getAll() == before
+
+
+def test_ctrl_c_reaches_the_caller_after_a_checkpoint(tmp_path, monkeypatch):
+    case = hmmpetsc.build_case(flood())
+    from hmmpetsc.runner import Observer
+
+    monkeypatch.setattr(Observer, "progress", lambda _, steps, __: steps == 2 and signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        hmmpetsc.run(case, tmp_path)
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
+    assert hmmpetsc.Results(tmp_path).summary["steps"] == 2 and any((tmp_path / "checkpoints").iterdir())
+
+
+def test_an_implausible_value_is_a_warning():
+    with pytest.warns(UserWarning, match="mD"):
+        hmmpetsc.build_case(flood(500))
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-15])
+def test_layers_upscale_to_their_means(unit):
+    layers = unit * np.broadcast_to([1.0, 9.0, 1.0, 9.0], (4, 2, 4))
+    model = hmmpetsc.upscale([layers, 2 * layers, layers], (2, 1, 1), size=(1, 2, 3), two_sided=True)
+    np.testing.assert_allclose(model.permeability[1, 0, 0] / unit, np.diag([5, 10, 1.8]), atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hmmpetsc.upscale(np.ones(4)),
+        lambda: hmmpetsc.upscale([[1, 2], [3, 4]]),
+        lambda: hmmpetsc.upscale(np.full((2, 2), np.nan)),
+        lambda: hmmpetsc.upscale([np.ones((2, 2))] * 3),
+        lambda: hmmpetsc.upscale(np.ones((2, 2)), size=(1, 0)),
+        lambda: hmmpetsc.upscale(np.ones((2, 2)), comm="world"),
+        lambda: hmmpetsc.run("case.toml", "out"),
+        lambda: hmmpetsc.load_case("case.toml", {"time.end": 1}),
+        lambda: hmmpetsc.reconstruct("out"),
+    ],
+)
+def test_bad_arguments_are_refused(call):
+    with pytest.raises(hmmpetsc.InputError):
+        call()
+
+
+ENSEMBLE = """
+import json, sys
+from mpi4py import MPI
+import hmmpetsc
+from tests.models import flood
+
+comm = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // 2)
+if comm.size == 2:  # The third rank never starts PETSc.
+    case = hmmpetsc.build_case(flood(), comm=comm)
+    results = hmmpetsc.run(case, sys.argv[1])
+    with hmmpetsc.Simulation(case) as simulation:
+        simulation.step()
+        frame = simulation.frame()
+    answer = [results.summary["ranks"], frame["saturation"].tolist(), hmmpetsc.reconstruct(results, comm=comm).velocity.tolist()]
+    if comm.rank == 1:
+        print(json.dumps(answer))
+MPI.COMM_WORLD.Barrier()
+"""
+
+
+def test_a_sub_communicator_gives_the_serial_answer_and_ignores_the_arguments(tmp_path):
+    done = python("-c", ENSEMBLE, tmp_path / "two", "-snes_monitor", ranks=3, cwd=ROOT)
+    ranks, saturation, velocity = json.loads(done.stdout)
+    case = hmmpetsc.build_case(flood())
+    with hmmpetsc.Simulation(case) as simulation:
+        simulation.step()
+        np.testing.assert_allclose(saturation, simulation.frame()["saturation"], atol=1e-7)
+    serial = hmmpetsc.reconstruct(hmmpetsc.run(case, tmp_path / "one"))
+    np.testing.assert_allclose(velocity, serial.velocity, atol=1e-6 * INFLOW)
+    assert ranks == 2
