@@ -125,6 +125,18 @@ def test_bad_arguments_are_refused(call):
         call()
 
 
+def test_starting_petsc_takes_no_signal():
+    python(
+        "-c",
+        "import signal, numpy, hmmpetsc\n"
+        "heard, numbers = [], [signal.SIGHUP, signal.SIGPIPE, signal.SIGTERM]\n"
+        "for number in numbers: signal.signal(number, lambda number, _: heard.append(number))\n"
+        "hmmpetsc.upscale(numpy.ones((2, 2)))\n"
+        "for number in numbers: signal.raise_signal(number)\n"
+        "assert heard == numbers",
+    )
+
+
 ENSEMBLE = """
 import json, sys
 from mpi4py import MPI
@@ -132,21 +144,22 @@ import hmmpetsc
 from tests.models import flood
 
 comm = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // 2)
-if comm.size == 2:  # The third rank never starts PETSc.
+if comm.size == 2:  # The third rank starts PETSc later, and alone.
     case = hmmpetsc.build_case(flood(), comm=comm)
     results = hmmpetsc.run(case, sys.argv[1])
     with hmmpetsc.Simulation(case) as simulation:
         simulation.step()
         frame = simulation.frame()
-    answer = [results.summary["ranks"], frame["saturation"].tolist(), hmmpetsc.reconstruct(results, comm=comm).velocity.tolist()]
+    flow = hmmpetsc.reconstruct(results, comm=comm)
     if comm.rank == 1:
-        print(json.dumps(answer))
-MPI.COMM_WORLD.Barrier()
+        print(json.dumps([results.summary["ranks"], frame["saturation"].tolist(), flow.velocity.tolist()]))
+with hmmpetsc.Simulation(hmmpetsc.build_case(flood())) as simulation:
+    simulation.step()
 """
 
 
 def test_a_sub_communicator_gives_the_serial_answer_and_ignores_the_arguments(tmp_path):
-    done = python("-c", ENSEMBLE, tmp_path / "two", "-snes_monitor", ranks=3, cwd=ROOT)
+    done = python("-c", ENSEMBLE, tmp_path / "two", "-snes_monitor", ranks=3, cwd=ROOT, timeout=200)
     ranks, saturation, velocity = json.loads(done.stdout)
     case = hmmpetsc.build_case(flood())
     with hmmpetsc.Simulation(case) as simulation:

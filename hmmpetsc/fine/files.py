@@ -14,10 +14,11 @@ from hmmpetsc.results.files import partial, write_text
 from hmmpetsc.results.fine import FineFlow
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import write_arrays
-from hmmpetsc.results.xdmf import KINDS, collection, data_item
+from hmmpetsc.results.xdmf import collection, data_item
 
 INDEX = "fine.xdmf"
 FORMAT_VERSION = 1
+_KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
 _AXES = ("edges_x", "edges_y", "edges_z")
 _ARRAYS = [field.name for field in fields(FineFlow) if field.name not in ("time", "edges")]
 
@@ -30,9 +31,11 @@ def clear(folder: Path) -> None:
 def write_flow(folder: Path, name: str, flow: FineFlow) -> None:
     """Call on one rank. `name` is that of the field file."""
     path = folder / layout.FINE / name
-    arrays = dict(zip(_AXES, (*flow.edges, np.zeros(1)), strict=False))
+    # VTK reads no cell data on a flat grid, so a 2D one is a voxel thick.
+    arrays = dict(zip(_AXES, (*flow.edges, np.array([0.0, np.diff(flow.edges[0]).mean()])), strict=False))
     arrays |= {name: _as_paraview_takes(getattr(flow, name), len(flow.edges)) for name in _ARRAYS}
-    write_arrays(MPI.COMM_SELF, partial(path), {"format_version": FORMAT_VERSION, "time": flow.time}, arrays)
+    attributes = {"format_version": FORMAT_VERSION, "time": flow.time, "dimension": len(flow.edges)}
+    write_arrays(MPI.COMM_SELF, partial(path), attributes, arrays)
     partial(path).replace(path)
 
 
@@ -42,10 +45,10 @@ def write_index(folder: Path) -> None:
 
 
 def _as_paraview_takes(values: Floats, dim: int) -> Floats:
-    """Indexed [z, y, x], with three components to a vector."""
+    """Indexed [z, y, x], with three components to a vector and nine to a tensor."""
     if dim == 2:
         values = np.pad(values, [(0, 0)] * 2 + [(0, 1)] * (values.ndim - 2))[:, :, None]
-    return values.swapaxes(0, 2)
+    return (values.reshape(*values.shape[:3], 9) if values.ndim == 5 else values).swapaxes(0, 2)
 
 
 def _grid(path: Path) -> Iterator[str]:
@@ -57,6 +60,6 @@ def _grid(path: Path) -> Iterator[str]:
     yield f'  <Topology TopologyType="3DRectMesh" Dimensions="{counts}"/>'
     yield f'  <Geometry GeometryType="VXVYVZ">{"".join(data_item(path.name, forms, axis) for axis in _AXES)}</Geometry>'
     for name in _ARRAYS:
-        opening = f'<Attribute Name="{name}" AttributeType="{KINDS[forms[name][0][3:]]}" Center="Cell">'
+        opening = f'<Attribute Name="{name}" AttributeType="{_KINDS[forms[name][0][3:]]}" Center="Cell">'
         yield f"  {opening}{data_item(path.name, forms, name)}</Attribute>"
     yield "</Grid>\n"

@@ -54,7 +54,7 @@ def _box(problem: Problem, region: Region | None) -> tuple[Floats, Floats]:
 def _own_edges(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, ...]:
     """The voxels of the rock's grids that the box touches."""
     tensors = [rock.permeability for rock in problem.rocks if rock.permeability]
-    grids = [edges for tensor in tensors if (edges := tensor.edges)]
+    grids = [grid for tensor in tensors if (grid := tensor.edges)]
     if not grids:
         raise InputError(
             "cells: this rock has no grid of its own. Give the number of voxels along each axis"

@@ -60,11 +60,9 @@ class LatticeRock:
             for number, rock in enumerate(rocks[1:], 1):
                 if getattr(rock, key) is not None:
                     winner[self._selected[number]] = number
-        codes = np.ravel_multi_index(tuple(winners), shape)
+        codes = np.asarray(np.ravel_multi_index(tuple(winners), shape))
+        groups = (np.flatnonzero(among & (codes == code)) for code in np.flatnonzero(np.bincount(codes[among])))
         return [
-            (
-                [getattr(rocks[number], key) for number, key in zip(np.unravel_index(code, shape), keys, strict=True)],
-                np.flatnonzero(among & (codes == code)),
-            )
-            for code in np.flatnonzero(np.bincount(codes[among]))
+            ([getattr(rocks[number], key) for number, key in zip(winners[:, rows[0]], keys, strict=True)], rows)
+            for rows in groups
         ]

@@ -32,7 +32,7 @@ class Private:
     """Options that are set within its `with` blocks exist only there, so that two live simulations share none."""
 
     def __init__(self) -> None:
-        self._own: dict[str, str] = {}
+        self._own: dict[str, str | None] = {}
 
     def __enter__(self) -> None:
         self._outside = set(PETSc.Options().getAll())

@@ -1,5 +1,6 @@
 """Starting MPI and PETSc inside someone else's program."""
 
+import os
 from typing import TYPE_CHECKING
 
 from hmmpetsc.errors import InputError
@@ -13,13 +14,13 @@ def started(comm: "Comm | None") -> "Comm":
 
     If the program has started PETSc itself, that stands.
     """
+    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or MPI's transport answers a hang-up with a debugging log.
     import petsc4py
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD if comm is None else comm
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError("comm: give an mpi4py communicator that this rank is part of")
-    # PETSc's start is collective, and the ranks outside a sub-communicator may never come here.
-    world = MPI.COMM_WORLD if comm.size == MPI.COMM_WORLD.size else MPI.COMM_SELF
-    petsc4py.init(["hmmpetsc", "-no_signal_handler"], comm=world)
+    # Each rank starts PETSc alone: with sub-communicators, the others come here at another time, or never.
+    petsc4py.init(["hmmpetsc", "-no_signal_handler"], comm=MPI.COMM_SELF)
     return comm

@@ -34,7 +34,7 @@ def gather(results: Results, problem: Problem | None) -> dict[str, Any]:
     wells = well_curves(results.wells)
     if len(wells) < len(results.wells):
         notes.append(f"The curves are of the {len(wells)} busiest of {len(results.wells):,} wells.")
-    content = {
+    content: dict[str, Any] = {
         "summary": summary,
         "notes": notes,
         "planes": [{"label": plane.label, "axes": plane.axes, "box": plane.box} for plane in planes],

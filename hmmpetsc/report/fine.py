@@ -42,7 +42,7 @@ def _raster(problem: Problem, plane: Plane) -> tuple[int, int]:
     tensor = problem.rocks[0].permeability
     if len(problem.rocks) == 1 and isinstance(problem.mesh, Box) and tensor and (edges := tensor.edges):
         own = [edges[axis] for axis in plane.axes]
-        even = (np.linspace(*ends, len(axis)) for ends, axis in zip(plane.box, own, strict=True))
+        even = (np.linspace(low, high, len(axis)) for (low, high), axis in zip(plane.box, own, strict=True))
         if all(np.abs(a - b).max() < 1e-3 * (a[1] - a[0]) for a, b in zip(even, own, strict=True)):
             return min(len(own[0]) - 1, 2 * columns), min(len(own[1]) - 1, 2 * rows)
     return columns, rows
@@ -52,7 +52,7 @@ def _rock(problem: Problem, plane: Plane, shape: tuple[int, int]) -> tuple[Latti
     mesh, lattice = problem.mesh, plane.lattice(shape)
     rock = LatticeRock(problem, lattice)
     if isinstance(mesh, Box):
-        return rock, ((rock.points >= mesh.lower) & (rock.points <= mesh.upper)).all(axis=1)
+        return rock, np.all((rock.points >= mesh.lower) & (rock.points <= mesh.upper), axis=1)
     return rock, holding_cells(mesh.corners, mesh.cell_count, lattice) >= 0
 
 
@@ -77,7 +77,7 @@ def fine_flow(folder: Path) -> Packed | None:
         position = edges[across][middle : middle + 2].mean()
         return {
             "time": float(file.attrs["time"]),
-            "label": f"{'xyz'[across]} = {position:.7g} m" if len(edges[2]) > 1 else "",
+            "label": f"{'xyz'[across]} = {position:.7g} m" if file.attrs["dimension"] == 3 else "",
             "axes": axes,
             "edges": [exact(np.append(edges[axis][: -1 : strides[axis]], edges[axis][-1]), "f8") for axis in axes],
             "coarse": coarse,

@@ -22,7 +22,7 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <Grid Name="solution" GridType="Collection" CollectionType="Temporal">
 """
 _TAIL = "</Grid>\n</Domain>\n</Xdmf>\n"
-KINDS = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
+_KINDS = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _grid(folder: Path, entry: Entry) -> str:
     ]
     for name in sorted(filter(is_field, forms)):
         shown = f"{VIEW}/{name}" if f"{VIEW}/{name}" in forms else name
-        kind = KINDS.get(forms[shown][0][1:], "Matrix")
+        kind = _KINDS.get(forms[shown][0][1:], "Matrix")
         opening = f'<Attribute Name="{escape(name)}" AttributeType="{kind}" Center="Node">'
         lines.append(f"  {opening}{data_item(link, forms, shown)}</Attribute>")
     return "\n".join([*lines, "</Grid>\n"])

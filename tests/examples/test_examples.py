@@ -29,9 +29,9 @@ INJECTED = {
 
 @pytest.mark.parametrize("name", examples.NAMES)
 def test_an_example_runs_to_its_end(tmp_path, name):
-    done = hmmpetsc("demo", name, "--output", tmp_path, "--quiet", "--set", "output.report=false")
+    done = hmmpetsc("demo", name, "--output", tmp_path, "--quiet")
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert done.stderr == ""
+    assert done.stderr == "" and (tmp_path / "report.html").exists()
     assert summary["mass_error"] < 1e-6
     low, high = summary["saturation_range"]
     assert -1e-6 <= low < high - 0.3 and high <= 1 + 1e-6

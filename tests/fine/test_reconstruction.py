@@ -54,7 +54,9 @@ def test_across_the_layers_of_a_formula_the_pressure_is_the_exact_one(tmp_path, 
     x, slope = middles(flow.edges[0])[:, None], 1e-3 * INFLOW / 1e-13
     ripple = slope * 0.01 / (2 * np.pi)
     exact = 1e7 + (2 * slope - 1000 * gravity) * (60 - x) - ripple * np.sin(2 * np.pi * x / 0.01)
-    assert np.abs(flow.pressure - exact).max() < 0.02 * ripple < 0.03 * np.abs(flow.coarse_pressure - exact).max()
+    # The corrector is taken at the nearest of the cell's 48 voxels, up to π / 48 of a phase away.
+    assert np.abs(flow.pressure - exact).max() < np.pi / 48 * ripple
+    assert np.abs(flow.coarse_pressure - exact).max() > 0.9 * ripple
     np.testing.assert_allclose(flow.velocity[..., 0], INFLOW, rtol=1e-3)
 
 

@@ -2,6 +2,7 @@
 "use strict";
 
 const DAY = 86400;
+const FROM_ZERO = { rangemode: "tozero" };
 const CAUSES = {
   space: "the size of the mesh's cells",
   time: "the length of the steps",
@@ -38,8 +39,8 @@ function wettingShare(well) {
 function drawWells(wells) {
   const each = (values) => wells.map((well) => [well.name, well.time, values(well)]);
   return Promise.all([
-    curves("wetting-rate", "Wetting rate (m³/day)", each((well) => unpack(well.wetting_rate, DAY))),
-    curves("nonwetting-rate", "Non-wetting rate (m³/day)", each((well) => unpack(well.nonwetting_rate, DAY))),
+    curves("wetting-rate", "Wetting rate (m³/day)", each((well) => unpack(well.wetting_rate, DAY)), FROM_ZERO),
+    curves("nonwetting-rate", "Non-wetting rate (m³/day)", each((well) => unpack(well.nonwetting_rate, DAY)), FROM_ZERO),
     curves("wetting-share", "Wetting share of production", each(wettingShare), { range: [-0.02, 1.02] }),
     curves("well-pressure", "Pressure (bar)", each((well) => unpack(well.pressure, BAR))),
   ]);
@@ -57,7 +58,7 @@ function drawEstimate(estimate) {
   const parts = Object.keys(estimate.parts).map((part) => column(part, `estimator_${part}`, inPercent));
   const terms = Object.entries(TERMS).map(([name, meaning]) => [`${meaning} (${name})`, estimate[name]]);
   return Promise.all([
-    curves("parts-history", "The parts in each step (% of the flow)", parts, { rangemode: "tozero" }),
+    curves("parts-history", "The parts in each step (% of the flow)", parts, FROM_ZERO),
     bars("terms", "The terms of the paper's estimate (SI)", terms),
   ]);
 }
@@ -72,7 +73,7 @@ function drawAccounts() {
     curves("volumes", "Volumes so far (pore volumes)", flows),
     curves("balance", "Error in the balance (pore volumes)", phases.map(([label, name]) => column(label, `${name}_error`))),
     bars("stages", "Wall time (s)", seconds),
-    curves("steps", `Step (${TIME.name})`, [column("", "step", (step) => step / TIME.size || NaN)], { rangemode: "tozero" }),
-    curves("vertices", "Vertices", [column("", "vertices")], { rangemode: "tozero", exponentformat: "none" }),
+    curves("steps", `Step (${TIME.name})`, [column("", "step", (step) => step / TIME.size || NaN)], FROM_ZERO),
+    curves("vertices", "Vertices", [column("", "vertices")], { ...FROM_ZERO, exponentformat: "none" }),
   ]);
 }

@@ -4,10 +4,10 @@
 function describe(summary) {
   document.title = `${summary.name}: hmmpetsc report`;
   element("name").textContent = summary.name;
-  const ranks = `${summary.ranks} rank${summary.ranks > 1 ? "s" : ""}`;
+  const counted = (count, noun) => `${short(count, 12)} ${noun}${count === 1 ? "" : "s"}`;
   element("outcome").textContent =
     `${summary.status[0].toUpperCase()}${summary.status.slice(1)} at ${timeText(summary.time)}, ` +
-    `after ${short(summary.steps, 9)} steps on ${ranks}. hmmpetsc ${summary.version}.`;
+    `after ${counted(summary.steps, "step")} on ${counted(summary.ranks, "rank")}. hmmpetsc ${summary.version}.`;
   const facts = {
     "estimate, of the flow": summary.estimator ? `${short(100 * (summary.estimator.relative ?? NaN))} %` : "off",
     "mass error": short(summary.mass_error),
