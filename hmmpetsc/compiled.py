@@ -5,6 +5,10 @@ from typing import Any
 
 import numba
 
+from hmmpetsc import kernel_cache
+
+kernel_cache.prepare()
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk."""

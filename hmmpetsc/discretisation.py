@@ -72,7 +72,7 @@ class Discretisation:
         problem, clock = context.problem, context.clock
         self.mesh = mesh = DualMesh(context.comm, problem.mesh, leaves)
         with clock.stage("pool"):
-            medium = build_medium(mesh, context.rocks, context.pool, refinement)
+            medium = build_medium(mesh, context.rocks, context.pool, problem.multiscale, refinement)
         perforations = context.wells.perforate(mesh, medium)
         self.system = System(
             problem, mesh, medium, context.types, perforations, context.reference_pressure(mesh), clock
@@ -93,7 +93,7 @@ class Discretisation:
 
     @cached_property
     def vertex_tensors(self) -> Floats:
-        return self.system.medium.vertex_tensors(self.mesh)
+        return self.mesh.dual_means(self.system.medium.values.tensor, self.system.medium.slots)
 
     @cached_property
     def estimator(self) -> Estimator:

@@ -100,7 +100,6 @@ class Simulation:
             reason = now.solver.failure()
             now.system.load(start)
             if not self._steps.fail(end - self.time, now.solver.linear_failure):
-                self._steps.pace.cuts, self._steps.pace.linear_failures = 0, 0.0
                 raise SolverError(
                     f"the step from t = {self.time:g} s failed, even when cut to {end - self.time:.3g} s: {reason}"
                 )
@@ -131,9 +130,9 @@ class Simulation:
         system = self._now.system
         if estimate is not None and self._meshes.active:
             allowed = max(estimate["space"], (0.25 * self._meshes.tolerance**2 + 1e-10) * estimate["flow"], 1e-300)
-            return round(float(np.sqrt(estimate["time"] / allowed)), 2)
+            return float(np.sqrt(estimate["time"] / allowed))
         moved = (system.network.pore_volume * np.abs(system.saturation - system.storage.old_saturation)).sum()
-        return round(float(reduced(self.comm, moved)) / (_DISPLACED * system.total_pore_volume), 2)
+        return float(reduced(self.comm, moved)) / (_DISPLACED * system.total_pore_volume)
 
     def _start(self) -> None:
         """The first mesh is adapted to trial steps, none of which counts."""

@@ -86,5 +86,6 @@ def restore(context: Context, stored: StoredState) -> tuple[Discretisation, Floa
     now = Discretisation.balanced(context, leaves, refinement)
     start, stop = now.mesh.numbering.ranges[comm.rank : comm.rank + 2].tolist()
     now.system.load(stored.rows("unknowns", start, stop))
+    now.system.begin_step(stored.scalars["ledger"]["time"], stored.scalars["ledger"]["time"])
     now.system.evaluate()
     return now, stored.rows("indicators", start, stop)

@@ -1,10 +1,11 @@
 """When to change the mesh or the cell meshes, and to what."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.adapt.marking import CUTS, Forecast, forecast
+from hmmpetsc.adapt.marking import CUTS, Forecast, Marker
 from hmmpetsc.adapt.refine import REFINERS, refine_towards
 from hmmpetsc.arrays import Ints
 from hmmpetsc.estimate.indicators import Estimate
@@ -14,50 +15,56 @@ from hmmpetsc.mesh.plex import number_vertices
 from hmmpetsc.problem import Adapt
 
 DEFAULT_TOLERANCE = 0.05
-_NEAR_FINEST = 1.15  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
-_WORSE = 1.3  # The mesh is poor when a new one promises this much more than it did when the mesh was new.
-_WASTEFUL = 1.5
+_NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
+# A mesh is renewed when one of these has grown so much since it was new.
+_WORSE = 1.2  # The factor by which a new mesh would lower the squared error.
+_SHORT = 0.04  # The share of vertices that it lacks where they are wished for.
+_WASTEFUL = 1.5  # The factor by which a new mesh would lower the vertex count.
 
 
 @dataclass
 class Memory:
-    """What the controller has learnt, which a restart needs."""
+    """How the present mesh stood when it was new, and how the last forecast came out. A restart needs both."""
 
     promise: float = 1.0
-    """The gain in squared error that was still forecast right after the last change."""
+    shortfall: float = 0.0
     saving: float = 1.0
-    """The same for the gain in vertices."""
     surplus: float = 1.15
     """Vertices built per vertex forecast."""
-    limited: int = 0
-    """Steps on which `levels` or `max_vertices` kept the estimate above the tolerance."""
 
 
 class MeshController:
+    """With a vertex budget and no tolerance, the budget is spent."""
+
     def __init__(self, settings: Adapt, memory: Memory) -> None:
         self._settings, self.memory = settings, memory
-        spend_budget = settings.tolerance is None and settings.max_vertices is not None
-        self.tolerance = 0.0 if spend_budget else settings.tolerance or DEFAULT_TOLERANCE
+        self._budget = settings.max_vertices or np.inf
+        self.tolerance = settings.tolerance or (0.0 if settings.max_vertices else DEFAULT_TOLERANCE)
         self.active = settings.levels > 0 or settings.tolerance is not None
+        self._marker: Marker | None = None
 
     def new_leaves(self, system: System, estimate: Estimate, fresh: bool, force: bool = False) -> Leaves | None:
         """A better mesh for the step just solved, or None if this one will do. A `fresh` one always does."""
+        memory = self.memory
         if self._settings.levels == 0:
             return None
-        outlook, memory = forecast(system, estimate, self._settings.levels, margin=True), self.memory
-        cut = self._cut(outlook)
-        error = estimate["space"] / max(estimate["flow"], 1e-300)
-        promise = _rounded((error + 1e-12) / (max(outlook.errors[cut], self._goal) + 1e-12))
+        if self._marker is None or self._marker.system is not system:
+            self._marker = Marker(system, self._settings.levels)
+        outlook = self._marker.forecast(estimate)
+        cut, error = self._cut(outlook), estimate["space"] / max(estimate["flow"], 1e-300)
+        promise = _rounded((error + 1e-12) / (outlook.errors[cut] + 1e-12))
+        shortfall = _rounded(self._marker.shortfall(outlook, cut) + 1e-3)
         saving = _rounded(system.mesh.vertex_count / outlook.vertices[cut])
-        over_budget = system.mesh.vertex_count > (self._settings.max_vertices or np.inf)
         if fresh:
-            memory.promise, memory.saving = min(promise, 2.0), saving
+            memory.promise, memory.shortfall, memory.saving = promise, shortfall, saving
             return None
-        poor = promise > max(_WORSE * memory.promise, 1.0)
-        if not (poor or force or over_budget or saving > _WASTEFUL * max(memory.saving, 1.0)):
-            memory.promise = min(memory.promise, promise)
-            return None
-        return self._build(system, outlook)
+        worse = promise > _WORSE * memory.promise or (self.tolerance == 0 and shortfall > memory.shortfall + _SHORT)
+        poor = worse and error > max(self._goal, 1e-12)
+        if force or poor or saving > _WASTEFUL * max(memory.saving, 1.0) or system.mesh.vertex_count > self._budget:
+            self._marker = None
+            return self._build(system, outlook)
+        memory.promise, memory.shortfall = min(memory.promise, max(promise, 1.0)), min(memory.shortfall, shortfall)
+        return None
 
     @property
     def _goal(self) -> float:
@@ -65,27 +72,25 @@ class MeshController:
         return 0.5 * self.tolerance**2
 
     def _cut(self, outlook: Forecast) -> int:
-        enough = outlook.errors <= max(self._goal, _NEAR_FINEST * outlook.errors[0], 1e-12)
-        affordable = outlook.vertices * self.memory.surplus <= 0.98 * (self._settings.max_vertices or np.inf)
+        finest = outlook.errors[0] * (_NEAR_FINEST if self.tolerance else 1.001)
+        enough = outlook.errors <= max(self._goal, finest, 1e-12)
+        affordable = outlook.vertices * self.memory.surplus <= 0.98 * self._budget
         return int(max(np.flatnonzero(enough)[-1], np.argmax(affordable) if affordable.any() else len(CUTS) - 1))
 
     def _build(self, system: System, outlook: Forecast) -> Leaves:
-        mesh, budget = system.mesh, self._settings.max_vertices or np.inf
-        cut = self._cut(outlook)
-        for attempt in range(len(CUTS)):
+        """Conformity adds vertices that no forecast knows, so a mesh is built again until it fits the budget."""
+        mesh, cut, refiner = system.mesh, self._cut(outlook), REFINERS[self._settings.refiner]
+        for attempt in itertools.count():
             wishes = outlook.wishes(cut)[mesh.cells[: mesh.own_cells]]
-            leaves = refine_towards(mesh.comm, mesh.base, mesh.leaves, wishes, REFINERS[self._settings.refiner])
+            leaves = refine_towards(mesh.comm, mesh.base, mesh.leaves, wishes, refiner)
             count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
             self.memory.surplus = _rounded(count / outlook.vertices[cut])
-            if count <= mesh.base.vertex_count or (
-                count <= budget and (attempt or count > 0.85 * budget or self._cut(outlook) >= cut)
-            ):
+            better = self._cut(outlook)
+            if count > max(self._budget, mesh.base.vertex_count):
+                better = min(max(better, cut + 1 + attempt**2), len(CUTS) - 1)
+            elif attempt or count > 0.85 * self._budget or better >= cut:
                 break
-            cut = (
-                self._cut(outlook)
-                if count <= budget
-                else min(max(self._cut(outlook), cut + 1 + attempt**2), len(CUTS) - 1)
-            )
+            cut = better
         return leaves
 
     def new_refinement(self, system: System, estimate: Estimate, refinement: Ints) -> Ints | None:

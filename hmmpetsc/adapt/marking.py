@@ -3,8 +3,12 @@
 The wish spreads the error evenly: a leaf of generation g with the squared error η² is brought to one threshold θ. So
 wish = score − cut, where score = g + log₂ η² / rate belongs to the vertex and the cut, log₂ θ / rate, to the whole mesh.
 Scores and cuts are rounded, so that neither the solver's tolerance nor the number of ranks changes the mesh.
+
+The weighted indicator is an energy, which tight rock round a well dominates, while the fluids move through the
+channels. So η² here is the space part times the root of the local permeability: halfway to the plain error in flux.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +21,9 @@ from hmmpetsc.parallel.runtime import MPI
 
 _ORDER = 1.5  # η² falls as H² where the flow is smooth, and as H at a front.
 _STEPS = 16  # Scores and cuts are multiples of 1 / _STEPS.
-_FLOOR = -24
+_FLOOR, _CEILING = -24, 24
 _MARGIN = 3.0  # Ahead of a front the wish falls by one generation in this many of the finest cells.
-CUTS = np.arange(_FLOOR * _STEPS, 24 * _STEPS) / _STEPS
+CUTS = np.arange(_FLOOR * _STEPS, _CEILING * _STEPS + 1) / _STEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,50 +41,61 @@ class Forecast:
         return np.clip(self.scores - CUTS[cut], 0, self.top)
 
 
-def forecast(system: System, estimate: Estimate, levels: int, margin: bool) -> Forecast:
-    mesh = system.mesh
-    top, rate = levels * mesh.dim, 1 + _ORDER / mesh.dim
-    generations = mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))
-    count = mesh.sum_corners(np.ones((1, 1)))
-    generation = mesh.sum_corners(generations[:, None]) / count
-    # How many vertices' worth of cells a dual volume holds.
-    weight = count / np.prod(np.arange(1, mesh.dim + 2))
+class Marker:
+    """Scores on one mesh."""
 
-    def scores(name: str) -> Floats:
-        share = estimate.at_vertices(name) / (weight * max(estimate["flow"], 1e-300))
-        return generation + np.log2(np.maximum(share, 1e-300)) / rate
+    def __init__(self, system: System, levels: int) -> None:
+        self.system, self._levels = system, levels
+        mesh = system.mesh
+        count = mesh.sum_corners(np.ones((1, 1)))
+        self._generation = mesh.sum_corners(mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))[:, None]) / count
+        # How many vertices' worth of cells each dual volume holds.
+        self._weight = count / math.factorial(mesh.dim + 1)
+        self._weight *= mesh.vertex_count / float(reduced(mesh.comm, self._weight.sum()))
+        permeability = np.abs(system.medium.conductances.sum(axis=1)) / mesh.volumes ** (1 - 2 / mesh.dim)
+        self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / count)
+        graph = system.network.connections
+        lengths = np.linalg.norm(np.subtract(*mesh.points[graph.ends.T]) / mesh.base.spacing, axis=1)
+        self._fall = lengths * 2**levels / _MARGIN
 
-    score = scores("space")
-    if margin:
-        score = np.maximum(score, _ahead(system, scores("front"), levels))
-    score = np.clip(np.rint(score * _STEPS), _FLOOR * _STEPS, 40 * _STEPS)
-    bins = (score - _FLOOR * _STEPS).astype(np.int64)
-    error = estimate.at_vertices("space") / max(estimate["flow"], 1e-300)
-    terms = weight * np.exp2(-generation), error * np.exp2(generation * _ORDER / mesh.dim)
-    size = (41 - _FLOOR) * _STEPS
-    at_base = reduced(mesh.comm, [np.bincount(bins, term, size).astype(np.float64) for term in terms])
-    used = np.flatnonzero(at_base[0])
-    wish = np.clip(used / _STEPS + _FLOOR - CUTS[:, None], 0, top)
-    vertices = np.exp2(wish) @ at_base[0, used] * mesh.vertex_count / float(reduced(mesh.comm, weight.sum()))
-    return Forecast(
-        mesh.with_ghosts(score / _STEPS), top, vertices, np.exp2(-wish * _ORDER / mesh.dim) @ at_base[1, used]
-    )
+    def forecast(self, estimate: Estimate) -> Forecast:
+        mesh, generation = self.system.mesh, self._generation
+        top, gain = self._levels * mesh.dim, _ORDER / mesh.dim
+        flow = max(float(reduced(mesh.comm, (estimate.at_vertices("flow") * self._emphasis).sum())), 1e-300)
 
+        def scores(name: str) -> Floats:
+            share = estimate.at_vertices(name) * self._emphasis / (self._weight * flow)
+            return generation + np.log2(np.maximum(share, 1e-300)) / (1 + gain)
 
-def _ahead(system: System, scores: Floats, levels: int) -> Floats:
-    """The scores of the vertices whose saturation moves, carried along the wetting and the total flux."""
-    mesh, graph = system.mesh, system.network.connections
-    change = np.abs(system.saturation - system.storage.old_saturation)
-    moving = change > max(0.1 * float(reduced(mesh.comm, change.max(initial=0), MPI.MAX)), 1e-4)
-    carried = mesh.with_ghosts(np.where(moving, scores, -np.inf))
-    i, j = graph.ends.astype(np.int64).T
-    distance = np.linalg.norm((mesh.points[i] - mesh.points[j]) / mesh.base.spacing, axis=1) * 2**levels / _MARGIN
-    flux = graph.conductance[:, None] * system.drive
-    small = 1e-3 * float(reduced(mesh.comm, np.abs(flux).max(initial=0), MPI.MAX))
-    forward, backward = (flux > small).any(axis=1), (flux < -small).any(axis=1)
-    source, target = np.concatenate([i[forward], j[backward]]), np.concatenate([j[forward], i[backward]])
-    distance = np.concatenate([distance[forward], distance[backward]])
-    for _ in range(16):
-        np.maximum.at(carried, target, carried[source] - distance)
-        mesh.update_ghosts(carried)
-    return carried[: mesh.owned]
+        score = np.maximum(scores("space"), self._ahead(scores("front")))
+        bins = np.rint((np.clip(score, _FLOOR, _CEILING) - _FLOOR) * _STEPS).astype(np.int64)
+        error = estimate.at_vertices("space") / max(estimate["flow"], 1e-300)
+        terms = self._weight * np.exp2(-generation), error * np.exp2(generation * gain)
+        at_base = reduced(mesh.comm, [np.bincount(bins, term, len(CUTS)).astype(np.float64) for term in terms])
+        # What a score gives depends only on its distance from the cut.
+        wish = np.clip(np.arange(1 - len(CUTS), len(CUTS)) / _STEPS, 0, top)
+        vertices, errors = (
+            np.correlate(np.exp2(k * wish), row)[::-1] for k, row in zip((1, -gain), at_base, strict=True)
+        )
+        return Forecast(mesh.with_ghosts(CUTS[bins]), top, vertices, errors)
+
+    def shortfall(self, outlook: Forecast, cut: int) -> float:
+        """The vertices that are wished for where the mesh lacks them, as a share of those that it has."""
+        mesh = self.system.mesh
+        lack = self._weight * np.maximum(np.exp2(outlook.wishes(cut)[: mesh.owned] - self._generation) - 1, 0)
+        return float(reduced(mesh.comm, lack.sum())) / mesh.vertex_count
+
+    def _ahead(self, scores: Floats) -> Floats:
+        """The scores of the vertices whose saturation moves, carried along the wetting and the total flux."""
+        system, mesh, graph = self.system, self.system.mesh, self.system.network.connections
+        change = np.abs(system.saturation - system.storage.old_saturation)
+        flux = graph.conductance * system.drive.T
+        most_change, most_flux = reduced(mesh.comm, [change.max(initial=0), np.abs(flux).max(initial=0)], MPI.MAX)
+        carried = mesh.with_ghosts(np.where(change > max(0.1 * most_change, 1e-4), scores, -np.inf))
+        forward, backward = (flux > 1e-3 * most_flux).any(axis=0), (flux < -1e-3 * most_flux).any(axis=0)
+        source, target = np.concatenate([graph.ends[forward], graph.ends[backward, ::-1]]).T.astype(np.int64)
+        fall = np.concatenate([self._fall[forward], self._fall[backward]])
+        for _ in range(16):
+            np.maximum.at(carried, target, carried[source] - fall)
+            mesh.update_ghosts(carried)
+        return carried[: mesh.owned]

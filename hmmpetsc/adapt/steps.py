@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 from hmmpetsc.problem import Problem
 
+# Round data give round errors. No threshold is round, so that the last digit decides nothing.
+_ODD = 0.9871
 _FIRST = 3
 _DEEPEST_BY_ERROR = 8
 _MOST_CUTS = 14
@@ -25,6 +27,8 @@ class Pace:
     """Failed attempts at the present step."""
     calm: int = 0
     """Steps to wait before growing again."""
+    failures: float = 0.0
+    """Recent ones. Many of them, with steps that have become tiny, mean a run that would never end."""
     linear_failures: float = 0.0
     """Recent ones. Shorter steps hide a linear solver that cannot work, but would never reach the end."""
 
@@ -58,25 +62,31 @@ class StepControl:
         pace = self.pace
         pace.halvings = self._halvings_of(step) + 1 + (pace.cuts > 0)
         pace.cuts, pace.calm, pace.linear_failures = pace.cuts + 1, 2, pace.linear_failures + linear
-        return pace.cuts < _MOST_CUTS and pace.linear_failures < _MOST_LINEAR_FAILURES and pace.halvings < 40
+        pace.failures += 1
+        crawls = pace.failures > _MOST_CUTS and pace.halvings > 14
+        if pace.cuts < _MOST_CUTS and pace.linear_failures < _MOST_LINEAR_FAILURES and not crawls:
+            return True
+        self.pace = Pace(min(pace.halvings, _FIRST))  # A restart with other settings begins afresh.
+        return False
 
     def refuse(self, step: float, excess: float) -> bool:
         """Shorten a step whose error is `excess` times the allowed one, if that is too much. Tells whether it was."""
-        if not self._time.adaptive or excess <= 2 or self._halvings_of(step) >= _DEEPEST_BY_ERROR:
+        if not self._time.adaptive or excess <= 2 * _ODD or self._halvings_of(step) >= _DEEPEST_BY_ERROR:
             return False
-        self.pace.halvings = min(self._halvings_of(step) + math.ceil(math.log2(excess)), _DEEPEST_BY_ERROR)
+        self.pace.halvings = min(self._halvings_of(step) + math.ceil(math.log2(excess / _ODD)), _DEEPEST_BY_ERROR)
         return True
 
     def accept(self, step: float, excess: float, end: float) -> None:
         pace = self.pace
         excess = excess * self._time.step / 2**pace.halvings / step if self._time.adaptive else 0.0
-        if excess > 1 and pace.halvings < _DEEPEST_BY_ERROR:
+        if excess > _ODD and pace.halvings < _DEEPEST_BY_ERROR:
             pace.halvings += 1
-        elif (excess < 0.5 or pace.halvings > _DEEPEST_BY_ERROR) and not pace.calm:
+        elif (excess < _ODD / 2 or pace.halvings > _DEEPEST_BY_ERROR) and not pace.calm:
             pace.halvings = max(pace.halvings - 1, 0)
         if self._time.adaptive and end in self.changes:
             pace.halvings = max(pace.halvings, 2)
         pace.cuts, pace.calm, pace.linear_failures = 0, max(pace.calm - 1, 0), 0.97 * pace.linear_failures
+        pace.failures *= 0.99
 
     def _halvings_of(self, step: float) -> int:
         return max(math.floor(math.log2(self._time.step / step) + 1e-6), 0)

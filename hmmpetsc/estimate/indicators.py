@@ -104,6 +104,8 @@ class Estimator:
     def __init__(self, system: System, fluxes: CellFluxes, exact: Tensor | None) -> None:
         self._system, self._fluxes = system, fluxes
         mesh, medium, values = system.mesh, system.medium, system.medium.values
+        tensors, slots = medium.acting_tensors(mesh)
+        compact = packed(tensors)
         self._depth = ((mesh.points - mesh.base.upper) * system.gravity).sum(axis=1)
         self._cells = rt.Cells(
             mesh.cells.astype(np.uint32),
@@ -111,13 +113,14 @@ class Estimator:
             mesh.volumes,
             medium.pore_volumes,
             system.network.corner_sides.astype(np.uint32),
-            medium.slots.astype(np.uint32),
-            np.hstack([packed(values.tensor), _resistances(values.tensor, mesh.base.spacing)]),
+            slots,
+            compact,
+            _resistances(mesh.dual_means(tensors, slots), mesh.base.spacing),
             fluxes.edges,
             fluxes.weights,
-            circulations(system),
+            circulations(mesh, compact, slots),
         )
-        self._patches = build_patches(system)
+        self._patches = build_patches(system, compact, slots)
         with together(mesh.comm):
             self._exact = packed(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
 
@@ -125,12 +128,10 @@ class Estimator:
         self._least = float(reduced(mesh.comm, used[used > 0].min(initial=np.inf), MPI.MIN))
         contrast = values.greatest / np.where(values.least > 0, values.least, np.inf)
         by_slot = contrast * values.jump, contrast * values.approximation, values.gap
-        weights = mesh.volumes[:, None] / (mesh.dim + 1)
-        means = [
-            mesh.sum_corners(each[medium.slots] * weights) / mesh.dual_volumes
-            for each in (*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim)
-        ]
-        self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, *means])
+        means = mesh.dual_means(
+            np.column_stack([*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim]), medium.slots
+        )
+        self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, means])
 
         self._new, self._old = np.zeros((2, len(system.by_side), 6))
         self._width = rt.row_length(int(np.diff(self._patches.start).max(initial=0)))
@@ -184,7 +185,7 @@ class Estimator:
 
 
 def _resistances(tensors: Floats, spacing: Floats) -> Floats:
-    """The weights of the space part: the inverse tensors, with their anisotropy capped in the mesh's units.
+    """The weights of the space part: the inverses of the dual volumes' tensors, with their anisotropy capped in the mesh's units.
 
     A window that a barrier crosses has a tensor of enormous ratio. No field on one dual volume can avoid its tight
     direction, so a few such windows would outweigh all else.

@@ -11,10 +11,10 @@ import numpy as np
 
 from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.compiled import kernel
-from hmmpetsc.flow.conductance import dot, harmonic, inverse, packed, six, three, times
+from hmmpetsc.flow.conductance import SEALED, dot, harmonic, inverse, six, three, times
 from hmmpetsc.flow.system import System
-from hmmpetsc.mesh.rows import distinct
-from hmmpetsc.mesh.simplex import corner_pairs, face_corners
+from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.mesh.simplex import corner_pairs
 
 # In place of a second piece, a link on the boundary holds one of these.
 CLOSED, OPEN = -1, -2
@@ -86,11 +86,9 @@ def _circulations(
     return result
 
 
-def circulations(system: System) -> Floats:
+def circulations(mesh: DualMesh, tensors: Floats, slots: Ints) -> Floats:
     """Per cell, what its edge fluxes, and V along the edges from corner 0, add to the strength of each circulation."""
-    mesh, medium = system.mesh, system.medium
-    geometry = mesh.gradients, mesh.volumes, medium.slots, packed(medium.values.tensor)
-    return _circulations(*geometry, corner_pairs(mesh.dim), cycles(mesh.dim))
+    return _circulations(mesh.gradients, mesh.volumes, slots, tensors, corner_pairs(mesh.dim), cycles(mesh.dim))
 
 
 @kernel
@@ -173,32 +171,28 @@ def _factorise(start: Ints, link_start: Ints, links: Ints, weights: Floats, fact
     return factors
 
 
-def build_patches(system: System) -> Patches:
+def build_patches(system: System, tensors: Floats, slots: Ints) -> Patches:
+    """`tensors` are packed."""
     mesh, medium, boundaries = system.mesh, system.medium, system.boundaries
     cells, corners = mesh.cells, mesh.dim + 1
     start = np.concatenate([[0], np.bincount(cells.ravel(), minlength=mesh.owned)[: mesh.owned].cumsum()])
     pieces = np.argsort(cells.ravel(), kind="stable")[: start[-1]].astype(np.uint32)
 
-    first, number = distinct(np.sort(cells[:, face_corners(mesh.dim)], axis=2).reshape(-1, mesh.dim))
-    second = np.flatnonzero(first[number] != np.arange(cells.size))
-    across = np.full(cells.size, CLOSED)
-    across[second], across[first[number[second]]] = first[number[second]], second
+    across = mesh.neighbours().ravel()
     faces = boundaries.cells * corners + boundaries.corners
     across[faces] = np.where(boundaries.open, OPEN, -3 - np.arange(len(faces)))
 
-    geometry = mesh.gradients, mesh.volumes, medium.slots, packed(medium.values.tensor)
+    geometry = mesh.gradients, mesh.volumes, slots, tensors
     link_start, links, inlets, weights = _link(cells, across.reshape(cells.shape), pieces, start, *geometry)
     links, inlets, weights = links.copy(), inlets.copy(), weights.copy()
     sizes = np.diff(start)
     factor_start = np.concatenate([[0], (sizes * (sizes + 1) // 2).cumsum()])
     factors = _factorise(start, link_start, links, weights, factor_start, int(sizes.max(initial=0)))
 
-    live = np.einsum("nkk->n", medium.values.tensor)[medium.slots] > 0
+    live = tensors[:, : mesh.dim].sum(axis=1)[slots] > 1e3 * SEALED
     store = (medium.pore_volumes + 1e-9 * mesh.volumes[:, None]) * np.maximum(live, 1e-30)
     share = store.ravel()[pieces] / mesh.sum_corners(store).repeat(sizes)
-    along_edges = _measure_edges(
-        cells, mesh.points[None], medium.slots, geometry[-1], corner_pairs(mesh.dim), mesh.owned
-    )
+    along_edges = _measure_edges(cells, mesh.points[None], slots, tensors, corner_pairs(mesh.dim), mesh.owned)
     return Patches(start, pieces, share, link_start, links, inlets, weights, factor_start, factors, *along_edges)
 
 

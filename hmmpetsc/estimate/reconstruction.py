@@ -42,7 +42,8 @@ class Cells(NamedTuple):
     sides: Ints
     slots: Ints
     tensors: Floats
-    """Per slot: K⁰, then the inverse that weighs δ."""
+    resistances: Floats
+    """Per owned vertex, the tensor that weighs δ."""
     edges: Ints
     weights: Floats
     circulations: Floats
@@ -365,9 +366,10 @@ def patch_kernel(dim: int, width: int) -> Any:
                         shared[_at(_LEAN + k, p, width)] = sign * patches.leans[c, edge_of[a, k]]
                         difference = new[r, SATURATION] - old[r, SATURATION] - new[s, SATURATION] + old[s, SATURATION]
                         rise, square = rise + difference, square + difference**2
-                    for k in range(12):
-                        if dim == 3 or k % 6 in (0, 1, 3):
+                    for k in range(6):
+                        if dim == 3 or k in (0, 1, 3):
                             shared[_at(_TENSOR + k, p, width)] = cells.tensors[slot, k]
+                            shared[_at(_RESISTANCE + k, p, width)] = cells.resistances[i, k]
                     for k in range(6 if len(exact) else 0):
                         shared[_at(_MISS + k, p, width)] = exact[i, k] - cells.tensors[slot, k]
                     volume = shared[_at(_VOLUME, p, width)] = cells.volumes[c] * (1 / (dim + 1))

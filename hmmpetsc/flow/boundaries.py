@@ -45,7 +45,7 @@ class Boundaries:
             counts = self._assign(base_face)
         if empty := np.flatnonzero(reduced(mesh.comm, counts) == 0).tolist():
             remedy = "selects no boundary face. Correct its `where` or `group`, or use a finer mesh"
-            raise InputError(*(f"boundary number {number + 1}: {remedy}" for number in empty))
+            raise InputError(*(f"boundary.{number}: {remedy}" for number in empty))
 
     def _assign(self, base_face: Ints) -> Ints:
         mesh, boundaries = self._mesh, self._problem.boundaries

@@ -48,7 +48,7 @@ class CellFluxes:
         system, count = self._system, len(self._system.drive)
         self._drives[:count] = system.drive
         if len(self._remote.ends):
-            posed = system.model, system.network.tables, self._remote, system.state, system.by_side
+            posed = system.model, system.network.tables, self._remote, system.state, system.by_side, system.caps
             unused = fluxes.NO_BLOCKS, system.pattern.connections, system.pattern.diagonal
             fluxes.assemble(*posed, np.zeros_like(system.state), self._drives[count:], *unused)
         return self._drives

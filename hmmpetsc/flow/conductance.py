@@ -12,6 +12,7 @@ from hmmpetsc.compiled import fused, kernel, leaf
 
 # The permeability that stands for none while tensors are inverted. What comes of it is set to zero again.
 SEALED = 1e-60
+_ROUGH = 2.0001
 _PLACES = ((0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2))
 
 
@@ -106,17 +107,45 @@ def _is_indefinite(edges: Floats, n: int, pairs: Ints, matrix: Floats) -> bool:
     return False
 
 
+@leaf
+def _is_rough(gradients: Floats, n: int, slots: Ints, edge_slots: Ints, tensors: Floats) -> bool:
+    """Whether the cell's tensors differ more than `_ROUGH` times across any of its faces."""
+    corners = slots.shape[1]
+    for a in range(corners):
+        normal, least, most = three(gradients, n, a), np.inf, 0.0
+        for k in range(corners + edge_slots.shape[1]):
+            slot = slots[n, k] if k < corners else edge_slots[n, k - corners]
+            if slot >= 0:
+                ease = dot(normal, times(six(tensors, slot), normal))
+                least, most = min(least, ease), max(most, ease)
+        if most > _ROUGH * least:
+            return True
+    return False
+
+
 @kernel
-def conductances(gradients: Floats, volumes: Floats, slots: Ints, tensors: Floats, pairs: Ints) -> Floats:
-    """One value per cell and pair of corners. A cell whose matrix would be indefinite takes one harmonic tensor."""
+def conductances(
+    gradients: Floats, volumes: Floats, slots: Ints, edge_slots: Ints, tensors: Floats, pairs: Ints
+) -> Floats:
+    """One value per cell and pair of corners. An edge whose slot is −1 takes the harmonic mean of its corners.
+
+    Negative values keep a linear pressure exact, which matters in smooth rock. In rough rock they stand for large
+    opposed fluxes that upwinding unbalances until the step has no solution, so there they are dropped. A smooth cell
+    whose matrix would be indefinite takes one harmonic tensor.
+    """
     corners = slots.shape[1]
     edges, matrix = np.empty((len(slots), len(pairs))), np.empty((corners, corners))
     for n in range(len(slots)):
+        negative = False
         for e in range(len(pairs)):
-            a, b = pairs[e, 0], pairs[e, 1]
-            tensor = harmonic(tensors, slots[n, a], slots[n, b])
+            a, b, own = pairs[e, 0], pairs[e, 1], edge_slots[n, e]
+            tensor = six(tensors, own) if own >= 0 else harmonic(tensors, slots[n, a], slots[n, b])
             edges[n, e] = volumes[n] * _edge(tensor, three(gradients, n, a), three(gradients, n, b))
-        if _is_indefinite(edges, n, pairs, matrix):
+            negative |= edges[n, e] < 0
+        if negative and _is_rough(gradients, n, slots, edge_slots, tensors):
+            for e in range(len(pairs)):
+                edges[n, e] = max(edges[n, e], 0.0)
+        elif negative and _is_indefinite(edges, n, pairs, matrix):
             resistance = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
             for a in range(corners):
                 resistance = _blend(resistance, 1.0, inverse(six(tensors, slots[n, a])), 1 / corners)

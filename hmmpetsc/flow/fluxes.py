@@ -6,6 +6,9 @@
     upwind (p = p_w):   F_α = λ_α(upstream) T (Δp_α + ρ_α g · (x_j − x_i)),   Δp = p_i − p_j
     Kirchhoff (p = P):  F_w = T (λ_w (ΔP + ρ_w g · (x_j − x_i)) + Υ' Δu),  F_n alike with −Υ', all taken at mid-edge
 
+An edge of negative T is only safe while the positive edges of its cells outweigh it. Upwinding can break that, and the
+step then has no solution. So on such an edge a mobility is capped by the least one nearby at the start of the step.
+
 A block of the Jacobian is stored as PETSc's BAIJ stores it: total by p, wetting by p, total by u, wetting by u.
 """
 
@@ -73,8 +76,30 @@ def fractional_flow(by_vertex: Floats, i: int) -> tuple[float, float]:
 
 
 @leaf
-def _upwinded(by_side: Floats, column: int, si: int, sj: int, t: float, drop: float) -> Any:
+def least_mobilities(graph: Connections, by_side: Floats, caps: Floats) -> None:
+    """For each owned vertex and phase, the least mobility at either end of its connections."""
+    for i in range(len(graph.start) - 1):
+        wetting = nonwetting = np.inf
+        for link in range(graph.start[i], graph.start[i + 1]):
+            for end in range(2):
+                side = graph.sides[graph.links[link] >> 1, end]
+                wetting, nonwetting = (
+                    min(wetting, by_side[side, MOBILITY_W]),
+                    min(nonwetting, by_side[side, MOBILITY_N]),
+                )
+        caps[i, 0], caps[i, 1] = wetting, nonwetting
+
+
+@leaf
+def mobility_caps(caps: Floats, i: int, j: int, t: float) -> tuple[float, float]:
+    return (max(caps[i, 0], caps[j, 0]), max(caps[i, 1], caps[j, 1])) if t < 0 else (np.inf, np.inf)
+
+
+@leaf
+def _upwinded(by_side: Floats, column: int, si: int, sj: int, t: float, cap: float, drop: float) -> Any:
     """A phase's flux over T, its mobility, and the derivatives by u_i and u_j that come from the mobility."""
+    if by_side[si if t * drop >= 0 else sj, column] > cap:
+        return cap * drop, cap, 0.0, 0.0
     if t * drop >= 0:
         return by_side[si, column] * drop, by_side[si, column], by_side[si, column + 1] * drop, 0.0
     return by_side[sj, column] * drop, by_side[sj, column], 0.0, by_side[sj, column + 1] * drop
@@ -96,6 +121,7 @@ def assemble(
     graph: Connections,
     state: Floats,
     by_side: Floats,
+    caps: Floats,
     balance: Floats,
     drive: Floats,
     blocks: Floats,
@@ -114,8 +140,11 @@ def assemble(
             w, w_p, w_i, w_j = _centred(tables.rows, row, WETTING, 1.0, ui, uj, drop_w)
             n, n_p, n_i, n_j = _centred(tables.rows, row, NONWETTING, -1.0, ui, uj, drop_n)
         else:
-            w, w_p, w_i, w_j = _upwinded(by_side, MOBILITY_W, si, sj, t, drop_w)
-            n, n_p, n_i, n_j = _upwinded(by_side, MOBILITY_N, si, sj, t, drop_n + (by_side[si, PC] - by_side[sj, PC]))
+            cap_w, cap_n = mobility_caps(caps, i, j, t)
+            w, w_p, w_i, w_j = _upwinded(by_side, MOBILITY_W, si, sj, t, cap_w, drop_w)
+            n, n_p, n_i, n_j = _upwinded(
+                by_side, MOBILITY_N, si, sj, t, cap_n, drop_n + (by_side[si, PC] - by_side[sj, PC])
+            )
             n_i += n_p * by_side[si, PC + 1]
             n_j -= n_p * by_side[sj, PC + 1]
         drive[e, 0], drive[e, 1] = w + n, w

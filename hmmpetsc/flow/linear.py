@@ -28,7 +28,7 @@ def linear_options(system: System) -> dict[str, object]:
     if mesh.vertex_count * mesh.comm.size**2 <= _DIRECT[mesh.dim]:
         spread = {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in _FACTOR.items()}
         pressure = dict(_FACTOR if mesh.comm.size == 1 else spread)
-    pressure |= {"ksp_type": "cg", "ksp_rtol": 1e-3, "ksp_max_it": 200}
+    pressure |= {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
     return {f"pressure_{name}": value for name, value in pressure.items()} | {
         "ksp_type": "fgmres",
         "ksp_rtol": 1e-3,

@@ -42,7 +42,7 @@ class RockMap:
             selected = self._selected(np.arange(*even_share(comm, self._mesh.cell_count)))
         if empty := np.flatnonzero(reduced(comm, selected.sum(axis=1)) == 0).tolist():
             remedy = "selects no cell of the mesh. Correct its `where` or `group`, or use a finer mesh"
-            raise InputError(*(f"rock.region number {number}: {remedy}" for number in empty))
+            raise InputError(*(f"rock.region.{number - 1}: {remedy}" for number in empty))
         self._codes = np.unique(np.concatenate(comm.allgather(np.unique(self._curve_codes(selected)))))
         curves = [self._curves(code) for code in self._codes]
         self.types = list(dict.fromkeys(curves))

@@ -14,8 +14,8 @@ from hmmpetsc.parallel.runtime import MPI, PETSc
 class FixedPointSweep:
     """A PETSc nonlinear solver, of which one iteration is one sweep.
 
-    In front of Newton it has only to carry the front to about the right place. So it rests once the residual is small,
-    and starts a step with the flux that the last one left.
+    In front of Newton it has only to carry the front to about the right place. So it starts a step with the flux that
+    the last one left, and rests once the residual is small or a sweep has failed to lower it.
     """
 
     def __init__(self, system: System, pressure: PressureSolver, tolerance: float) -> None:
@@ -23,6 +23,7 @@ class FixedPointSweep:
         self.alone = False
         self.first = True
         self.linear_iterations = 0
+        self._harmed = False
         self._passes = 1
         self._rest_below = 0.0
 
@@ -43,9 +44,16 @@ class FixedPointSweep:
             system.evaluate()
         reason = PETSc.SNES.ConvergedReason.CONVERGED_ITS
         for iteration in range(snes.getTolerances()[3]):
-            if not self.first and self._largest(system.measures[0]) < self._rest_below:
+            before, optional = self._largest(system.measures[0]), not (self.alone or self.first)
+            if optional and (self._harmed or before < self._rest_below):
                 break
-            if not self._sweep():
+            solved = self._sweep()
+            self._harmed = optional and not (solved and self._largest(system.measures[0]) < before)
+            if self._harmed:
+                system.load(unknowns.array_r)
+                system.evaluate()
+                break
+            if not solved:
                 reason = PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE
                 break
             unknowns.array[:] = system.unknowns.ravel()
@@ -105,7 +113,7 @@ class FixedPointSweep:
         posed = network.tables, network.sides, network.connections, system.storage, system.conditions.kind, source
         for _ in range(self._passes):
             change = transport_pass(
-                system.model, *posed, flux, order, system.step, tolerance, system.state, system.by_side
+                system.model, *posed, system.caps, flux, order, system.step, tolerance, system.state, system.by_side
             )
             system.load(system.unknowns)
             if self._largest(change) <= 10 * tolerance:

@@ -59,6 +59,8 @@ class System:
         self.balance, self.residual = np.zeros((2, mesh.owned, 2))
         self.drive = np.zeros((len(network.connections.ends), 2))
         self.blocks, self.pressure_matrix = np.zeros((len(self.pattern), 4)), np.zeros(len(self.pattern))
+        self.caps = np.zeros((len(mesh.points), 2))
+        self._capped = mesh.comm.allreduce(bool((network.connections.conductance < 0).any()))
         self.measures = np.zeros(5)
         self.step = 1.0
         self.conditions = self.boundaries.during(0.0, 0.0)
@@ -88,6 +90,7 @@ class System:
         """Pose the step that starts from the present state."""
         self.step = end - start or 1.0
         self.storage.old_saturation[:], self.storage.old_unknown[:] = self.saturation, self.unknowns[:, 1]
+        self._cap_mobilities()
         self.wells.begin_step(start, self.state, self.by_vertex)
         self.conditions = self.boundaries.during(start, end)
         self._datums.settle(self.conditions, self.unknowns[:, 0], start)
@@ -104,9 +107,15 @@ class System:
         if saturations:
             np.copyto(unknowns[:, 1], conditions.unknown, where=conditions.kind == HELD)
             self.load(unknowns)
+            self._cap_mobilities()
         pressure = conditions.pressure - conditions.shift * self.by_vertex[:, fluxes.PI]
         np.copyto(unknowns[:, 0], pressure, where=self._pinned)
         self.mesh.update_ghosts(self.state)
+
+    def _cap_mobilities(self) -> None:
+        if self._capped:
+            fluxes.least_mobilities(self.network.connections, self.by_side, self.caps)
+            self.mesh.update_ghosts(self.caps)
 
     def evaluate(self, jacobian: bool = False) -> None:
         """The balances and the residual at the state, and if asked the Jacobian and the pressure matrix."""
@@ -116,7 +125,7 @@ class System:
             blocks = self.blocks if jacobian else fluxes.NO_BLOCKS
             equations.begin(storage, conditions.source, by_vertex, step, balance, blocks, pattern.diagonal)
             results = balance, self.drive, blocks, pattern.connections, pattern.diagonal
-            fluxes.assemble(self.model, network.tables, network.connections, state, self.by_side, *results)
+            fluxes.assemble(self.model, network.tables, network.connections, state, self.by_side, self.caps, *results)
             self.wells.add_to(state, by_vertex, balance, blocks, pattern.diagonal, pattern.extra)
             results = self._pressure_scale, self.residual, self.measures
             equations.residuals(storage, conditions, state, by_vertex, balance, step, *results)

@@ -9,7 +9,7 @@ import numpy as np
 from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.compiled import kernel, leaf
 from hmmpetsc.flow.equations import HELD, Storage, unknown_range
-from hmmpetsc.flow.fluxes import MOBILITY_N, MOBILITY_W, PC, Model
+from hmmpetsc.flow.fluxes import MOBILITY_N, MOBILITY_W, PC, Model, mobility_caps
 from hmmpetsc.flow.network import Connections, Sides
 from hmmpetsc.physics.tables import DIFFUSION, EXCESS, NONWETTING, SLOPE, WETTING, Tables, find_row, value
 
@@ -40,21 +40,19 @@ def flow_order(graph: Connections, flux: Floats) -> Ints:
 
 
 @leaf
-def _upwind_outflow(by_side: Floats, own: int, other: int, t: float, total: float, lift: float) -> tuple[float, float]:
+def _upwind_outflow(
+    by_side: Floats, own: int, other: int, t: float, caps: tuple[float, float], total: float, lift: float
+) -> tuple[float, float]:
     """The wetting flux out of a side and its derivative by that side's u, each phase upwinded as the scheme does."""
     pull = t * (by_side[own, PC] - by_side[other, PC] + lift)
+    w_own, w_other = min(by_side[own, MOBILITY_W], caps[0]), min(by_side[other, MOBILITY_W], caps[0])
+    n_own, n_other = min(by_side[own, MOBILITY_N], caps[1]), min(by_side[other, MOBILITY_N], caps[1])
     if pull >= 0:
-        wetting_out, nonwetting_out = (
-            total >= by_side[own, MOBILITY_N] * pull,
-            total > -by_side[other, MOBILITY_W] * pull,
-        )
+        wetting_out, nonwetting_out = total >= n_own * pull, total > -w_other * pull
     else:
-        wetting_out, nonwetting_out = (
-            total > by_side[other, MOBILITY_N] * pull,
-            total >= -by_side[own, MOBILITY_W] * pull,
-        )
-    w, w_slope = by_side[own if wetting_out else other, MOBILITY_W], wetting_out * by_side[own, MOBILITY_W + 1]
-    n, n_slope = by_side[own if nonwetting_out else other, MOBILITY_N], nonwetting_out * by_side[own, MOBILITY_N + 1]
+        wetting_out, nonwetting_out = total > n_other * pull, total >= -w_own * pull
+    w, w_slope = (w_own, (w_own < caps[0]) * by_side[own, MOBILITY_W + 1]) if wetting_out else (w_other, 0.0)
+    n, n_slope = (n_own, (n_own < caps[1]) * by_side[own, MOBILITY_N + 1]) if nonwetting_out else (n_other, 0.0)
     reciprocal = 1 / max(w + n, 1e-100)
     drive = (total - n * pull) * reciprocal
     slope = (w_slope * n * drive - w * n_slope * (drive + pull) - w * n * t * by_side[own, PC + 1]) * reciprocal
@@ -102,6 +100,7 @@ def transport_pass(
     storage: Storage,
     kind: Ints,
     source: Floats,
+    caps: Floats,
     flux: Floats,
     order: Ints,
     step: float,
@@ -132,9 +131,9 @@ def transport_pass(
                 if model.centred:
                     outflow, gain = _centred_outflow(tables, u, state[graph.ends[e, 1 - end], 1], t, total, lift)
                 else:
-                    outflow, gain = _upwind_outflow(
-                        by_side, graph.sides[e, end], graph.sides[e, 1 - end], t, total, lift
-                    )
+                    own, other = graph.sides[e, end], graph.sides[e, 1 - end]
+                    limits = mobility_caps(caps, graph.ends[e, 0], graph.ends[e, 1], t)
+                    outflow, gain = _upwind_outflow(by_side, own, other, t, limits, total, lift)
                 excess, slope, drawn = excess + outflow, slope + gain, drawn - total
             excess, slope = excess + share * drawn, slope + share_slope * drawn
             if abs(excess) <= allowed or attempt == 39:

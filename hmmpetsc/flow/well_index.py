@@ -90,10 +90,10 @@ class WellModels:
                 high = min(path[:, k].max() + margin[k], mesh.upper[k])
                 if grids:
                     cuts = _subdivided(np.unique(np.concatenate([grid[k] for grid in grids])), size[k])
-                else:  # The well starts at the centre of a voxel.
+                else:  # The well starts at the centre of a voxel, or as near it as the side of the mesh allows.
                     width = size[k] / _DIVISIONS[mesh.dim]
-                    steps = np.arange((low - path[0, k]) // width - 2, (high - path[0, k]) // width + 2)
-                    cuts = path[0, k] + (steps + 0.5) * width
+                    centre = np.clip(path[0, k], mesh.lower[k] + width / 2, mesh.upper[k] - width / 2)
+                    cuts = centre + (np.arange((low - centre) // width - 2, (high - centre) // width + 2) + 0.5) * width
                 edges.append(_between(cuts[::stride], low, high, mesh.lower[k], mesh.upper[k]))
             if np.prod([len(axis) - 1.0 for axis in edges]) <= _MAX_VOXELS:
                 return tuple(edges)

@@ -67,6 +67,14 @@ class DualMesh:
         weights = np.broadcast_to(values, self.cells.shape).ravel()
         return np.bincount(self.cells.ravel(), weights, len(self.points))[: self.owned].astype(np.float64)
 
+    def dual_means(self, rows: Floats, slots: Ints) -> Floats:
+        """The mean over each owned dual volume of what `rows[slots]` gives at the corners."""
+        weights = self.volumes[:, None] / (self.dim + 1)
+        sums = [
+            self.sum_corners(entry[slots] * weights) for entry in rows.reshape(len(rows), math.prod(rows.shape[1:])).T
+        ]
+        return (np.column_stack(sums) / self.dual_volumes[:, None]).reshape(self.owned, *rows.shape[1:])
+
     def update_ghosts(self, values: NDArray[Any]) -> None:
         """Fill the ghost rows of a contiguous array of 8-byte numbers over the local vertices."""
         if self.comm.size > 1:
@@ -85,6 +93,20 @@ class DualMesh:
     def with_ghost_cells(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array over the own cells, extended to all local ones."""
         return values if self.comm.size == 1 else np.concatenate([values, self._lending.send(values[self._lent])])
+
+    def least_of_ranks(self, values: Floats) -> Floats:
+        """For an array over the local cells, the least value that any rank holds for each entry."""
+        own = values[: self.own_cells].copy()
+        np.minimum.at(own, self._lent, self._lending.reply(values[self.own_cells :]))
+        return self.with_ghost_cells(own)
+
+    def neighbours(self) -> Ints:
+        """Across each face of each local cell, (d + 1) × the other cell + its opposite corner, or −1."""
+        first, number = distinct(np.sort(self.cells[:, face_corners(self.dim)], axis=2).reshape(-1, self.dim))
+        second = np.flatnonzero(first[number] != np.arange(self.cells.size))
+        across = np.full(self.cells.size, -1)
+        across[second], across[first[number[second]]] = first[number[second]], second
+        return across.reshape(self.cells.shape)
 
     def families(self) -> tuple[Ints, Ints]:
         """The distinct base cells of the local cells, and each cell's place among them."""

@@ -1,0 +1,145 @@
+"""The shared cases against their right answers."""
+
+import numpy as np
+import pytest
+
+from tests import exact, flows
+from tests.support import DATA, needs_data
+
+pytestmark = needs_data
+
+
+def assert_within(result, low, high):
+    assert low - 1e-12 <= result.summary["saturation_range"][0] <= result.summary["saturation_range"][1] <= high + 1e-12
+
+
+@pytest.mark.parametrize("layer", [1, 10, 36, 85])
+def test_spe10_layer_against_flow(layer):
+    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer)))
+    assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= 0.03
+    assert result.summary["newton_iterations"] <= 260 and result.summary["failed_steps"] == 0
+    assert_within(result, 0.2, 0.8)
+
+
+@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.03), (36, 0.045)])
+def test_adapted_spe10_layer_against_flow(layer, allowed):
+    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer), *flows.ADAPTED))
+    assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= allowed
+    assert result.summary["vertices"]["max"] <= 2000
+    assert_within(result, 0.2, 0.8)
+
+
+def test_resolved_spe10_layer_against_flow():
+    settings = *flows.RESOLVED, "time.step=50 day", "estimator.enabled=false"
+    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(36), *settings))
+    assert flows.oil_error(result.oil, flows.flow_reference(36)) <= 0.02
+    assert result.summary["cell_solves"] == 0
+
+
+def test_spe10_top6():
+    result = flows.simulate(flows.shared("spe10_top6", "time.step=100 day"))
+    assert 0.20 <= result.oil[1][-1] / result.summary["pore_volume"] <= 0.25
+    porosity = np.maximum(np.load(DATA / "data/spe10/model2.npz")["phi"][:6], 0.001)
+    assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
+    assert_within(result, 0.2, 0.8)
+
+
+def test_buckley_leverett():
+    result = flows.simulate(flows.shared("buckley_leverett"))
+    assert exact.buckley_leverett_error(result) <= 0.006
+    assert_within(result, 0.2, 0.8)
+
+
+def test_mcwhorter():
+    result = flows.simulate(flows.shared("mcwhorter"))
+    assert exact.mcwhorter_error(result) <= 0.008
+    assert result.history["wetting_in"][-1] / 0.02 == pytest.approx(0.02434, rel=0.05)
+
+
+def test_mcwhorter_with_a_full_inlet():
+    result = flows.simulate(flows.shared("mcwhorter", "boundary.0.saturation=1", "time.end=100"))
+    assert result.summary["steps"] < 60
+    assert_within(result, 0.05, 1)
+
+
+def test_two_scale_does_not_depend_on_its_period():
+    one, other = (
+        flows.simulate(flows.shared("two_scale", f"rock.permeability.period={p}", "time.end=500")) for p in (1e-3, 1e-7)
+    )
+    np.testing.assert_allclose(one["saturation"], other["saturation"], atol=1e-9)
+    tensor = (
+        (1 + one.last.points[:, 0, None, None]) * np.array([[1.43589, -0.56411], [-0.56411, 1.43589]]) * 9.869233e-13
+    )
+    np.testing.assert_allclose(one["permeability"], tensor, rtol=0.015)
+
+
+def test_the_schemes_approach_each_other():
+    assert (exact.scheme_differences(8) >= 2.5 * exact.scheme_differences(32)).all()
+
+
+def test_lens():
+    result = flows.simulate(flows.shared("lens"))
+    solvent, (x, y) = (1 - result["saturation"]) * result["pore_volume"], result.last.points.T
+    assert solvent.sum() == pytest.approx(0.082192, rel=1e-3)
+    assert np.linalg.norm(solvent @ result.last.points / solvent.sum() - [3.07, 3.16]) <= 0.15
+    assert solvent[(1.01 < x) & (x < 3.99) & (2.01 < y) & (y < 2.99)].sum() <= 1e-3 * solvent.sum()
+
+
+MESHES = [path for path in sorted((DATA / "data/meshes").glob("*")) if path.name != "00_KB.vtu"]
+
+
+@pytest.mark.parametrize("path", MESHES, ids=lambda path: path.name)
+def test_a_public_mesh_carries_a_linear_pressure(path):
+    boundary = {"group": "all", "pressure": flows.formula("2 * x - y", "Pa"), "saturation": 1}
+    tables = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}, "solver": {"tolerance": 1e-10}}
+    result = flows.simulate(flows.problem(mesh={"file": str(path)}, boundary=[boundary], **tables))
+    expected = result.last.points[:, :2] @ [2, -1]
+    np.testing.assert_allclose(result["pressure"], expected, atol=1e-8 * np.ptp(expected))
+    assert result.summary["estimator"]["relative"] < 1e-6
+
+
+def spe11a(cells):
+    """The facies with their entry pressures, gas from the lower well, and an open top."""
+    grid = {"file": str(DATA / "data/spe11/SPE11A_PROPS_ECLIPSE_OCT23.GRDECL"), "shape": [280, 1, 120]}
+    facies = {"file": str(DATA / "data/spe11/SPE11A_SATNUM_ECLIPSE_OCT23.GRDECL"), "shape": [280, 1, 120]}
+    regions = [
+        {
+            "satnum": facies | {"value": number},
+            "residual_saturations": [residual, 0],
+            "capillary_pressure": {"model": "brooks_corey", "index": 2, "entry": entry},
+        }
+        for number, (residual, entry) in enumerate(
+            [(0.32, 1500), (0.14, 300), (0.12, 100), (0.12, 25), (0.12, 10), (0.1, 1)], 1
+        )
+    ]
+    return flows.problem(
+        mesh={"size": [2.8, 1.2], "cells": cells, "thickness": 0.01},
+        rock={"permeability": grid, "porosity": grid, "region": regions},
+        fluids={
+            "wetting": {"viscosity": 1e-3, "density": 1000},
+            "nonwetting": {"viscosity": 1.5e-5, "density": 2},
+            "gravity": [0, -9.81],
+        },
+        initial={"saturation": 1},
+        boundary=[{"group": "ymax", "pressure": 1.1e5, "saturation": 1}],
+        well=[
+            {
+                "name": "gas",
+                "position": [0.9, 0.3],
+                "radius": 9e-4,
+                "inject": "nonwetting",
+                "rate": [[0, 8.5e-8], [1200, 0]],
+            }
+        ],
+        time={"end": 2400, "step": 100},
+    )
+
+
+def test_gas_pools_under_the_seal_of_spe11a():
+    result = flows.simulate(spe11a([70, 30]))
+    gas = (1 - result["saturation"]) * result["pore_volume"]
+    assert gas.sum() == pytest.approx(8.5e-8 * 1200, rel=1e-4)
+    x, y = result.last.points[np.argmax(gas)]
+    facies = np.load(DATA / "data/spe11/spe11a_facies.npy")[::-1]
+    assert y > 0.35 and 1 in facies[int(y * 100) : int(y * 100) + 8, int(x * 100)]
+    assert gas[result.last.points[:, 1] > 0.7].sum() < 0.01 * gas.sum()

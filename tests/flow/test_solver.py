@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+from hmmpetsc.errors import SolverError
+from tests import exact, flows
+from tests.runs import write_flood
+from tests.support import hmmpetsc
+
+
+def everything(dim=2, scheme="upwind", **petsc):
+    """Wells of each kind, gravity, capillarity, rough rock and every kind of boundary."""
+    rock = {
+        "permeability": np.exp(np.random.default_rng(0).normal(0, 0.5, (12,) * dim)),
+        "capillary_pressure": {"model": "brooks_corey", "index": 2, "entry": 1},
+    }
+    if scheme == "upwind":
+        rock["region"] = [{"where": "x > 0.5", "capillary_pressure": {"model": "linear", "maximum": 3}}]
+    return flows.problem(
+        mesh=flows.box(dim, 6 if dim == 2 else 3),
+        rock=rock,
+        fluids={"gravity": [0] * (dim - 1) + [-1]},
+        initial={"saturation": flows.formula("0.4 + 0.2 * x * y")},
+        boundary=[
+            {"group": "xmin", "global_pressure": 0.3, "saturation": 0.7},
+            {"group": "xmax", "global_pressure": -2},
+            {"group": "ymin", "inflow": {"wetting": 0.05, "nonwetting": 0.02}},
+        ],
+        well=[
+            {"name": "a", "position": [0.3, 0.4], "radius": 1e-3, "inject": "nonwetting", "rate": 0.1},
+            {"name": "b", "position": [0.6, 0.8], "radius": 1e-3, "rate": 0.1},
+            {"name": "c", "position": [0.7, 0.3], "radius": 1e-3, "pressure": -3},
+        ],
+        solver={"scheme": scheme, "tolerance": 1e-9, "petsc": petsc},
+        time={"end": 0.06, "step": 0.02, "adaptive": False},
+    )
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("scheme", exact.SCHEMES)
+def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
+    with flows.opened(everything(dim, scheme)) as simulation:
+        simulation.step()
+        system, random = simulation._now.system, np.random.default_rng(1)
+        state = system.unknowns + random.uniform(-0.01, 0.01, system.unknowns.shape)
+
+        def residual(unknowns, jacobian=False):
+            system.load(unknowns)
+            system.evaluate(jacobian)
+            return system.residual.flatten()
+
+        residual(state, jacobian=True)
+        matrix = system.pattern.matrix(2, None)
+        system.pattern.fill(matrix, system.blocks)
+        analytic = matrix.getValues(range(state.size), range(state.size))
+        matrix.destroy()
+        steps = 1e-8 * np.eye(state.size).reshape(-1, *state.shape)
+        numerical = np.column_stack([(residual(state + e) - residual(state - e)) / 2e-8 for e in steps])
+    np.testing.assert_allclose(analytic, numerical, atol=1e-5 * np.abs(numerical).max())
+
+
+@pytest.mark.parametrize(
+    "petsc",
+    [
+        {"snes_type": "nrichardson"},
+        {"npc_snes_max_it": 0},
+        {"ksp_type": "preonly", "pc_type": "lu"},
+        {"mat_type": "aij", "pc_type": "ilu"},
+        {"pressure_pc_type": "gamg"},
+        {"snes_linesearch_type": "bt"},
+    ],
+    ids=lambda petsc: " ".join(petsc),
+)
+def test_other_solvers_reach_the_same_answer(petsc):
+    ours, other = flows.simulate(everything()), flows.simulate(everything(**petsc))
+    np.testing.assert_allclose(other["saturation"], ours["saturation"], atol=1e-6)
+    assert other.summary["failed_steps"] == 0
+
+
+def test_the_sweep_lets_newton_take_long_steps():
+    def iterations(**petsc):
+        time = {"end": 1, "step": 0.25, "adaptive": False}
+        posed = flows.problem(mesh=flows.box(2, 40), boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": petsc})
+        return flows.simulate(posed).summary["newton_iterations"]
+
+    assert iterations() <= 20 and iterations(npc_snes_max_it=0) >= 40
+
+
+def test_the_sweep_is_the_nonlinear_preconditioner(tmp_path):
+    done = hmmpetsc("run", write_flood(tmp_path), "--output", tmp_path / "out", "--set", "time.end=1 day", "-snes_view")
+    assert "SNES Object: (npc_)" in done.stdout and "fixed-point sweep" in done.stdout
+
+
+def test_a_linear_solver_that_cannot_work_is_an_error_with_its_reason():
+    with pytest.raises(SolverError, match=r"DIVERGED_LINEAR_SOLVE \(KSP: DIVERGED_.*IT.* at \["):
+        flows.simulate(everything(ksp_max_it=1))
+
+
+def test_a_failed_step_is_cut():
+    time = {"end": 1, "step": 1, "adaptive": False}
+    posed = flows.problem(boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": {"snes_max_it": 2}})
+    summary = flows.simulate(posed).summary
+    assert summary["failed_steps"] > 0 and summary["steps"] > 1 and summary["time"] == 1
