@@ -33,7 +33,7 @@ def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
                 f"The tolerance was not reached: the estimate is {relative:.3g} and adapt.tolerance {tolerance:g}. "
                 "The limits on levels, vertices and steps do not buy it."
             )
-        if relative > _ROUGH:
+        if relative > _ROUGH and summary["cell_solves"]:
             sentences.append(
                 "The mesh does not resolve the paths that the flow takes through this rock, so the answer may be far "
                 "from the resolved one. Compare it with a run on a finer mesh before you rely on it."

@@ -30,6 +30,9 @@ _DISPLACED = 0.02
 class Simulation:
     """Every method is collective. After a SolverError the object still holds the last good state."""
 
+    _now: Discretisation
+    _warned: bool
+
     def __init__(
         self, problem: Problem, comm: MPI.Comm, stored: StoredState | None = None, clock: Clock | None = None
     ) -> None:

@@ -50,7 +50,7 @@ def snapshot_of(now: Discretisation, time: float, indicators: Floats | None) -> 
 def stored_arrays(context: Context, now: Discretisation, indicators: Floats) -> dict[str, NDArray[Any]]:
     """The leaves are left out while they are the base cells themselves."""
     mesh = now.mesh
-    arrays = {"unknowns": now.system.unknowns, "indicators": indicators}
+    arrays: dict[str, NDArray[Any]] = {"unknowns": now.system.unknowns, "indicators": indicators}
     if mesh.comm.allreduce(mesh.own_cells + int(now.refinement.sum())) > mesh.base.cell_count:
         leaves = mesh.leaves
         arrays |= {"leaf_base": leaves.base, "leaf_corners": leaves.corners, "leaf_refinement": now.refinement}

@@ -161,6 +161,25 @@ def wheel_folder(mpicc: str | None) -> Path:
     return cache / f"petsc-{digest[:12]}"
 
 
+def compile_kernels() -> None:
+    """Fill numba's cache, so that the first real run is as quick as the others. A failure here only costs time."""
+    say("compiling the numerical kernels: about 2 minutes, once per checkout")
+    python, quiet = str(VENV / "bin/python"), subprocess.DEVNULL
+    # Under mpiexec or srun, these runs must not join the job.
+    alone = {name: value for name, value in os.environ.items() if not name.startswith(("PMI", "OMPI_", "SLURM_"))}
+    subprocess.run([python, "-m", "compileall", "-q", str(ROOT / "hmmpetsc")], stdout=quiet)
+    with tempfile.TemporaryDirectory() as folder:
+        for examples in (("five_spot", "gravity_3d"), ("adaptive_front", "two_scale")):
+            commands = [
+                [python, "-P", "-m", "hmmpetsc", "demo", name, "--max-steps", "1", "--output", f"{folder}/{name}"]
+                for name in examples
+            ]
+            for process in [
+                subprocess.Popen(each, env=alone, stdin=quiet, stdout=quiet, stderr=quiet) for each in commands
+            ]:
+                process.wait()
+
+
 def main(flavour: str, key: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 (this file runs on whatever `python3` is)
         raise SystemExit("set-up: Python 3.11 or later is needed. Name one with PYTHON=/path/to/python")
@@ -186,6 +205,7 @@ def main(flavour: str, key: str) -> None:
         pip(VENV, "install", "--no-deps", *map(str, wheels.glob("*.whl")), *([] if mpicc else [MPICH]))
         pip(VENV, "install", "-e", f"{ROOT}[test]" if flavour == "test" else str(ROOT))
         whole.write_text(identity)
+        compile_kernels()
         for done in {flavour, "run"}:
             (VENV / f"ready-{done}").write_text(key + "\n")
         say("done")

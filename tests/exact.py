@@ -9,6 +9,8 @@ from hmmpetsc.mesh.simplex import locate, sample_points, shape
 from hmmpetsc.problem import Boundary, Schedule, Selection
 from tests import flows
 
+SCHEMES = ("upwind", "kirchhoff", "kirchhoff_upsilon")
+
 
 def cumulative(values, nodes):
     return np.concatenate([[0], np.cumsum((values[1:] + values[:-1]) / 2 * np.diff(nodes))])
@@ -241,9 +243,6 @@ def scheme_differences(cells):
     return np.array([np.sqrt(np.average(each**2, weights=runs[0]["pore_volume"])) for each in differences])
 
 
-SCHEMES = ("upwind", "kirchhoff", "kirchhoff_upsilon")
-
-
 def front_tables(cells, **adapt):
     """A shock that crosses a square, with linear curves and a viscous driving fluid."""
     levels = adapt.get("levels", 0)
@@ -251,16 +250,24 @@ def front_tables(cells, **adapt):
         "mesh": flows.box(2, cells),
         "rock": {"relative_permeability": {"model": "corey", "exponents": [1, 1]}},
         "fluids": {"wetting": {"viscosity": 4, "density": 1}, "nonwetting": {"viscosity": 1, "density": 1}},
-        "boundary": [{"group": "xmin", "inflow": {"wetting": 0.5, "nonwetting": 0}}, SIDE],
+        "boundary": [{"group": "xmin", "inflow": {"wetting": 0.5, "nonwetting": 0}}, flows.SIDE_TO_SIDE[1]],
         "adapt": adapt,
         "time": {"end": 0.7, "step": 1 / (cells * 2**levels)},
     }
-
-
-SIDE = flows.SIDE_TO_SIDE[1]
 
 
 def front_error(result):
     """∫ |S − S_exact|, on a fine lattice."""
     points = np.stack(np.meshgrid(np.arange(0.5, 2000) / 2000, np.arange(0.5, 23) / 23), axis=-1).reshape(-1, 2)
     return np.abs(sampled(result.last, result["saturation"], points) - (points[:, 0] < result.last.time)).mean()
+
+
+def modelling_error(periods):
+    """η_MOD of layers that are sampled in a window of so many periods."""
+    rock = {"permeability": flows.formula("2 + 1.8 * sin(200 * pi * x)", "m^2")}
+    multiscale = {"window": periods / 100, "resolution": int(16 * periods)}
+    known = {"exact_permeability": [float(np.sqrt(0.76)), 2.0]}
+    tables = {"boundary": flows.SIDE_TO_SIDE, "initial": {"saturation": 1}, "mesh": flows.box(2, 3)}
+    return flows.simulate(flows.problem(rock=rock, multiscale=multiscale, estimator=known, **tables)).summary[
+        "estimator"
+    ]["MOD"]

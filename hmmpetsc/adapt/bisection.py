@@ -27,7 +27,7 @@ def _name(corners: Floats, c: int, a: int, b: int) -> Any:
 
 
 @leaf
-def _slot(table: Any, name: Any) -> int:
+def _slot(table: Any, name: Any) -> Any:
     slot = np.int64(name >> np.uint64(1)) & (len(table) - 1)
     while table[slot] != 0 and table[slot] != name:
         slot = (slot + 1) & (len(table) - 1)
@@ -110,7 +110,7 @@ def bisect(comm: MPI.Comm, leaves: Leaves, wanted: Ints, spacing: Floats) -> Lea
         done = False
         while not done:
             size = count + 2 * int(marked[:count].sum()) + count // 4 + 64
-            corners, places, marked = (np.resize(each, (size, *each.shape[1:])) for each in (corners, places, marked))
+            corners, places, marked = (_resized(each, size) for each in (corners, places, marked))
             table = np.zeros(1 << (2 * (len(known) + size - count)).bit_length(), np.uint64)
             count, midpoints, done = _close(corners, places, marked, count, known, table, corner_pairs(dim), spacing)
             known = np.concatenate([known, hashes(midpoints)])
@@ -121,6 +121,10 @@ def bisect(comm: MPI.Comm, leaves: Leaves, wanted: Ints, spacing: Floats) -> Lea
         known, fresh = np.concatenate([known, hashes(arrived)]), fresh[:1]
     order = np.argsort(places[:count, 0])
     return Leaves(leaves.base[places[order, 0].astype(np.int64)], corners[order])
+
+
+def _resized(rows: Any, count: int) -> Any:
+    return np.resize(rows, (count, *rows.shape[1:]))
 
 
 def _share(comm: MPI.Comm, points: Floats, boxes: list[tuple[Floats, Floats]]) -> Floats:

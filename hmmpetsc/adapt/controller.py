@@ -16,6 +16,7 @@ from hmmpetsc.problem import Adapt
 
 DEFAULT_TOLERANCE = 0.05
 _NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
+_MARGIN, _TIGHT_MARGIN = 10, 3  # A wide margin saves changes of mesh, but not where every vertex counts.
 # A mesh is renewed when one of these has grown so much since it was new.
 _WORSE = 1.2  # The factor by which a new mesh would lower the squared error.
 _SHORT = 0.04  # The share of vertices that it lacks where they are wished for.
@@ -49,7 +50,7 @@ class MeshController:
         if self._settings.levels == 0:
             return None
         if self._marker is None or self._marker.system is not system:
-            self._marker = Marker(system, self._settings.levels)
+            self._marker = Marker(system, self._settings.levels, _MARGIN if self.tolerance else _TIGHT_MARGIN)
         outlook = self._marker.forecast(estimate)
         cut, error = self._cut(outlook), estimate["space"] / max(estimate["flow"], 1e-300)
         promise = _rounded((error + 1e-12) / (outlook.errors[cut] + 1e-12))

@@ -1,7 +1,7 @@
 """From the estimate to the generation wished for at each vertex.
 
 The wish spreads the error evenly: a leaf of generation g with the squared error η² is brought to one threshold θ. So
-wish = score − cut, where score = g + log₂ η² / rate belongs to the vertex and the cut, log₂ θ / rate, to the whole mesh.
+wish = score − cut, where score = g + log₂ η² / rate belongs to the vertex, and the cut, log₂ θ / rate, to the mesh.
 Scores and cuts are rounded, so that neither the solver's tolerance nor the number of ranks changes the mesh.
 
 The weighted indicator is an energy, which tight rock round a well dominates, while the fluids move through the
@@ -22,7 +22,6 @@ from hmmpetsc.parallel.runtime import MPI
 _ORDER = 1.5  # η² falls as H² where the flow is smooth, and as H at a front.
 _STEPS = 16  # Scores and cuts are multiples of 1 / _STEPS.
 _FLOOR, _CEILING = -24, 24
-_MARGIN = 3.0  # Ahead of a front the wish falls by one generation in this many of the finest cells.
 CUTS = np.arange(_FLOOR * _STEPS, _CEILING * _STEPS + 1) / _STEPS
 
 
@@ -42,10 +41,12 @@ class Forecast:
 
 
 class Marker:
-    """Scores on one mesh."""
+    """Scores on one mesh. A moving front gets a lead, and ahead of it the wish falls by one generation in `margin` of
+    the finest cells."""
 
-    def __init__(self, system: System, levels: int) -> None:
-        self.system, self._levels = system, levels
+    def __init__(self, system: System, levels: int, margin: int) -> None:
+        self.system, self._levels, self._hops = system, levels, 4 * margin
+        self._lead = margin / 10
         mesh = system.mesh
         count = mesh.sum_corners(np.ones((1, 1)))
         self._generation = mesh.sum_corners(mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))[:, None]) / count
@@ -56,7 +57,7 @@ class Marker:
         self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / count)
         graph = system.network.connections
         lengths = np.linalg.norm(np.subtract(*mesh.points[graph.ends.T]) / mesh.base.spacing, axis=1)
-        self._fall = lengths * 2**levels / _MARGIN
+        self._fall = lengths * 2**levels / margin
 
     def forecast(self, estimate: Estimate) -> Forecast:
         mesh, generation = self.system.mesh, self._generation
@@ -67,7 +68,7 @@ class Marker:
             share = estimate.at_vertices(name) * self._emphasis / (self._weight * flow)
             return generation + np.log2(np.maximum(share, 1e-300)) / (1 + gain)
 
-        score = np.maximum(scores("space"), self._ahead(scores("front")))
+        score = np.maximum(scores("space"), self._ahead(scores("front") + self._lead))
         bins = np.rint((np.clip(score, _FLOOR, _CEILING) - _FLOOR) * _STEPS).astype(np.int64)
         error = estimate.at_vertices("space") / max(estimate["flow"], 1e-300)
         terms = self._weight * np.exp2(-generation), error * np.exp2(generation * gain)
@@ -95,7 +96,7 @@ class Marker:
         forward, backward = (flux > 1e-3 * most_flux).any(axis=0), (flux < -1e-3 * most_flux).any(axis=0)
         source, target = np.concatenate([graph.ends[forward], graph.ends[backward, ::-1]]).T.astype(np.int64)
         fall = np.concatenate([self._fall[forward], self._fall[backward]])
-        for _ in range(16):
+        for _ in range(self._hops):
             np.maximum.at(carried, target, carried[source] - fall)
             mesh.update_ghosts(carried)
         return carried[: mesh.owned]

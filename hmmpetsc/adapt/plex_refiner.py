@@ -16,7 +16,10 @@ from hmmpetsc.parallel.runtime import MPI, PETSc
 
 _OPTIONS = {"dm_adaptor": "cellrefiner", "dm_plex_transform_type": "refine_sbr"}
 _REFINE = 1  # DM_ADAPT_REFINE
-_REMEDY = "-dm_adaptor, -dm_plex_transform_type: they must name a method of this PETSc that splits cells at the middles of their edges, as cellrefiner with refine_sbr does"
+_REMEDY = (
+    "-dm_adaptor, -dm_plex_transform_type: they must name a method of this PETSc that splits cells at the middles of "
+    "their edges, as cellrefiner with refine_sbr does"
+)
 
 
 def adapt_label(comm: MPI.Comm, leaves: Leaves, wanted: Ints, spacing: Floats) -> Leaves:

@@ -12,7 +12,7 @@ from hmmpetsc.mesh.simplex import locate, shape
 
 
 def interpolate(old: Leaves, values: Floats, new: Leaves) -> Floats:
-    """Values at the old corners, of shape (n, d + 1, m), at the new ones. Each is seen from within its own base cell."""
+    """Values at the old corners, of shape (n, d + 1, m), at the new ones. Each is seen from within its base cell."""
     inward = new.corners + 1e-3 * (new.corners.mean(axis=1, keepdims=True) - new.corners)
     cell = locate(old.corners, inward.reshape(-1, inward.shape[2]))[0]
     offsets = new.corners.reshape(-1, inward.shape[2]) - old.corners[cell, 0]

@@ -48,6 +48,7 @@ def set_environment() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or MPI's transport layer takes SIGHUP for its debug log.
 
 
 def launcher() -> Launcher | None:

@@ -185,7 +185,7 @@ class Estimator:
 
 
 def _resistances(tensors: Floats, spacing: Floats) -> Floats:
-    """The weights of the space part: the inverses of the dual volumes' tensors, with their anisotropy capped in the mesh's units.
+    """The weights of the space part: the tensors' inverses, with their anisotropy capped in the mesh's units.
 
     A window that a barrier crosses has a tensor of enormous ratio. No field on one dual volume can avoid its tight
     direction, so a few such windows would outweigh all else.

@@ -50,7 +50,7 @@ class Cells(NamedTuple):
 
 
 def row_length(widest: int) -> int:
-    """Room for the pieces of any one vertex. An odd multiple of a cache line keeps the rows from evicting each other."""
+    """Room for the pieces of any one vertex. At an odd multiple of a cache line, rows do not evict each other."""
     return 72 if widest <= 72 else (1 << widest.bit_length()) + 8
 
 
@@ -161,7 +161,7 @@ def _start_pieces(shared: Floats, rows: Floats, count: int, has_exact: bool, dim
 
 
 @fused
-def _solve_patch(factors: Floats, f: int, size: int, at: int, first: Floats, second: Floats) -> None:
+def _solve_patch(factors: Floats, f: Any, size: Any, at: Any, first: Floats, second: Floats) -> None:
     """Solve with a vertex's factor, which starts at f, for both sides' right-hand sides, which start at `at`."""
     one = np.uint64(1)
     for p in range(size):

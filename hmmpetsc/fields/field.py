@@ -30,7 +30,7 @@ class Constant:
 class Grid:
     """Voxels of a rectilinear grid. `values[i, j]` or `values[i, j, k]` runs along x, y, z, and the last axis is up.
 
-    `edges` holds the rising voxel borders of each axis. Inactive voxels hold 0. Beyond the grid the nearest voxel holds.
+    `edges` holds the rising voxel borders of each axis. Inactive voxels hold 0. Beyond the grid the nearest one holds.
     """
 
     values: Floats

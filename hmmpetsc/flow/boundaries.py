@@ -36,7 +36,8 @@ class Boundaries:
         self._problem, self._mesh, self._network, self._reference = problem, mesh, network, reference
         self._inlets: list[_Inlet] = []
         self._fixed: list[tuple[Boundary, Ints]] = []
-        self.cells, self.corners, base_face = mesh.boundary_faces() if problem.boundaries else np.zeros((3, 0), int)
+        none = np.zeros(0, np.int64)
+        self.cells, self.corners, base_face = mesh.boundary_faces() if problem.boundaries else (none, none, none)
         self._vertices = mesh.cells[self.cells[:, None], face_corners(mesh.dim)[self.corners]]
         self.open = np.zeros(len(self.cells), dtype=bool)
         self.inflow = np.zeros((len(self.cells), mesh.dim, 2))
@@ -79,7 +80,8 @@ class Boundaries:
     def during(self, start: float, end: float) -> Conditions:
         """The conditions of one step: schedules as they stand at its start, formulas at its end."""
         mesh = self._mesh
-        conditions = Conditions(np.zeros(mesh.owned, np.int8), *np.zeros((3, mesh.owned)), np.zeros((mesh.owned, 2)))
+        pressure, shift, unknown = np.zeros((3, mesh.owned))
+        conditions = Conditions(np.zeros(mesh.owned, np.int8), pressure, shift, unknown, np.zeros((mesh.owned, 2)))
         with together(mesh.comm):
             for boundary, vertices in self._fixed:
                 self._fix(conditions, boundary, vertices, start, end)

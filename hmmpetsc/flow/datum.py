@@ -32,10 +32,12 @@ class Datums:
         self._reached = [np.unique(found[wells.well == number]) for number in range(len(problem.wells))]
 
     def settle(self, conditions: Conditions, pressure: Floats, time: float) -> None:
-        """Give each closed compartment a datum at its present pressure, or raise InputError if nothing can balance it."""
+        """Give each closed compartment a datum at its present pressure, or refuse it if nothing can balance it."""
         rates, limits = self._wells.target.T
         group = np.arange(self._count)
-        for well in np.flatnonzero(~np.isnan(rates)):  # A well on rate joins the compartments that it passes.
+        for well in np.flatnonzero(
+            ~np.isnan(rates) & (self._count > 1)
+        ):  # A well on rate joins the compartments that it passes.
             joined = group[self._reached[well]]
             group[np.isin(group, joined)] = joined.min()
         sums = np.zeros((3, self._count))

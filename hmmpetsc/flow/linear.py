@@ -3,19 +3,19 @@
 import numpy as np
 
 from hmmpetsc.flow.system import System
-from hmmpetsc.parallel.runtime import PETSc
+from hmmpetsc.parallel.runtime import MPI, PETSc
 
 # Up to this many vertices a factorisation of the pressure matrix beats multigrid.
-_DIRECT = {2: 40_000, 3: 4_000}
-# Conductances in SI lie far below what PETSc takes for a zero pivot.
-_FACTOR = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd", "pc_factor_zeropivot": 1e-200}
+_DIRECT = {2: 100_000, 3: 4_000}
+_FACTOR = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _MULTIGRID = {
     "pc_type": "gamg",
-    "pc_gamg_threshold": 0.03,
+    "pc_gamg_threshold": 0.05,
+    "pc_gamg_threshold_scale": 0.5,
+    "pc_gamg_prolongator_filter": 0.08,  # Without it the coarse levels of layered rock fill in.
     "pc_gamg_aggressive_coarsening": 0,
     "pc_gamg_coarse_eq_limit": 400,
     "pc_gamg_reuse_interpolation": True,
-    "mg_coarse_sub_pc_factor_zeropivot": 1e-200,
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
@@ -29,13 +29,18 @@ def linear_options(system: System) -> dict[str, object]:
         spread = {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in _FACTOR.items()}
         pressure = dict(_FACTOR if mesh.comm.size == 1 else spread)
     pressure |= {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
-    return {f"pressure_{name}": value for name, value in pressure.items()} | {
-        "ksp_type": "fgmres",
-        "ksp_rtol": 1e-3,
-        "ksp_max_it": 150,
-        "pc_type": "python",
-        "smoother_pc_type": "ilu" if mesh.comm.size == 1 else "bjacobi",
-    }
+    # Each side suits only some Krylov methods, so a user's own choice keeps its default.
+    krylov = {} if "ksp_type" in PETSc.Options().getAll() else {"ksp_type": "gmres", "ksp_pc_side": "right"}
+    return (
+        {f"pressure_{name}": value for name, value in pressure.items()}
+        | krylov
+        | {
+            "ksp_rtol": 1e-3,
+            "ksp_max_it": 150,
+            "pc_type": "python",
+            "smoother_pc_type": "ilu" if mesh.comm.size == 1 else "bjacobi",
+        }
+    )
 
 
 class PressureSolver:
@@ -57,6 +62,8 @@ class PressureSolver:
         self.ksp.setFromOptions()
         self.pc = self.ksp.getPC()
         self.stale = True
+        # Conductances in SI lie far below what PETSc takes for a zero pivot, so the matrix is scaled.
+        self.scale = 1e12 / system.largest_stiffness
         if self.pc.getType() == "gamg":
             self._prime()
 
@@ -66,13 +73,15 @@ class PressureSolver:
         np.subtract.at(values, pattern.connections[:, 0], graph.conductance)
         np.subtract.at(values, pattern.connections[inside, 1], graph.conductance[inside])
         sums = np.bincount(graph.ends.ravel(), graph.conductance.repeat(2), len(self._system.state))
-        values[pattern.diagonal] = sums[: len(pattern.diagonal)] * (1 + 1e-9) + 1e-50
+        values[pattern.diagonal] = sums[: len(pattern.diagonal)] * (1 + 1e-9)
+        values *= 1e12 / self._system.mesh.comm.allreduce(values.max(initial=1e-200), MPI.MAX)
+        values[pattern.diagonal] += values[pattern.diagonal] == 0
         pattern.fill(self.matrix, values)
         self.ksp.setUp()
 
     def update(self) -> None:
         """Take the matrix of the last Jacobian."""
-        self._system.pattern.fill(self.matrix, self._system.pressure_matrix)
+        self._system.pattern.fill(self.matrix, self.scale * self._system.pressure_matrix)
         self.pc.setReusePreconditioner(not self.stale)
         self.ksp.setUp()
         self.stale = False
@@ -100,7 +109,7 @@ class TwoStage:
 
     def setUp(self, pc: PETSc.PC) -> None:
         self._pressure.update()
-        self._unscale.array[:] = self._system.storage.scale_volume / self._system.step
+        self._unscale.array[:] = self._system.storage.scale_volume * (self._pressure.scale / self._system.step)
         self._smoother.setUp()
 
     def apply(self, pc: PETSc.PC, residual: PETSc.Vec, result: PETSc.Vec) -> None:

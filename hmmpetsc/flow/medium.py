@@ -122,7 +122,7 @@ def _solve_windows(
 
 def _exact(tensors: Floats) -> CellValues:
     """Tensors that no cell problem made, and so carry no error of one."""
-    eigenvalues, zero = np.linalg.eigvalsh(tensors), np.zeros(len(tensors))
+    eigenvalues, zero = np.linalg.eigvalsh(tensors).astype(np.float64), np.zeros(len(tensors))
     return CellValues(
         tensor=tensors,
         lower=tensors,

@@ -83,7 +83,7 @@ def solve_near_well(
     index = tuple(np.searchsorted(axis[1:-1], points[:, k], "right") for k, axis in enumerate(edges))
     indices = _peaceman(well, edges, open_sides, tensors[index], index, points, extents) * thickness
     voxel = np.ravel_multi_index(index, shape)
-    inflow = np.bincount(voxel, indices, ground.size)
+    inflow = np.bincount(voxel, indices, ground.size).astype(np.float64)
     pressure = solve_graph(ends, conductance, ground.ravel() + inflow, inflow, dim)
     weight = np.einsum("...kk", ease)
     return NearWell(edges, open_sides, pressure.reshape(shape), weight, points, indices * (1 - pressure[voxel]))
@@ -166,7 +166,7 @@ def solve_graph(ends: Ints, conductance: Floats, ground: Floats, inflow: Floats,
     right.array[:] = inflow * scale
     options: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
     if size > _DIRECT[dim]:
-        options = {"ksp_type": "cg", "ksp_rtol": 1e-10, "pc_type": "icc", "pc_factor_levels": 1}
+        options = {"ksp_type": "cg", "ksp_rtol": 1e-9, "pc_type": "icc", "pc_factor_levels": 1}
     solver = PETSc.KSP().create(PETSc.COMM_SELF)
     with Defaults(options, "well_"):
         solver.setOptionsPrefix("well_")

@@ -1,6 +1,6 @@
 """The finite-volume graph: dual volumes, split into one side per rock type, and the connections between sides."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def build_network(mesh: DualMesh, medium: Medium, types: list[Floats], gravity: 
     openness = np.bincount(connections.sides.ravel(), np.abs(connections.conductance).repeat(2), len(vertex))
     pore_volume, total_openness = (np.bincount(vertex, each).astype(np.float64) for each in (pores, openness))
 
-    def shares(parts: Floats, totals: Floats) -> Floats:
+    def shares(parts: Any, totals: Floats) -> Floats:
         return np.divide(parts, totals[vertex], out=1 / counts[vertex], where=totals[vertex] > 0)
 
     sides = Sides(start, table, shares(pores, pore_volume), shares(openness, total_openness))
@@ -145,8 +145,8 @@ def _join(ends: Ints, count: int) -> Ints:
             root[i], root[j] = root[root[i]], root[root[j]]
             i, j = root[i], root[j]
         root[max(i, j)] = min(i, j)
-    for i in range(count):
-        root[i] = root[root[i]]
+    for k in range(count):
+        root[k] = root[root[k]]
     return root
 
 

@@ -14,6 +14,7 @@ from hmmpetsc.parallel.runtime import PETSc
 _MASS_TOLERANCE = 1e-9
 _NEWTON = {"snes_max_it": 25, "snes_linesearch_type": "basic", "snes_rtol": 0, "snes_atol": 0, "npc_snes_max_it": 1}
 _SWEEP_ALONE = {"snes_max_it": 500, "snes_npc_side": "left", "snes_function_type": "unpreconditioned"}
+_NOT_FINITE = -4  # The name of this reason changed between releases of PETSc.
 _Reason = PETSc.SNES.ConvergedReason
 
 
@@ -63,7 +64,9 @@ class StepSolver:
         self.nonlinear_iterations = self.snes.getIterationNumber()
         self.linear_iterations = self.snes.getLinearSolveIterations() + self.sweep.linear_iterations
         # A solver type that skips the convergence test must not pass an unsolved step.
-        return self.snes.getConvergedReason() > 0 and self._verdict(self.nonlinear_iterations, None) > 0
+        return (
+            self.snes.getConvergedReason() > 0 and self._verdict(self.nonlinear_iterations, self._residual.norm()) > 0
+        )
 
     def failure(self) -> str:
         """Why and where the last solve failed."""
@@ -83,12 +86,12 @@ class StepSolver:
         return bool(self.snes.getConvergedReason() == _Reason.DIVERGED_LINEAR_SOLVE)
 
     def _function(self, snes: PETSc.SNES, unknowns: PETSc.Vec, residual: PETSc.Vec) -> None:
-        self._system.load(unknowns.array_r)
+        self._system.follow(unknowns.array_r)
         self._system.evaluate()
         residual.array[:] = self._system.residual.ravel()
 
     def _derivative(self, snes: PETSc.SNES, unknowns: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-        self._system.load(unknowns.array_r)
+        self._system.follow(unknowns.array_r)
         self._system.evaluate(jacobian=True)
         self._system.pattern.fill(matrix, self._system.blocks)
         self._pressure.stale |= snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > 12
@@ -106,13 +109,12 @@ class StepSolver:
             self._first_norm = norms[2]
         return self._verdict(iteration, norms[2])
 
-    def _verdict(self, iteration: int, norm: float | None) -> int:
+    def _verdict(self, iteration: int, norm: float) -> int:
         system = self._system
-        if norm is None or self.snes.getType() != "newtonls":
-            self._function(self.snes, self._unknowns, self._residual)
-        norm = self._residual.norm() if norm is None else norm
+        if system.follow(self._unknowns.array_r):
+            system.evaluate()
         if not np.isfinite(norm):
-            return -4
+            return _NOT_FINITE
         measures = gather_rows(system.mesh.comm, system.measures[None])
         total, wetting, rounding = measures[:, 2:].sum(axis=0)
         allowed = min(self._tolerance, _MASS_TOLERANCE) * system.total_pore_volume + rounding

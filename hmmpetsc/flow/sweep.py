@@ -29,7 +29,7 @@ class FixedPointSweep:
 
     def setFromOptions(self, snes: PETSc.SNES) -> None:
         options = PETSc.Options(snes.getOptionsPrefix())
-        self._passes = options.getInt("snes_sweep_passes", 200 if self.alone else 3)
+        self._passes = options.getInt("snes_sweep_passes", 200 if self.alone else 1 if self._system.is_one_way else 3)
         self._rest_below = options.getReal("snes_sweep_rest", 0.0 if self.alone else 0.3)
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
@@ -39,8 +39,7 @@ class FixedPointSweep:
 
     def solve(self, snes: PETSc.SNES, right: PETSc.Vec | None, unknowns: PETSc.Vec) -> None:
         system, residual = self._system, snes.getFunction()[0]
-        if system.mesh.comm.allreduce(not np.array_equal(system.unknowns.ravel(), unknowns.array_r)):
-            system.load(unknowns.array_r)
+        if system.follow(unknowns.array_r):
             system.evaluate()
         reason = PETSc.SNES.ConvergedReason.CONVERGED_ITS
         for iteration in range(snes.getTolerances()[3]):
@@ -77,7 +76,7 @@ class FixedPointSweep:
         system.impose(saturations=False)
         system.evaluate(jacobian=True)
         pressure.update()
-        pressure.right.array[:] = np.where(system.conditions.kind == FREE, system.balance[:, 0], 0)
+        pressure.right.array[:] = np.where(system.conditions.kind == FREE, pressure.scale * system.balance[:, 0], 0)
         pressure.ksp.solve(pressure.right, pressure.solution)
         self.linear_iterations += pressure.ksp.getIterationNumber()
         if pressure.ksp.getConvergedReason() < 0:
@@ -109,7 +108,7 @@ class FixedPointSweep:
         source, injected = system.conditions.source.copy(), wells.owned & (wells.rates[:, 0] > 0)
         np.add.at(source, wells.local[injected], wells.rates[injected])
         order = flow_order(network.connections, flux)
-        tolerance = 0.01 * self._tolerance * 1e-3 if self.alone else 1e-4
+        tolerance = 1e-5 * self._tolerance if self.alone else 1e-4
         posed = network.tables, network.sides, network.connections, system.storage, system.conditions.kind, source
         for _ in range(self._passes):
             change = transport_pass(

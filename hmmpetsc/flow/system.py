@@ -14,6 +14,7 @@ from hmmpetsc.flow.well_index import Perforations
 from hmmpetsc.flow.wells import Wells
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.physics import tables
 from hmmpetsc.problem import Problem
@@ -50,7 +51,8 @@ class System:
         self.total_pore_volume = float(reduced(mesh.comm, network.pore_volume.sum()))
         porosity = self.total_pore_volume / float(reduced(mesh.comm, mesh.dual_volumes.sum()))
         scale_volume = np.maximum(network.pore_volume, 1e-2 * porosity * mesh.dual_volumes)
-        stiffness = np.where(openness > 0, openness * mobilities.max(), 1e-30)
+        self.largest_stiffness = mesh.comm.allreduce(openness.max(initial=1e-100), MPI.MAX) * mobilities.max()
+        stiffness = np.where(openness > 0, openness * mobilities.max(), 1e-12 * self.largest_stiffness)
         self.storage = Storage(network.pore_volume, scale_volume, stiffness, *np.zeros((2, mesh.owned)))
 
         self.state = np.zeros((len(mesh.points), 2))
@@ -62,7 +64,9 @@ class System:
         self.caps = np.zeros((len(mesh.points), 2))
         self._capped = mesh.comm.allreduce(bool((network.connections.conductance < 0).any()))
         self.measures = np.zeros(5)
-        self.step = 1.0
+        self.step, self._any_pinned = 1.0, False
+        self.is_one_way = mesh.comm.size == 1 and self._pressure_scale == 0 and not self.model.centred
+        """Whether both phases follow the total flux, on one rank: one pass in flow order is then exact."""
         self.conditions = self.boundaries.during(0.0, 0.0)
         self._pinned, self._free_columns = np.zeros(mesh.owned, dtype=bool), np.ones(len(self.pattern), dtype=bool)
 
@@ -86,6 +90,13 @@ class System:
         self.mesh.update_ghosts(self.state)
         fluxes.properties(self.network.tables, self.network.sides, self.state, self.by_side, self.by_vertex)
 
+    def follow(self, unknowns: Floats) -> bool:
+        """Load these unknowns unless they are the state already. Tells whether they were new."""
+        is_new = bool(reduced(self.mesh.comm, np.count_nonzero(self.unknowns.ravel() != unknowns)))
+        if is_new:
+            self.load(unknowns)
+        return is_new
+
     def begin_step(self, start: float, end: float) -> None:
         """Pose the step that starts from the present state."""
         self.step = end - start or 1.0
@@ -95,8 +106,9 @@ class System:
         self.conditions = self.boundaries.during(start, end)
         self._datums.settle(self.conditions, self.unknowns[:, 0], start)
         pinned = self.conditions.kind != FREE
-        if self.mesh.comm.allreduce(not np.array_equal(pinned, self._pinned)):
+        if reduced(self.mesh.comm, np.count_nonzero(pinned != self._pinned)):
             self._pinned, flags = pinned, pinned.astype(np.int64)
+            self._any_pinned = self.mesh.comm.allreduce(bool(pinned.any()))
             near = self.mesh.numbers[self.mesh.with_ghosts(flags) > 0]
             perforated = self.wells.vertices[self.wells.at_perforations(flags) > 0]
             self._free_columns = ~np.isin(self.pattern.columns, np.concatenate([near, perforated]))
@@ -104,6 +116,8 @@ class System:
     def impose(self, saturations: bool = True) -> None:
         """Move the state onto the boundary conditions."""
         conditions, unknowns = self.conditions, self.unknowns
+        if not self._any_pinned:
+            return
         if saturations:
             np.copyto(unknowns[:, 1], conditions.unknown, where=conditions.kind == HELD)
             self.load(unknowns)
@@ -127,15 +141,17 @@ class System:
             results = balance, self.drive, blocks, pattern.connections, pattern.diagonal
             fluxes.assemble(self.model, network.tables, network.connections, state, self.by_side, self.caps, *results)
             self.wells.add_to(state, by_vertex, balance, blocks, pattern.diagonal, pattern.extra)
-            results = self._pressure_scale, self.residual, self.measures
-            equations.residuals(storage, conditions, state, by_vertex, balance, step, *results)
+            scaled = self._pressure_scale, self.residual, self.measures
+            equations.residuals(storage, conditions, state, by_vertex, balance, step, *scaled)
             if jacobian:
-                results = pattern.starts, pattern.diagonal, self._free_columns, blocks, self.pressure_matrix
-                equations.finish_blocks(storage, conditions, by_vertex, balance, step, *results)
+                layout = pattern.starts, pattern.diagonal, self._free_columns, blocks, self.pressure_matrix
+                equations.finish_blocks(storage, conditions, by_vertex, balance, step, *layout)
 
     def boundary_rates(self) -> Floats:
         """The total and the wetting rate that enter each owned vertex through its pressure condition."""
         rates = np.zeros_like(self.balance)
+        if not self._any_pinned:
+            return rates
         held, outlet = (np.flatnonzero(self.conditions.kind == kind) for kind in (HELD, OUTLET))
         rates[held], rates[outlet, 0] = self.balance[held], self.balance[outlet, 0]
         wetting, nonwetting = self.by_vertex[outlet, fluxes.MOBILITY_W], self.by_vertex[outlet, fluxes.MOBILITY_N]
@@ -143,7 +159,7 @@ class System:
         return rates
 
     def net_outflows(self) -> Floats:
-        """The total and the wetting rate that leave each owned dual volume for its neighbours, less prescribed inflow."""
+        """The total and the wetting rate from each owned dual volume to its neighbours, less prescribed inflow."""
         storage, wells = self.storage, self.wells
         result = self.balance + self.boundaries.volume_source
         result[:, 1] -= storage.pore_volume / self.step * (self.saturation - storage.old_saturation)
@@ -152,7 +168,8 @@ class System:
 
     def exchange_rates(self) -> Floats:
         """The rates of wetting in, wetting out, non-wetting in and non-wetting out, over all ranks."""
-        rates = self.conditions.source + self.boundary_rates()
-        rates = np.concatenate([rates, self.wells.rates[self.wells.owned]])
+        rates = self.wells.rates[self.wells.owned]
+        if self._any_pinned or self.conditions.source.any():
+            rates = np.concatenate([self.conditions.source + self.boundary_rates(), rates])
         phases = rates[:, 1], rates[:, 0] - rates[:, 1]
         return reduced(self.mesh.comm, [np.maximum(sign * phase, 0).sum() for phase in phases for sign in (1, -1)])

@@ -56,6 +56,6 @@ def reduced(comm: MPI.Comm, values: Any, operation: MPI.Op = MPI.SUM) -> NDArray
     return result
 
 
-def offset(comm: MPI.Comm, count: int) -> int:
+def offset(comm: Any, count: int) -> int:
     """The sum of `count` over the lower ranks."""
     return int(comm.exscan(count) or 0)

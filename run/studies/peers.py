@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import resfo
 
-DATA = Path(os.environ.get("HMMPETSC_DATA", Path(__file__).resolve().parents[3] / "shared")).resolve()
+from tests.support import DATA
+
 SIZE = np.array([365.76, 670.56, 0.6096])  # One layer, in metres.
 RATE = 9.352193819294119  # m³ a day and layer.
 WELLS = {"INJ": (590, 1095), "P1": (10, 5), "P2": (1190, 5), "P3": (1190, 2195), "P4": (10, 2195)}  # In feet.
@@ -77,8 +78,3 @@ def run_flow(rock, layers: int, folder: Path, solver: str = FLOW_SOLVERS[0]):
     rows = np.array([values for key, values in resfo.read(folder / "CASE.UNSMRY") if key.strip() == "PARAMS"], float)
     rows = rows[np.abs(rows[:, names.index("TIME")] / 20 - np.rint(rows[:, names.index("TIME")] / 20)) < 1e-6]
     return cost, (rows[:, names.index("TIME")] * 86400, rows[:, names.index("FOPT")])
-
-
-def oil_error(curve, reference) -> float:
-    """The largest difference in cumulative oil over the reference's times, as a percentage of its last value."""
-    return float(100 * np.abs(np.interp(reference[0], *curve) - reference[1]).max() / reference[1][-1])

@@ -41,16 +41,7 @@ def test_each_indicator_falls_with_its_own_parameter():
 
 
 def test_the_modelling_error_falls_as_the_window_grows():
-    def modelling(periods):
-        rock = {"permeability": flows.formula("2 + 1.8 * sin(200 * pi * x)", "m^2")}
-        multiscale = {"window": periods / 100, "resolution": int(16 * periods)}
-        known = {"exact_permeability": [float(np.sqrt(0.76)), 2.0]}
-        tables = {"boundary": flows.SIDE_TO_SIDE, "initial": {"saturation": 1}, "mesh": flows.box(2, 3)}
-        return flows.simulate(flows.problem(rock=rock, multiscale=multiscale, estimator=known, **tables)).summary[
-            "estimator"
-        ]["MOD"]
-
-    assert modelling(5.5) < 0.5 * modelling(1.5)
+    assert exact.modelling_error(5.5) < 0.5 * exact.modelling_error(1.5)
 
 
 def test_the_totals_are_the_sums_of_the_steps_and_the_vertices():

@@ -81,6 +81,20 @@ def test_an_equilibrium_stays_on_a_skewed_mesh_with_two_rocks(tmp_path):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+def test_a_dam_break_between_two_rocks_on_obtuse_cells(tmp_path, dim):
+    fine = {"where": "x > 0.9", "capillary_pressure": {"model": "brooks_corey", "index": 3, "entry": 2}}
+    posed = flows.problem(
+        mesh=skewed(tmp_path, dim, 8 if dim == 2 else 5),
+        rock=curves("brooks_corey") | {"region": [fine]},
+        initial={"saturation": flows.formula("where(x < 0.8, 1, 0.1)")},
+        fluids={"gravity": [0] * (dim - 1) + [-5]},
+        time={"end": 10, "step": 1},
+    )
+    summary = flows.simulate(posed).summary
+    assert summary["steps"] < 60 and summary["saturation_range"] == pytest.approx([0.1, 1])
+
+
+@pytest.mark.parametrize("dim", [2, 3])
 def test_a_linear_pressure_on_obtuse_cells_with_a_rotated_tensor(tmp_path, dim):
     axes = np.linalg.qr(np.random.default_rng(1).normal(size=(dim, dim)))[0]
     tensor = axes @ np.diag([1000] + [1] * (dim - 1)) @ axes.T

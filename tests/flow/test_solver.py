@@ -4,7 +4,7 @@ import pytest
 from hmmpetsc.errors import SolverError
 from tests import exact, flows
 from tests.runs import write_flood
-from tests.support import hmmpetsc
+from tests.support import ROOT, hmmpetsc
 
 
 def everything(dim=2, scheme="upwind", **petsc):
@@ -100,3 +100,9 @@ def test_a_failed_step_is_cut():
     posed = flows.problem(boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": {"snes_max_it": 2}})
     summary = flows.simulate(posed).summary
     assert summary["failed_steps"] > 0 and summary["steps"] > 1 and summary["time"] == 1
+
+
+@pytest.mark.parametrize("preset", sorted(path.name for path in (ROOT / "run").glob("*.opts")))
+def test_every_option_of_a_preset_is_used(tmp_path, preset):
+    options = "--output", tmp_path / "out", "--set", "time.end=5 day", "-options_file", ROOT / "run" / preset
+    assert "warning" not in hmmpetsc("run", write_flood(tmp_path), *options).stderr.lower()
