@@ -32,6 +32,15 @@ def prepare() -> None:
     cache.load_overload = _locked(_without_compiler(cache.load_overload), fcntl.LOCK_SH)
 
 
+def depend_on_imports(kernel: Any) -> None:
+    """numba renews a kernel when its own file changes. Do so too when a file changes whose kernels it has built in."""
+    imported = [each for each in kernel.py_func.__globals__.values() if type(each) is type(kernel)]
+    with suppress(AttributeError):  # Compilation is switched off.
+        stamps = {each._cache._cache_file._source_stamp for each in imported if each.__module__ != kernel.__module__}
+        index = kernel._cache._cache_file
+        index._source_stamp = (index._source_stamp, *sorted(stamps, key=repr))
+
+
 def _locked(method: Callable[..., Any], mode: int) -> Callable[..., Any]:
     def call(cache: Any, *arguments: Any) -> Any:
         with ExitStack() as stack:

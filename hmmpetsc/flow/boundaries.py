@@ -32,11 +32,14 @@ class Boundaries:
     """`cells`, `corners` and `open` describe the local boundary faces: the cell, the opposite corner, and whether the
     face has a pressure. `inflow` holds the total and wetting rate through each corner's part of each face."""
 
+    cells: Ints
+    corners: Ints
+
     def __init__(self, problem: Problem, mesh: DualMesh, network: Network, reference: float) -> None:
         self._problem, self._mesh, self._network, self._reference = problem, mesh, network, reference
         self._inlets: list[_Inlet] = []
         self._fixed: list[tuple[Boundary, Ints]] = []
-        none = np.zeros(0, np.int64)
+        none: Ints = np.zeros(0, np.int64)
         self.cells, self.corners, base_face = mesh.boundary_faces() if problem.boundaries else (none, none, none)
         self._vertices = mesh.cells[self.cells[:, None], face_corners(mesh.dim)[self.corners]]
         self.open = np.zeros(len(self.cells), dtype=bool)
