@@ -31,14 +31,14 @@ class BrooksCorey:
 
 @dataclass(frozen=True)
 class VanGenuchten:
-    """With Mualem's pore model, and the tortuosity exponents 1/2 (wetting) and 1/3 (non-wetting)."""
+    """With Mualem's pore model and his tortuosity exponent of 1/2 for both phases."""
 
     n: float
 
     def at(self, s: Floats) -> tuple[Floats, Floats]:
         m = 1 - 1 / self.n
         rest = (1 - s ** (1 / m)) ** m
-        return np.sqrt(s) * (1 - rest) ** 2, np.cbrt(1 - s) * rest**2
+        return np.sqrt(s) * (1 - rest) ** 2, np.sqrt(1 - s) * rest**2
 
 
 @dataclass(frozen=True)

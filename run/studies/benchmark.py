@@ -1,7 +1,7 @@
 """hmmpetsc beside OPM Flow and upscale_perm: whole processes, one core each.
 
 Flow runs with each of its CPR solvers on the first layer, and with the faster one from then on. Its runs are kept in
-the folder, so delete that to time it again. `top6` costs Flow 20 minutes, and runs only when it is named.
+the folder, so delete that to time it again. `top6` costs Flow 15 minutes, and runs only when it is named.
 """
 
 import argparse
@@ -17,13 +17,8 @@ from run.studies import peers
 from run.studies.plots import INK, SERIES, figure, save, table
 from tests import flows
 
-CHEAP = [
-    "mesh.cells=[20,55]",
-    "time.step=100 day",
-    "estimator.enabled=false",
-    "output.report=false",
-    "output.every=2000 day",
-]
+CHEAP = ["mesh.cells=[12,44]", "time.step=200 day", "time.adaptive=false", "solver.tolerance=1e-3"]
+CHEAP += ["estimator.enabled=false", "output.report=false", "output.every=2000 day"]
 SETTINGS = {"as shipped": [], "cheapest": CHEAP, "resolved": flows.RESOLVED}
 HEADER = ["run", "seconds", "times faster", "oil error, %", "MB"]
 

@@ -30,6 +30,10 @@ def references() -> None:
         ["lens, share inside", solvent[(1.01 < x) & (x < 3.99) & (2.01 < y) & (y < 2.99)].sum() / solvent.sum()],
         ["spe10_top6, pore volumes of oil", runs["spe10_top6"].oil[1][-1] / runs["spe10_top6"].summary["pore_volume"]],
         ["two_scale, worst entry of K⁰, %", 100 * np.abs(two_scale["permeability"] / 9.869233e-13 / tensor - 1).max()],
+        [
+            "two_scale, K⁰ in norm, %",
+            100 * np.linalg.norm(two_scale["permeability"] / 9.869233e-13 - tensor) / np.linalg.norm(tensor),
+        ],
         ["largest mass error", max(run.summary["mass_error"] for run in runs.values())],
         ["two rocks on 60, 120, 240, 480 cells", np.round([exact.two_rocks_error(n) for n in (60, 120, 240, 480)], 4)],
     ]

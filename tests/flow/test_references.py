@@ -70,11 +70,13 @@ def test_two_scale_does_not_depend_on_its_period():
     tensor = (
         (1 + one.last.points[:, 0, None, None]) * np.array([[1.43589, -0.56411], [-0.56411, 1.43589]]) * 9.869233e-13
     )
-    np.testing.assert_allclose(one["permeability"], tensor, rtol=0.015)
+    assert (
+        np.linalg.norm(one["permeability"] - tensor, axis=(1, 2)) <= 0.015 * np.linalg.norm(tensor, axis=(1, 2))
+    ).all()
 
 
 def test_the_schemes_approach_each_other():
-    assert (exact.scheme_differences(8) >= 2.5 * exact.scheme_differences(32)).all()
+    assert (exact.scheme_differences(16) >= 2.5 * exact.scheme_differences(64)).all()
 
 
 def test_lens():

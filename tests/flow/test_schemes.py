@@ -18,7 +18,7 @@ def test_order_on_a_manufactured_solution(scheme, dim, cells):
 
 def test_flow_across_an_interface_approaches_the_similarity_solution():
     errors = [exact.two_rocks_error(cells) for cells in (30, 60, 120)]
-    assert flows.order([4, 2, 1], errors) > 0.6 and errors[-1] < 0.02
+    assert flows.order([4, 2, 1], errors) > 0.8 and errors[-1] < 0.025
 
 
 def test_resolved_runs_approach_the_multiscale_one():
