@@ -16,7 +16,7 @@ from hmmpetsc.problem import Adapt
 
 DEFAULT_TOLERANCE = 0.05
 _NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
-_MARGIN, _TIGHT_MARGIN = 10, 3  # A wide margin saves changes of mesh, but not where every vertex counts.
+_MARGIN, _TIGHT_MARGIN = 10, 1  # A wide margin saves changes of mesh, but not where every vertex counts.
 # A mesh is renewed when one of these has grown so much since it was new.
 _WORSE = 1.2  # The factor by which a new mesh would lower the squared error.
 _SHORT = 0.04  # The share of vertices that it lacks where they are wished for.

@@ -7,6 +7,7 @@ from hmmpetsc.parallel.runtime import MPI, PETSc
 
 # Up to this many vertices a factorisation of the pressure matrix beats multigrid.
 _DIRECT = {2: 100_000, 3: 4_000}
+_STIFF = 1000
 _FACTOR = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _MULTIGRID = {
     "pc_type": "gamg",
@@ -29,18 +30,23 @@ def linear_options(system: System) -> dict[str, object]:
         spread = {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in _FACTOR.items()}
         pressure = dict(_FACTOR if mesh.comm.size == 1 else spread)
     pressure |= {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
+    options = {f"pressure_{name}": value for name, value in pressure.items()} | _smoother_options(system)
     # Each side suits only some Krylov methods, so a user's own choice keeps its default.
-    krylov = {} if "ksp_type" in PETSc.Options().getAll() else {"ksp_type": "gmres", "ksp_pc_side": "right"}
-    return (
-        {f"pressure_{name}": value for name, value in pressure.items()}
-        | krylov
-        | {
-            "ksp_rtol": 1e-3,
-            "ksp_max_it": 150,
-            "pc_type": "python",
-            "smoother_pc_type": "ilu" if mesh.comm.size == 1 else "bjacobi",
-        }
-    )
+    if "ksp_type" not in PETSc.Options().getAll():
+        options |= {"ksp_type": "gmres", "ksp_pc_side": "right"}
+    return options | {"ksp_rtol": 1e-3, "ksp_max_it": 400, "pc_type": "python"}
+
+
+def _smoother_options(system: System) -> dict[str, object]:
+    """ILU(0) suits transport. Where capillarity spreads a change over many cells in one step, it needs more fill."""
+    factor: dict[str, object] = {"pc_type": "ilu"}
+    if system.diffusion_number > _STIFF:
+        complete = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
+        factor |= complete if system.mesh.dim == 2 else {"pc_factor_levels": 1}
+    if system.mesh.comm.size > 1:
+        outer = "asm" if len(factor) > 1 else "bjacobi"
+        factor = {"pc_type": outer} | {f"sub_{name}": value for name, value in factor.items()}
+    return {f"smoother_{name}": value for name, value in factor.items()}
 
 
 class PressureSolver:

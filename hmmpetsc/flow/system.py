@@ -53,6 +53,13 @@ class System:
         scale_volume = np.maximum(network.pore_volume, 1e-2 * porosity * mesh.dual_volumes)
         self.largest_stiffness = mesh.comm.allreduce(openness.max(initial=1e-100), MPI.MAX) * mobilities.max()
         stiffness = np.where(openness > 0, openness * mobilities.max(), 1e-12 * self.largest_stiffness)
+        spread = max(
+            np.abs(np.gradient(rows[:, tables.UPSILON], rows[:, tables.NODE] + rows[:, tables.EXCESS])).mean()
+            for rows in types
+        )
+        ease = float(reduced(mesh.comm, network.openness.sum())) / self.total_pore_volume
+        self.diffusion_number = problem.time.step * spread * ease
+        """About the square of the number of cells over which capillarity acts in the longest step."""
         self.storage = Storage(network.pore_volume, scale_volume, stiffness, *np.zeros((2, mesh.owned)))
 
         self.state = np.zeros((len(mesh.points), 2))

@@ -69,6 +69,8 @@ def convergence() -> None:
         axes.tick_params(which="minor", labelbottom=False)
     save(picture, "convergence")
 
+
+def limits() -> None:
     rows = [[f"{n}²", *exact.scheme_differences(n)] for n in (16, 32, 64)]
     table(
         "two_scale: L² differences in S", ["cells", "upwind, kirchhoff", "upwind, upsilon", "kirchhoff, upsilon"], rows
@@ -113,7 +115,7 @@ def local_errors() -> None:
     save(picture, "local-error")
 
 
-PARTS = {part.__name__: part for part in (references, convergence, indicators, local_errors)}
+PARTS = {part.__name__: part for part in (references, convergence, limits, indicators, local_errors)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
