@@ -10,7 +10,7 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.physics import tables
 from hmmpetsc.problem import Problem
 
-_ROUGH = 0.5
+_ROUGH = 0.25  # Every coarse run of an SPE10 layer lies above this, the good ones and the bad.
 
 
 def remedy(problem: Problem, part: str) -> str:
@@ -35,8 +35,9 @@ def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
             )
         if relative > _ROUGH and summary["cell_solves"]:
             sentences.append(
-                "The mesh does not resolve the paths that the flow takes through this rock, so the answer may be far "
-                "from the resolved one. Compare it with a run on a finer mesh before you rely on it."
+                "The mesh does not resolve the paths that the flow takes through this rock. Totals such as production "
+                "are then often close to the resolved ones, but can be 10 % off or more, and the estimate cannot tell "
+                "which. Compare with a run on a finer mesh before you rely on them."
             )
     if count := summary["subsampled_windows"]:
         sentences.append(f"{count} windows had more voxels than a cell problem may, and were subsampled.")

@@ -53,13 +53,17 @@ class CellFluxes:
             fluxes.assemble(*posed, np.zeros_like(system.state), self._drives[count:], *unused)
         return self._drives
 
-    def velocities(self) -> Floats:
-        """The total Darcy velocity, averaged round each owned vertex."""
+    def cell_velocities(self) -> Floats:
+        """The total Darcy velocity in each local cell."""
         mesh = self._system.mesh
         flux, pairs = self.weights * self.drives()[self.edges, 0], corner_pairs(mesh.dim)
-        result = np.empty((mesh.owned, mesh.dim))
+        result = np.empty((len(mesh.cells), mesh.dim))
         for axis in range(mesh.dim):
             x = mesh.points[mesh.cells, axis]
-            moment = np.einsum("ce,ce->c", flux, x[:, pairs[:, 1]] - x[:, pairs[:, 0]])
-            result[:, axis] = mesh.sum_corners(moment[:, None]) / ((mesh.dim + 1) * mesh.dual_volumes)
+            result[:, axis] = np.einsum("ce,ce->c", flux, x[:, pairs[:, 1]] - x[:, pairs[:, 0]]) / mesh.volumes
         return result
+
+    def velocities(self) -> Floats:
+        """The same, averaged round each owned vertex."""
+        mesh = self._system.mesh
+        return mesh.dual_means(self.cell_velocities(), np.arange(len(mesh.cells))[:, None])

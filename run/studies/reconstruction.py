@@ -9,6 +9,7 @@ import argparse
 import os
 import tempfile
 import tomllib
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -40,28 +41,23 @@ def two_scale(periods, end):
     return case, (12 * periods, 12 * periods)
 
 
-def resolved_flow(case, cells, edges, folder):
-    """Darcy's law in each triangle of the resolved run, averaged over the two of each voxel; and the pressure."""
+def resolved_flow(case, cells, edges):
+    """The velocity in each triangle of the resolved run, averaged over the two of each voxel; and the pressure."""
+    from hmmpetsc.case import build_case
     from hmmpetsc.fine.locate import middles
-    from hmmpetsc.fine.origin import stored_problem
-    from hmmpetsc.flow.rock import cell_means
-    from hmmpetsc.physics.curves import Curves
+    from hmmpetsc.parallel.runtime import MPI
+    from hmmpetsc.simulation import Simulation
 
     case = case | {"mesh": case["mesh"] | {"cells": list(cells)}, "multiscale": {"enabled": False}}
-    results = hmmpetsc.run(hmmpetsc.build_case(case, DATA / "cases"), folder)
-    frame, problem = results.frame(), stored_problem(results)
-    rock, fluids, corners = problem.rocks[0], problem.fluids, frame.points[frame.cells]
-    curves = Curves(rock.relative_permeability, rock.capillary_pressure, rock.residual_saturations)
-    permeability, velocity = cell_means(rock.permeability, corners), 0.0
-    phases = zip(curves.at(frame["saturation"]), (fluids.wetting, fluids.nonwetting), (0, 1), strict=False)
-    for relative, fluid, is_nonwetting in phases:
-        pressure = (frame["pressure"] + is_nonwetting * frame["capillary_pressure"])[frame.cells]
-        gradient = np.linalg.solve(corners[:, 1:] - corners[:, :1], (pressure[:, 1:] - pressure[:, :1])[..., None])
-        force = gradient - fluid.density * np.array(fluids.gravity)[:, None]
-        velocity -= (relative[frame.cells].mean(axis=1) / fluid.viscosity)[:, None] * (permeability @ force)[..., 0]
+    problem = build_case(case, DATA / "cases").problem
+    with closing(Simulation(problem, MPI.COMM_SELF)) as simulation:
+        while not simulation.finished:
+            simulation.step()
+        frame, velocity = simulation.snapshot(), simulation._now.fluxes.cell_velocities()
+    corners = frame.points[frame.cells]
     voxel = tuple(np.searchsorted(axis, x) - 1 for axis, x in zip(edges, corners.mean(axis=1).T, strict=True))
     means = np.zeros((*cells, 3))
-    np.add.at(means, voxel, np.column_stack([velocity, frame["pressure"][frame.cells].mean(axis=1)]) / 2)
+    np.add.at(means, voxel, np.column_stack([velocity, frame.fields["pressure"][frame.cells].mean(axis=1)]) / 2)
     x, y = np.meshgrid(*map(middles, edges), indexing="ij")
     distances = [np.hypot(x - well.path[0][0], y - well.path[0][1]) for well in problem.wells]
     return means[..., :2], means[..., 2], np.min([np.inf + x, *distances], axis=0) > NEAR_WELL
@@ -72,7 +68,7 @@ def errors(case, cells):
     with tempfile.TemporaryDirectory() as folder:
         results = hmmpetsc.run(hmmpetsc.build_case(case, DATA / "cases"), Path(folder, "coarse"))
         flow = hmmpetsc.reconstruct(results, cells=cells)
-        velocity, pressure, far = resolved_flow(case, cells, flow.edges, Path(folder, "resolved"))
+        velocity, pressure, far = resolved_flow(case, cells, flow.edges)
     norm, velocities = np.linalg.norm, (flow.coarse_velocity, flow.velocity)
     return {
         "velocity": [norm(each - velocity) / norm(velocity) for each in velocities],
