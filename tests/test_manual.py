@@ -57,7 +57,7 @@ def run_page(page, checkout, status=0):
 @pytest.mark.parametrize(
     "page, made",
     [
-        ("README.md", []),
+        ("README.md", ["five_spot-results/report.html", "out/summary.json"]),
         ("docs/tutorial.md", ["five_spot-results/report.html", "channel-results/fine/fine.xdmf", "finer-results"]),
         ("docs/api.md", ["flood-results/report.html", "member0-results", "member1-results"]),
     ],

@@ -29,7 +29,7 @@ def front() -> None:
     for name, (cells, adapt) in settings.items():
         result, seconds = timed(flows.problem(**exact.front_tables(cells, **adapt)))
         rows.append([name, exact.front_error(result), seconds, round(result.summary["vertices"]["mean"])])
-    table("A sharp front", ["mesh", "∫ |S − S_exact|", "seconds", "mean vertices"], rows)
+    table("A sharp front", ["mesh", "L¹ error in S", "seconds", "mean vertices"], rows)
 
 
 def solid() -> None:

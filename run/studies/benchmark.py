@@ -99,6 +99,8 @@ def layers(folder: Path) -> None:
                 clip_on=False,
             )
         plot.set(title=f"SPE10 layer {layer}", xlabel="seconds", ylabel="oil error against Flow, %", ylim=(0, None))
+        plot.set(xlim=(1, 110))
+        plot.tick_params(which="minor", labelbottom=False)
     axes[0].legend(labelcolor=INK)
     save(picture, "error-and-time")
 

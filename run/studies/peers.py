@@ -1,9 +1,8 @@
 """Running OPM Flow on the five-spot of the SPE10 cases, and timing whole processes."""
 
-import os
 import shutil
 import subprocess
-import time
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,14 +25,18 @@ class Cost:
     """The peak of the largest process."""
 
 
+# A child starts with its parent's peak memory, so a small process stands between this one and the command.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+
 def timed(command, folder=None) -> Cost:
-    start = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"status {process.returncode} from: {' '.join(map(str, command))}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)
+    printed = subprocess.check_output([sys.executable, "-c", _STOPWATCH, *map(str, command)], cwd=folder)
+    return Cost(*map(float, printed.split()))
 
 
 def spe10(first: int, last: int):

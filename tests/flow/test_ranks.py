@@ -13,15 +13,16 @@ CASES = {
     "resolved": [ROUGH, "mesh.cells=[24,24]", "multiscale.enabled=false"],
     "solid": [*SOLID, "adapt.levels=1", "adapt.max_vertices=250"],
     "fewer cells than ranks": ["mesh.cells=[1,1]"],
-    "rock types": None,
+    "infiltration": ["mesh.cells=[16,12]"],
+    "imported_mesh": ["adapt.levels=1"],
 }
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_ranks_change_nothing(tmp_path, name):
-    case, settings = runs.write_flood(tmp_path), [*(CASES[name] or []), "time.end=20 day"]
-    if CASES[name] is None:
-        case, settings = examples.path("infiltration"), ["mesh.cells=[16,12]", "output.report=false"]
+    case, settings = runs.write_flood(tmp_path), [*CASES[name], "time.end=20 day"]
+    if name in examples.NAMES:
+        case, settings = examples.path(name), [*CASES[name], "output.report=false"]
     options = [word for each in [*settings, "solver.tolerance=1e-10"] for word in ("--set", each)]
     for ranks in (1, 2, 3):
         hmmpetsc("run", case, "--output", tmp_path / str(ranks), "--quiet", *options, ranks=ranks)
