@@ -199,7 +199,7 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         pool, mesh, medium = self._context.pool, self._now.mesh, self._now.system.medium
-        subsampled = (mesh.sum_corners(1.0 * medium.values.subsampled[medium.slots]) > 0).sum()
+        subsampled = (mesh.sum_corners(medium.values.subsampled[medium.slots].astype(np.float64)) > 0).sum()
         result = self._ledger.summary(self.problem.estimator.enabled) | {"ranks": self.comm.size}
         result |= {"cell_solves": pool.solves if pool else 0, "subsampled_windows": int(reduced(self.comm, subsampled))}
         return result | {"advice": advice(self.problem, result)}
