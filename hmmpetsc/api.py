@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from hmmpetsc import kernel_cache
 from hmmpetsc.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.start import started
@@ -47,7 +46,7 @@ def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | Non
     """Read a case file. `overrides` are `KEY=VALUE`, as `--set` takes them."""
     if isinstance(overrides, str | Mapping):
         raise InputError('overrides: give a list of settings, such as ["time.end=20 day"]')
-    comm = _start(comm)
+    comm = started(comm)
     from hmmpetsc import case
 
     checked = case.load_case(Path(path), overrides, comm)
@@ -57,7 +56,7 @@ def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | Non
 
 def build_case(tables: Mapping[str, Any], folder: PathLike = ".", *, comm: Comm | None = None) -> Case:
     """Take the tables of a case file as dictionaries. A field may be a NumPy array, and paths start at `folder`."""
-    comm = _start(comm)
+    comm = started(comm)
     from hmmpetsc import case
 
     checked = case.build_case(tables, Path(folder), comm)
@@ -182,7 +181,7 @@ def upscale(
     The array is indexed [x, y] or [x, y, z]; a list of d arrays is a diagonal tensor. `size` is the grid's extent per
     axis: by default the voxels are cubes.
     """
-    comm = _start(comm)
+    comm = started(comm)
     from hmmpetsc.cell import upscale as cells
     from hmmpetsc.fields.given import gridded_tensor
 
@@ -205,7 +204,7 @@ def reconstruct(
     """
     if not isinstance(results, Results):
         raise InputError("results: give what `run` returns, or Results(folder)")
-    comm = _start(comm)
+    comm = started(comm)
     from hmmpetsc.fine.flow import FIELDS, Reconstruction
     from hmmpetsc.fine.grid import aliasing, fine_edges
     from hmmpetsc.fine.origin import stored_problem
@@ -214,11 +213,6 @@ def reconstruct(
     edges = fine_edges(problem, region, cells)
     _warn(aliasing(problem, edges), comm)
     return Reconstruction(problem, edges, comm).of(results.frame(index, FIELDS))
-
-
-def _start(comm: Comm | None) -> Comm:
-    kernel_cache.prepare()
-    return started(comm)
 
 
 def _require_case(case: object) -> None:

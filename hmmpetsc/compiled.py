@@ -4,15 +4,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
-from hmmpetsc import kernel_cache
-
-kernel_cache.prepare()
+from hmmpetsc.kernel_cache import KernelCache
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled: Any = numba.njit(cache=True, error_model="numpy", **options)(function)
-    kernel_cache.depend_on_imports(compiled)
+    if numba.config.DISABLE_JIT:
+        # Like machine code, it must not warn of a hash that overflows or of an infinity that it goes on to handle.
+        return np.errstate(all="ignore")(function)
+    compiled: Any = numba.njit(error_model="numpy", **options)(function)
+    compiled._cache = KernelCache(function)
     return compiled
 
 

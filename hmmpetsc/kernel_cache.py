@@ -1,73 +1,118 @@
-"""Makes numba's cache on disk quick to load, safe for many processes, and usable in a read-only installation."""
+"""The cache on disk of our own kernels: quick to load, safe for many processes, and usable in a read-only installation.
+
+It builds on private parts of numba, which is why `pyproject.toml` caps numba's version. It changes nothing for the
+numba code of a program that imports hmmpetsc.
+"""
 
 import fcntl
 import functools
+import logging
 import os
+import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from numba.core import caching, config
 
-def location() -> Path | None:
-    """The first of the places that numba tries that can be written."""
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
-    places = [*([Path(chosen)] if chosen else []), Path(__file__).parent / "__pycache__", user]
-    return next(filter(_is_writable, places), None)
+_LONGEST_SILENCE = 10.0
+"""Seconds of compiling between two lines of progress."""
+
+
+class KernelCache(caching.FunctionCache):
+    """The machine code of one kernel."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        with _writable_cache_folder():
+            super().__init__(function)
+        self.module: str = function.__module__
+        # numba renews a kernel when its own file changes. Do so too when a file changes whose kernels it builds in.
+        caches = (getattr(each, "_cache", None) for each in function.__globals__.values() if callable(each))
+        imported = (each for each in caches if isinstance(each, KernelCache) and each.module != function.__module__)
+        stamps = sorted({each._cache_file._source_stamp for each in imported}, key=repr)
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, *stamps)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The stored code, or None if numba must compile it."""
+        code = None
+        with self._locked(fcntl.LOCK_SH), _without_compiler(context), suppress(OSError):
+            code = super().load_overload(signature, context)
+        if code is None:
+            _progress.count_kernel()
+        return code
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        """Without the lock, two processes that save two signatures at once would give both the same file."""
+        with self._locked(fcntl.LOCK_EX), suppress(OSError):  # A full disk costs a compilation, not the run.
+            super().save_overload(signature, code)
+
+    @contextmanager
+    def _locked(self, mode: int) -> Iterator[None]:
+        with ExitStack() as stack:
+            with suppress(OSError):  # The file system may have no locks.
+                lock = stack.enter_context(open(os.path.join(self.cache_path, "kernels.lock"), "a+b"))
+                fcntl.flock(lock, mode)
+            yield
+
+
+class _CompilingProgress:
+    """Tells the user, through the logger `hmmpetsc`, why nothing seems to happen."""
+
+    def __init__(self) -> None:
+        self._kernels = 0
+        self._spoken = 0.0
+
+    def count_kernel(self) -> None:
+        self._kernels += 1
+        if self._kernels == 1:
+            self._say("compiling the kernels that this run needs: up to a minute, and only once")
+        elif time.monotonic() - self._spoken > _LONGEST_SILENCE:
+            self._say(f"compiling kernel {self._kernels}")
+
+    def _say(self, text: str) -> None:
+        self._spoken = time.monotonic()
+        mpi = sys.modules.get("mpi4py.MPI")
+        if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.rank == 0:
+            logging.getLogger("hmmpetsc").warning(text)
+
+
+_progress = _CompilingProgress()
 
 
 @functools.cache
-def prepare() -> None:
-    """Call this before the first kernel is defined."""
-    from numba.core import caching, config
+def location() -> Path | None:
+    """The first of the places that numba tries that can be written."""
+    chosen = [Path(config.CACHE_DIR)] if config.CACHE_DIR else []
+    users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
+    return next(filter(_is_writable, [*chosen, Path(__file__).parent / "__pycache__", users]), None)
 
+
+@contextmanager
+def _writable_cache_folder() -> Iterator[None]:
+    """A cache reads numba's setting once, as it is made."""
+    setting = config.CACHE_DIR
     if location() is None:
-        os.environ["NUMBA_CACHE_DIR"] = _private_folder()
-        config.reload_config()
-    # Two processes that save two signatures of a kernel at once give both the same file, and later run the wrong one.
-    cache: Any = caching.Cache
-    cache.save_overload = _locked(cache.save_overload, fcntl.LOCK_EX)
-    cache.load_overload = _locked(_without_compiler(cache.load_overload), fcntl.LOCK_SH)
+        config.CACHE_DIR = _private_folder()
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = setting
 
 
-def depend_on_imports(kernel: Any) -> None:
-    """numba renews a kernel when its own file changes. Do so too when a file changes whose kernels it has built in."""
-    imported = [each for each in kernel.py_func.__globals__.values() if type(each) is type(kernel)]
-    with suppress(AttributeError):  # Compilation is switched off.
-        stamps = {each._cache._cache_file._source_stamp for each in imported if each.__module__ != kernel.__module__}
-        index = kernel._cache._cache_file
-        index._source_stamp = (index._source_stamp, *sorted(stamps, key=repr))
-
-
-def _locked(method: Callable[..., Any], mode: int) -> Callable[..., Any]:
-    def call(cache: Any, *arguments: Any) -> Any:
-        with ExitStack() as stack:
-            with suppress(OSError):  # The file system may have no locks.
-                lock = stack.enter_context(open(os.path.join(cache.cache_path, "kernels.lock"), "a+b"))
-                fcntl.flock(lock, mode)
-            with suppress(OSError):  # A full disk costs a compilation, not the run.
-                return method(cache, *arguments)
-        return None
-
-    return call
-
-
-def _without_compiler(load: Callable[..., Any]) -> Callable[..., Any]:
+@contextmanager
+def _without_compiler(context: Any) -> Iterator[None]:
     """Before it loads a kernel, numba imports all that it could compile. Machine code needs only its symbols."""
+    from numba.core.runtime import rtsys
+    from numba.cpython import hashing  # noqa: F401 (defines symbols)
 
-    def call(cache: Any, signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
-        from numba.cpython import hashing  # noqa: F401 (defines symbols)
-
-        context.refresh = lambda: rtsys.initialize(context)
-        try:
-            return load(cache, signature, context)
-        finally:
-            del context.refresh
-
-    return call
+    context.refresh = lambda: rtsys.initialize(context)
+    try:
+        yield
+    finally:
+        del context.refresh
 
 
 def _is_writable(folder: Path) -> bool:
@@ -79,6 +124,7 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
+@functools.cache
 def _private_folder() -> str:
     """Cached kernels are code, so nobody else may be able to write there."""
     folder = Path(tempfile.gettempdir(), f"hmmpetsc-kernels-{os.getuid()}")

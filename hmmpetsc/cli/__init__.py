@@ -13,7 +13,7 @@ import time
 from collections.abc import Sequence
 
 from hmmpetsc import __version__
-from hmmpetsc.cli import failure, launch
+from hmmpetsc.cli import failure, launch, notes
 
 VERBS = {
     "demo": "run an example that ships in the package",
@@ -45,6 +45,7 @@ def main() -> int:
             signal.pthread_sigmask(signal.SIG_BLOCK, launch.HELD_SIGNALS)
         arguments = _parse(ours)
         arguments.started = started
+        notes.print_notes(quiet=getattr(arguments, "quiet", False))
         return _call(arguments, petsc)
     except (Exception, KeyboardInterrupt) as error:
         return failure.report(error)

@@ -7,8 +7,9 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
-from hmmpetsc import __version__, kernel_cache
+from hmmpetsc import __version__
 from hmmpetsc.cli import launch
 from hmmpetsc.errors import InputError
 
@@ -48,7 +49,7 @@ def _findings(examine: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
 
 
 def _program() -> Iterator[Finding]:
-    yield "hmmpetsc", f"{__version__} in {os.path.dirname(kernel_cache.__file__)}"
+    yield "hmmpetsc", f"{__version__} in {Path(__file__).parents[1]}"
     yield "Python", f"{platform.python_version()} ({sys.executable}), {os.cpu_count()} cores"
 
 
@@ -89,8 +90,10 @@ def _petsc() -> Iterator[Finding]:
     scalar, integer = numpy.dtype(PETSc.ScalarType).name, numpy.dtype(PETSc.IntType).name
     packages = ", ".join(filter(PETSc.Sys.hasExternalPackage, _PACKAGES)) or f"none of {', '.join(_PACKAGES)}"
     yield "PETSc", f"{version}, {scalar}, {integer}, with {packages}"
-    if scalar != "float64":
-        yield "problem", f"this PETSc computes in {scalar}. Use one built with real numbers in double precision"
+
+    from hmmpetsc.flow.multigrid import default_multigrid
+
+    yield "multigrid", default_multigrid().description
 
 
 def _hdf5() -> Iterator[Finding]:
@@ -102,6 +105,8 @@ def _hdf5() -> Iterator[Finding]:
 def _numba() -> Iterator[Finding]:
     import numba
     import numpy
+
+    from hmmpetsc import kernel_cache
 
     place = kernel_cache.location()
     yield "numba", f"{numba.__version__} on NumPy {numpy.__version__}; kernels kept in {place or 'a temporary folder'}"

@@ -172,8 +172,6 @@ def start_petsc(arguments: Sequence[str]) -> list[str]:
     """Returns the names of the options that the user gave: here, in option files and in PETSC_OPTIONS."""
     import petsc4py
 
-    from hmmpetsc import kernel_cache
-
     _check_option_files(arguments)
     # PETSc's handler would answer a closed pipe or a hang-up with a crash report.
     petsc4py.init(["hmmpetsc", "-no_signal_handler", *arguments])
@@ -184,7 +182,6 @@ def start_petsc(arguments: Sequence[str]) -> list[str]:
     given = list(database.getAll())
     if "options_left" not in given:
         database["options_left"] = False
-    kernel_cache.prepare()
     return given
 
 

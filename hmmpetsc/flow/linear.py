@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hmmpetsc.flow.multigrid import default_multigrid
 from hmmpetsc.flow.system import System
 from hmmpetsc.parallel.runtime import MPI, PETSc
 
@@ -9,23 +10,11 @@ from hmmpetsc.parallel.runtime import MPI, PETSc
 _DIRECT = {2: 100_000, 3: 4_000}
 _STIFF = 1000
 _FACTOR = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
-_MULTIGRID = {
-    "pc_type": "gamg",
-    "pc_gamg_threshold": 0.05,
-    "pc_gamg_threshold_scale": 0.5,
-    "pc_gamg_prolongator_filter": 0.08,  # Without it the coarse levels of layered rock fill in.
-    "pc_gamg_aggressive_coarsening": 0,
-    "pc_gamg_coarse_eq_limit": 400,
-    "pc_gamg_reuse_interpolation": True,
-    "mg_levels_ksp_type": "richardson",
-    "mg_levels_ksp_max_it": 1,
-    "mg_levels_pc_type": "sor",
-}
 
 
 def linear_options(system: System) -> dict[str, object]:
     mesh = system.mesh
-    pressure: dict[str, object] = dict(_MULTIGRID)
+    pressure: dict[str, object] = dict(default_multigrid().options)
     if mesh.vertex_count * mesh.comm.size**2 <= _DIRECT[mesh.dim]:
         spread = {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in _FACTOR.items()}
         pressure = dict(_FACTOR if mesh.comm.size == 1 else spread)

@@ -6,7 +6,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 # PETSc's wheel finds libmpi only if mpi4py has loaded it first.
+import petsc4py  # noqa: E402
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
 
+from hmmpetsc.parallel.requirements import check_petsc  # noqa: E402
+
 __all__ = ["MPI", "PETSc"]
+
+check_petsc(PETSc.Sys.getVersion(), petsc4py.__version__, PETSc.ScalarType)

@@ -23,4 +23,6 @@ def started(comm: "Comm | None") -> "Comm":
         raise InputError("comm: give an mpi4py communicator that this rank is part of")
     # Each rank starts PETSc alone: with sub-communicators, the others come here at another time, or never.
     petsc4py.init(["hmmpetsc", "-no_signal_handler"], comm=MPI.COMM_SELF)
+    from hmmpetsc.parallel import runtime  # noqa: F401 (refuses a PETSc that will not do)
+
     return comm
