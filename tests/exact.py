@@ -47,6 +47,15 @@ def harmonic(cells):
     return result.summary["estimator"]["pressure"], np.sqrt(error)
 
 
+def assert_linear_pressure(mesh_file):
+    boundary = {"group": "all", "pressure": flows.formula("2 * x - y", "Pa"), "saturation": 1}
+    tables = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}, "solver": {"tolerance": 1e-10}}
+    result = flows.simulate(flows.problem(mesh={"file": str(mesh_file)}, boundary=[boundary], **tables))
+    expected = result.last.points[:, :2] @ [2, -1]
+    np.testing.assert_allclose(result["pressure"], expected, atol=1e-8 * np.ptp(expected))
+    assert result.summary["estimator"]["relative"] < 1e-6
+
+
 @dataclass(frozen=True)
 class Function:
     of: object
@@ -166,17 +175,24 @@ def similarity(diffusivity, porosity, near, far):
     return s, (inner[-1] - inner) / strength, strength
 
 
+def brooks_corey_diffusivity(permeability, entry, index, viscosity_w, viscosity_n):
+    """D(S) = −k λ_w λ_n / λ dPc/dS in m²/s, with Burdine's relative permeabilities and no residual saturations."""
+
+    def diffusivity(s):
+        wetting = s ** (3 + 2 / index) / viscosity_w
+        nonwetting = (1 - s) ** 2 * (1 - s ** (1 + 2 / index)) / viscosity_n
+        return permeability * wetting * nonwetting / (wetting + nonwetting) * entry / index * s ** (-1 - 1 / index)
+
+    return diffusivity
+
+
 @cache
 def two_rocks(fine):
     """van Duijn and de Neef's redistribution between dry coarse rock at x < 0 and full fine rock at x > 0, with
     Brooks-Corey curves of index 2, Leverett scaling and unit viscosities. Returns S(x / √t)."""
 
     def diffusivity(k):
-        def of(s):
-            w, n = s**4, (1 - s) ** 2 * (1 - s**2)
-            return np.sqrt(k) * w * n / (w + n) * 0.5 * s**-1.5
-
-        return of
+        return brooks_corey_diffusivity(k, k**-0.5, 2, 1, 1)
 
     low, high = 1e-3, 1.0
     for _ in range(30):
@@ -236,9 +252,10 @@ def distance_to_resolved(period, cells):
 
 
 def scheme_differences(cells):
-    """On `two_scale`, the L² distances in saturation between each pair of schemes."""
-    settings = f"mesh.cells=[{cells},{cells}]", f"time.step={1600 / cells}", "estimator.enabled=false"
-    runs = [flows.simulate(flows.shared("two_scale", *settings, f"solver.scheme={name}")) for name in SCHEMES]
+    """On layers at 45° with gravity, the L² distances in saturation between each pair of schemes."""
+    time = {"end": 0.2, "step": 0.2 / cells, "adaptive": False}
+    tables = two_scale_tables(cells, time=time, estimator={"enabled": False}, fluids={"gravity": [0, -0.3]})
+    runs = [flows.simulate(flows.problem(**tables, solver={"scheme": name})) for name in SCHEMES]
     differences = (runs[a]["saturation"] - runs[b]["saturation"] for a, b in ((0, 1), (0, 2), (1, 2)))
     return np.array([np.sqrt(np.average(each**2, weights=runs[0]["pore_volume"])) for each in differences])
 

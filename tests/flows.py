@@ -21,14 +21,18 @@ UNIT = {
 SIDE_TO_SIDE = [{"group": "xmin", "pressure": 1, "saturation": 1}, {"group": "xmax", "pressure": 0}]
 
 
-def problem(**tables):
+def tables(**given):
     """A unit square with unit properties. Each table given is laid over its own."""
-    merged = {name: UNIT.get(name, {}) | given if isinstance(given, dict) else given for name, given in tables.items()}
+    merged = {name: UNIT.get(name, {}) | table if isinstance(table, dict) else table for name, table in given.items()}
     if "file" in merged.get("mesh", {}):
-        merged["mesh"] = tables["mesh"]
-    if "initial" in tables:
-        merged["initial"] = tables["initial"]
-    return build_case(UNIT | merged, comm=MPI.COMM_SELF).problem
+        merged["mesh"] = given["mesh"]
+    if "initial" in given:
+        merged["initial"] = given["initial"]
+    return UNIT | merged
+
+
+def problem(**given):
+    return build_case(tables(**given), comm=MPI.COMM_SELF).problem
 
 
 def box(dim, cells):
@@ -96,6 +100,11 @@ def simulate(posed, watch=None):
         return Outcome(
             summary, history, wells, first, simulation.snapshot(), simulation.warnings, simulation.clock.seconds
         )
+
+
+def assert_within(result, low, high):
+    least, most = result.summary["saturation_range"]
+    assert low - 1e-12 <= least <= most <= high + 1e-12
 
 
 def oil_error(curve, reference):

@@ -73,7 +73,9 @@ def convergence() -> None:
 def limits() -> None:
     rows = [[f"{n}²", *exact.scheme_differences(n)] for n in (16, 32, 64)]
     table(
-        "two_scale: L² differences in S", ["cells", "upwind, kirchhoff", "upwind, upsilon", "kirchhoff, upsilon"], rows
+        "Layers at 45°: L² differences in S",
+        ["cells", "upwind, kirchhoff", "upwind, upsilon", "kirchhoff, upsilon"],
+        rows,
     )
     rows = [[f"1/{n}", exact.distance_to_resolved(1 / n, 12 * n)] for n in (4, 8, 16, 32)]
     table("Resolved runs (12 cells to a period) against the multiscale one", ["ε", "L² distance in S"], rows)

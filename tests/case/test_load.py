@@ -3,12 +3,13 @@ import tomllib
 import numpy as np
 import pytest
 
+from hmmpetsc import examples
 from hmmpetsc.case import build_case, load_case
 from hmmpetsc.fields.field import Constant
 from hmmpetsc.physics import curves
 from hmmpetsc.problem import Adapt, Checkpoint, Equilibrium, Multiscale, Output, Schedule, Solver, Time, Well
 from tests.case.support import SOLID, TEXT, load, written
-from tests.support import DATA, needs_data, python
+from tests.support import SHARED_CASES, python
 
 MILLIDARCY = 9.869233e-16
 DAY = 86400.0
@@ -165,9 +166,8 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
     assert load_case(tmp_path / "b.toml").document == load(tmp_path).document
 
 
-@needs_data
-@pytest.mark.parametrize("path", sorted((DATA / "cases").glob("*.toml")), ids=lambda path: path.stem)
-def test_shared_cases_load_and_load_back(tmp_path, path):
+@pytest.mark.parametrize("path", [*map(examples.path, examples.NAMES), *SHARED_CASES], ids=lambda path: path.stem)
+def test_cases_load_and_load_back(tmp_path, path):
     case = load_case(path)
     assert not case.warnings or path.stem == "harmonic"
     case.write(tmp_path)

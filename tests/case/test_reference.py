@@ -8,9 +8,9 @@ import pytest
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
 from tests.case.support import TEXT
-from tests.support import DATA, ROOT
+from tests.support import ROOT, SHARED_CASES
 
-CASES = [*map(examples.path, examples.NAMES), *sorted((DATA / "cases").glob("*.toml"))]
+CASES = [*map(examples.path, examples.NAMES), *SHARED_CASES]
 
 
 @pytest.fixture(scope="module")

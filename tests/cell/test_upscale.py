@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -14,6 +15,7 @@ from hmmpetsc.fields.formula import Formula
 from hmmpetsc.fields.grids import GridRequest, read_grid, read_permeability
 from hmmpetsc.fields.units import MILLIDARCY
 from hmmpetsc.results.model import write_model
+from tests import exact, flows
 from tests.cell.rocks import anisotropic, formula, grid, isotropic, random_tensors, rough
 from tests.support import DATA, hmmpetsc, needs_data
 
@@ -106,8 +108,10 @@ def test_command_on_an_array(tmp_path):
     assert "13500" in hmmpetsc("upscale", tmp_path / "out.h5").stdout
 
 
-@needs_data
-def test_command_on_a_two_scale_case():
-    (block,) = json.loads(hmmpetsc("upscale", DATA / "cases/two_scale.toml", "--json", "--refine", 2).stdout)["blocks"]
-    assert block["permeability"][0][0] == pytest.approx(1.5 * 1438.1, abs=0.1)
-    assert block["porosity"] == 0.25
+def test_command_on_a_two_scale_case(tmp_path):
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(flows.tables(**exact.two_scale_tables(4, resolution=32))))
+    (block,) = json.loads(hmmpetsc("upscale", tmp_path / "case.toml", "--json", "--refine", 2).stdout)["blocks"]
+    # At the block's centre the laminae range from 0.3 to 5.7 m², about a mean of 3.
+    along, across = 3, np.sqrt(0.3 * 5.7)
+    assert block["permeability"][0][0] * MILLIDARCY == pytest.approx((along + across) / 2, rel=0.002)
+    assert block["porosity"] == 0.5

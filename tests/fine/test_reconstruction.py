@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import hmmpetsc
 from hmmpetsc.fine.locate import interpolation, lattice_points, middles
+from tests import exact, flows
 from tests.models import INFLOW, MILLIDARCY, flood, write_holed_mesh
 from tests.support import ROOT, needs_data
 from tests.support import hmmpetsc as command
@@ -126,12 +127,24 @@ def test_what_cannot_be_reconstructed_is_refused(tmp_path):
         hmmpetsc.reconstruct(gridded)
 
 
-@needs_data
-def test_the_fine_velocity_is_much_closer_to_the_resolved_run():
+def errors_against_resolved_run(make):
     study = runpy.run_path(str(ROOT / "run" / "studies" / "reconstruction.py"))
-    for make, *arguments in study["QUICK"].values():
-        errors = study["errors"](*make(*arguments))
-        assert errors["velocity"][1] < 0.65 * errors["velocity"][0]
-        assert errors["away from wells"][1] < 0.4 * errors["away from wells"][0]
-        # Without a scale gap the correctors say little about pressure.
-        assert errors["pressure"][1] < (1 if make is study["two_scale"] else 1.25) * errors["pressure"][0]
+    return study["errors"](*make(study))
+
+
+@pytest.mark.filterwarnings("ignore:.*is an unusual")
+def test_the_fine_flow_in_a_laminate_is_much_closer_to_the_resolved_run():
+    time = {"end": 0.01, "step": 0.01}
+    laminate = exact.two_scale_tables(24, 1 / 8, 32, time=time, estimator={"enabled": False}, output={"report": False})
+    errors = errors_against_resolved_run(lambda study: (flows.tables(**laminate), (96, 96)))
+    assert errors["velocity"][1] < 0.3 * errors["velocity"][0]
+    assert errors["pressure"][1] < 0.7 * errors["pressure"][0]
+
+
+@needs_data
+def test_the_fine_velocity_in_spe10_is_much_closer_to_the_resolved_run():
+    errors = errors_against_resolved_run(lambda study: study["spe10"](1, "1 h"))
+    assert errors["velocity"][1] < 0.65 * errors["velocity"][0]
+    assert errors["away from wells"][1] < 0.4 * errors["away from wells"][0]
+    # Without a scale gap the correctors say little about pressure.
+    assert errors["pressure"][1] < 1.25 * errors["pressure"][0]

@@ -9,16 +9,12 @@ from tests.support import DATA, needs_data
 pytestmark = needs_data
 
 
-def assert_within(result, low, high):
-    assert low - 1e-12 <= result.summary["saturation_range"][0] <= result.summary["saturation_range"][1] <= high + 1e-12
-
-
 @pytest.mark.parametrize("layer", [1, 10, 36, 85])
 def test_spe10_layer_against_flow(layer):
     result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer)))
     assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= 0.03
     assert result.summary["newton_iterations"] <= 260 and result.summary["failed_steps"] == 0
-    assert_within(result, 0.2, 0.8)
+    flows.assert_within(result, 0.2, 0.8)
 
 
 @pytest.mark.parametrize(("layer", "allowed"), [(1, 0.03), (36, 0.045)])
@@ -26,7 +22,7 @@ def test_adapted_spe10_layer_against_flow(layer, allowed):
     result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer), *flows.ADAPTED))
     assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= allowed
     assert result.summary["vertices"]["max"] <= 2000
-    assert_within(result, 0.2, 0.8)
+    flows.assert_within(result, 0.2, 0.8)
 
 
 def test_resolved_spe10_layer_against_flow():
@@ -41,13 +37,13 @@ def test_spe10_top6():
     assert 0.20 <= result.oil[1][-1] / result.summary["pore_volume"] <= 0.25
     porosity = np.maximum(np.load(DATA / "data/spe10/model2.npz")["phi"][:6], 0.001)
     assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
-    assert_within(result, 0.2, 0.8)
+    flows.assert_within(result, 0.2, 0.8)
 
 
 def test_buckley_leverett():
     result = flows.simulate(flows.shared("buckley_leverett"))
     assert exact.buckley_leverett_error(result) <= 0.006
-    assert_within(result, 0.2, 0.8)
+    flows.assert_within(result, 0.2, 0.8)
 
 
 def test_mcwhorter():
@@ -56,10 +52,12 @@ def test_mcwhorter():
     assert result.history["wetting_in"][-1] / 0.02 == pytest.approx(0.02434, rel=0.05)
 
 
-def test_mcwhorter_with_a_full_inlet():
-    result = flows.simulate(flows.shared("mcwhorter", "boundary.0.saturation=1", "time.end=100"))
-    assert result.summary["steps"] < 60
-    assert_within(result, 0.05, 1)
+def test_our_similarity_solution_is_the_published_one():
+    """It is the judge of the tests that have no reference data."""
+    effective = exact.brooks_corey_diffusivity(1e-10, 5000, 3, 1e-3, 5e-3)
+    saturations, distances, _ = exact.similarity(lambda s: effective((s - 0.02) / 0.979) / 0.979, 0.15, 0.8, 0.05)
+    x, published = np.loadtxt(DATA / "reference/mcwhorter.csv", delimiter=",", skiprows=1).T
+    assert np.abs(np.interp(published, saturations, distances) * np.sqrt(1000) - x).mean() < 2e-5
 
 
 def test_two_scale_does_not_depend_on_its_period():
@@ -75,10 +73,6 @@ def test_two_scale_does_not_depend_on_its_period():
     ).all()
 
 
-def test_the_schemes_approach_each_other():
-    assert (exact.scheme_differences(16) >= 2.5 * exact.scheme_differences(64)).all()
-
-
 def test_lens():
     result = flows.simulate(flows.shared("lens"))
     solvent, (x, y) = (1 - result["saturation"]) * result["pore_volume"], result.last.points.T
@@ -92,12 +86,7 @@ MESHES = [path for path in sorted((DATA / "data/meshes").glob("*")) if path.name
 
 @pytest.mark.parametrize("path", MESHES, ids=lambda path: path.name)
 def test_a_public_mesh_carries_a_linear_pressure(path):
-    boundary = {"group": "all", "pressure": flows.formula("2 * x - y", "Pa"), "saturation": 1}
-    tables = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}, "solver": {"tolerance": 1e-10}}
-    result = flows.simulate(flows.problem(mesh={"file": str(path)}, boundary=[boundary], **tables))
-    expected = result.last.points[:, :2] @ [2, -1]
-    np.testing.assert_allclose(result["pressure"], expected, atol=1e-8 * np.ptp(expected))
-    assert result.summary["estimator"]["relative"] < 1e-6
+    exact.assert_linear_pressure(path)
 
 
 def spe11a(cells):
