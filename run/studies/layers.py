@@ -1,4 +1,4 @@
-"""All 85 layers of SPE10, adapted and on the uniform mesh, against the resolved run.
+"""All 85 layers of SPE10, adapted and on three uniform meshes, against the resolved run.
 
     python -m run.studies.layers [--keep DIR] [--layers 1 10 ...] [--flow 43 ...]
 
@@ -16,11 +16,13 @@ from run.studies import peers
 from run.studies.plots import INK, SERIES, figure, rank_correlation, save
 from tests import flows
 
-MESHES = {"resolved": [*flows.RESOLVED, "estimator.enabled=false"], "adapted": flows.ADAPTED, "uniform": []}
+COARSE = {f"{nx} × {ny}": [f"mesh.cells=[{nx},{ny}]"] for nx, ny in ((30, 110), (22, 85), (20, 55))}
+COARSE["adapted"] = flows.ADAPTED
+MESHES = {"resolved": [*flows.RESOLVED, "estimator.enabled=false"]} | COARSE
 
 
 def kept_run(folder: Path, layer: int, mesh: str) -> dict:
-    path = folder / f"{mesh}-{layer:02d}.json"
+    path = folder / f"{mesh.replace(' × ', 'x')}-{layer:02d}.json"
     if not path.exists():
         result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer), *MESHES[mesh]))
         path.write_text(json.dumps({"oil": np.array(result.oil).tolist(), "summary": result.summary}))
@@ -37,7 +39,7 @@ def main() -> None:
     layers = np.array(arguments.layers)
 
     picture, (by_layer, by_estimate) = figure(2)
-    for mesh, colour in zip(("adapted", "uniform"), SERIES, strict=False):
+    for mesh, colour in zip(COARSE, SERIES, strict=True):
         pairs = [[kept_run(arguments.keep, layer, name) for name in (mesh, "resolved")] for layer in layers]
         errors = 100 * np.array([flows.oil_error(run["oil"], np.array(resolved["oil"])) for run, resolved in pairs])
         estimates = np.array([run["summary"]["estimator"]["relative"] for run, _ in pairs])
@@ -55,7 +57,7 @@ def main() -> None:
         save(picture, "layers")
 
     for layer in arguments.flow:
-        curve = peers.run_flow(peers.spe10(layer, layer), 1, arguments.keep / f"flow-{layer:02d}")[1]
+        curve = peers.run_flow(peers.spe10(layer, layer), arguments.keep / f"flow-{layer:02d}")[1]
         errors = {mesh: flows.oil_error(kept_run(arguments.keep, layer, mesh)["oil"], curve) for mesh in MESHES}
         print(
             f"layer {layer} against Flow:", ", ".join(f"{mesh} {100 * error:.1f} %" for mesh, error in errors.items())
