@@ -9,13 +9,14 @@ import numpy as np
 from hmmpetsc.estimate.indicators import NAMES, PARTS, Estimate
 from hmmpetsc.flow.system import System
 from hmmpetsc.parallel.exchange import gather_rows
+from hmmpetsc.tags import Tagged
 
 FLOWS = ("wetting_in", "wetting_out", "nonwetting_in", "nonwetting_out")
 PAPER = ("saturation", "pressure", "CR", "CF", "DF", "APP", "MOD")
 
 
 @dataclass
-class Ledger:
+class Ledger(Tagged):
     """The same on every rank, and fit for JSON."""
 
     time: float = 0.0
@@ -40,6 +41,30 @@ class Ledger:
     squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
     """The squares of the indicators, integrated over the run."""
     step_squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
+
+    TAGS = {
+        "time": "time",
+        "steps": "steps",
+        "step": "step",
+        "pore_volume": "pore_volume",
+        "initial_volume": "initial_volume",
+        "wetting_volume": "wetting_volume",
+        "flows": "flows",
+        "mass_error": "mass_error",
+        "saturation_range": "saturation_range",
+        "vertices": "vertices",
+        "vertex_steps": "vertex_steps",
+        "most_vertices": "most_vertices",
+        "imbalance": "imbalance",
+        "newton_iterations": "newton_iterations",
+        "linear_iterations": "linear_iterations",
+        "failed_steps": "failed_steps",
+        "repeated_steps": "repeated_steps",
+        "adaptations": "adaptations",
+        "initial_term": "initial_term",
+        "squares": "squares",
+        "step_squares": "step_squares",
+    }
 
     def book_state(self, system: System) -> None:
         mesh, saturation = system.mesh, system.saturation

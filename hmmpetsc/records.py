@@ -7,14 +7,22 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.tags import Tagged
 
 
 @dataclass(frozen=True)
-class WellRecord:
+class WellRecord(Tagged):
     name: str
     pressure: float
     wetting_rate: float
     nonwetting_rate: float
+
+    TAGS = {
+        "name": "name",
+        "pressure": "pressure",
+        "wetting_rate": "wetting_rate",
+        "nonwetting_rate": "nonwetting_rate",
+    }
 
 
 @dataclass(frozen=True)

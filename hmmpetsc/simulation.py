@@ -1,7 +1,6 @@
 """The time loop: solve, estimate, adapt, and repeat the step if it was too poor."""
 
 from contextlib import ExitStack
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -161,10 +160,13 @@ class Simulation:
 
     def _resume(self, stored: StoredState) -> None:
         scalars = stored.scalars
-        self._ledger, self._steps = Ledger(**scalars["ledger"]), StepControl(self.problem, Pace(**scalars["pace"]))
-        self._meshes = MeshController(self.problem.adapt, Memory(**scalars["memory"]))
+        self._ledger, self._steps = (
+            Ledger.from_record(scalars["ledger"]),
+            StepControl(self.problem, Pace.from_record(scalars["pace"])),
+        )
+        self._meshes = MeshController(self.problem.adapt, Memory.from_record(scalars["memory"]))
         self._now, self._indicators = restore(self._context, stored)
-        self._wells = tuple(WellRecord(**well) for well in scalars["wells"])
+        self._wells = tuple(WellRecord.from_record(well) for well in scalars["wells"])
         self._warned = scalars["warned"]
 
     def _observe(self, estimate: Estimate | None) -> None:
@@ -187,10 +189,10 @@ class Simulation:
     def state(self) -> State:
         pool = self._context.pool
         scalars = {
-            "ledger": asdict(self._ledger),
-            "pace": asdict(self._steps.pace),
-            "memory": asdict(self._meshes.memory),
-            "wells": [asdict(well) for well in self._wells],
+            "ledger": self._ledger.to_record(),
+            "pace": self._steps.pace.to_record(),
+            "memory": self._meshes.memory.to_record(),
+            "wells": [well.to_record() for well in self._wells],
             "warned": self._warned,
             "reference_pressure": self._context.reference,
             "cell_solves": pool.solves if pool else 0,

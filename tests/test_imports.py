@@ -4,7 +4,7 @@ from tests.support import ROOT, python
 
 PACKAGE = ROOT / "hmmpetsc"
 ORDER = """
-    errors arrays kernel_cache compiled examples parallel physics fields mesh problem records cell flow estimate adapt
+    errors tags arrays kernel_cache compiled examples parallel physics fields mesh problem records cell flow estimate adapt
     advice ledger discretisation stored simulation stopping case results fine report runner api __init__ cli __main__
 """.split()
 

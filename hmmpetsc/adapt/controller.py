@@ -13,6 +13,7 @@ from hmmpetsc.flow.system import System
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.plex import number_vertices
 from hmmpetsc.problem import Adapt
+from hmmpetsc.tags import Tagged
 
 DEFAULT_TOLERANCE = 0.05
 _NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
@@ -24,7 +25,7 @@ _WASTEFUL = 1.5  # The factor by which a new mesh would lower the vertex count.
 
 
 @dataclass
-class Memory:
+class Memory(Tagged):
     """How the present mesh stood when it was new, and how the last forecast came out. A restart needs both."""
 
     promise: float = 1.0
@@ -32,6 +33,8 @@ class Memory:
     saving: float = 1.0
     surplus: float = 1.15
     """Vertices built per vertex forecast."""
+
+    TAGS = {"promise": "promise", "shortfall": "shortfall", "saving": "saving", "surplus": "surplus"}
 
 
 class MeshController:

@@ -9,6 +9,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 
 from hmmpetsc.problem import Problem
+from hmmpetsc.tags import Tagged
 
 # Round data give round errors. No threshold is round, so that the last digit decides nothing.
 _ODD = 0.9871
@@ -19,7 +20,7 @@ _MOST_LINEAR_FAILURES = 6
 
 
 @dataclass
-class Pace:
+class Pace(Tagged):
     """The part of the step control that a restart needs."""
 
     halvings: int
@@ -31,6 +32,14 @@ class Pace:
     """Recent ones. Many of them, with steps that have become tiny, mean a run that would never end."""
     linear_failures: float = 0.0
     """Recent ones. Shorter steps hide a linear solver that cannot work, but would never reach the end."""
+
+    TAGS = {
+        "halvings": "halvings",
+        "cuts": "cuts",
+        "calm": "calm",
+        "failures": "failures",
+        "linear_failures": "linear_failures",
+    }
 
 
 class StepControl:

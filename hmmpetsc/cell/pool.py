@@ -2,7 +2,6 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -40,8 +39,7 @@ class CellPool:
         self._sources = [Windows(tensor, settings, self._lower, self._upper) for tensor in permeabilities]
         self._workers = Workers(comm, self._sources, settings, self._dim, indicators)
         self._cache = Cache(comm, settings.cache, 3 + 4 * self._dim, record_width(self._dim))
-        # Part of every key, so that rows restored from a run with other settings are not taken for this one's.
-        self._signature = zlib.crc32(repr((replace(settings, cache=0), bool(indicators))).encode())
+        self._signature = _signature(settings, indicators)
 
     @property
     def solves(self) -> int:
@@ -110,3 +108,17 @@ class CellPool:
             windows = self._sources[source[rows[0]]]
             if windows.size is not None and not windows.rock.is_periodic:
                 record["approximation"][rows] += record["flux"][rows] * drift(windows, centres[rows], sizes[rows])
+
+
+def _signature(settings: Multiscale, indicators: bool) -> int:
+    """Part of every key, so that rows restored from a run with other settings are not taken for this one's.
+
+    Checkpoints hold these keys, so the text is part of format version 1.
+    """
+    text = (
+        f"(Multiscale(enabled={settings.enabled!r}, window={settings.window!r}, "
+        f"oversampling={settings.oversampling!r}, resolution={settings.resolution!r}, "
+        f"boundary={settings.boundary!r}, sampling={settings.sampling!r}, two_sided={settings.two_sided!r}, "
+        f"cache=0), {bool(indicators)!r})"
+    )
+    return zlib.crc32(text.encode())

@@ -7,7 +7,7 @@ damage anywhere in the file is found before HDF5 reads any of it.
 import json
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +22,7 @@ from hmmpetsc.results import layout
 from hmmpetsc.results.files import flush_to_disk, partial, removed_on_failure, to_json
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
+from hmmpetsc.tags import Tagged
 
 FORMAT_VERSION = 1
 KEPT = 2
@@ -29,7 +30,7 @@ _SEAL_BYTES = 512
 
 
 @dataclass(frozen=True)
-class Mark:
+class Mark(Tagged):
     """Where a run stands, beside the simulation's own state."""
 
     time: float
@@ -37,6 +38,14 @@ class Mark:
     field_files: int
     fingerprint: str
     wall_seconds: Mapping[str, float]
+
+    TAGS = {
+        "time": "time",
+        "steps": "steps",
+        "field_files": "field_files",
+        "fingerprint": "fingerprint",
+        "wall_seconds": "wall_seconds",
+    }
 
 
 class Checkpoint:
@@ -52,7 +61,7 @@ class Checkpoint:
                 f"{path}: hmmpetsc {attributes['program_version']} wrote this checkpoint, in a format that "
                 f"hmmpetsc {__version__} does not know. Upgrade hmmpetsc"
             )
-        self.mark = Mark(**json.loads(attributes["mark"]))
+        self.mark = Mark.from_record(json.loads(attributes["mark"]))
         self.scalars: Mapping[str, Any] = json.loads(attributes["scalars"])
 
     def length(self, name: str) -> int:
@@ -70,7 +79,7 @@ def write_checkpoint(comm: MPI.Comm, path: Path, state: State, mark: Mark, case:
     attributes = {
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
-        "mark": to_json(asdict(mark)),
+        "mark": to_json(mark.to_record()),
         "scalars": to_json(dict(state.scalars)),
         "case": case,
     }

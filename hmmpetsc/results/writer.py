@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
@@ -65,7 +64,7 @@ class Writer:
             if self._comm.rank == 0:
                 self._collect(wait=False)
                 self._history.add([record.history])
-                rows = [{"time": record.history["time"], **asdict(well)} for well in record.wells]
+                rows = [{"time": record.history["time"], **well.to_record()} for well in record.wells]
                 self._wells.add({"well": row.pop("name"), **row} for row in rows)
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
