@@ -10,7 +10,7 @@ from hmmpetsc.errors import InputError, SolverError
 
 if TYPE_CHECKING:
     from hmmpetsc.api import Case, Simulation, Upscaled, build_case, load_case, reconstruct, run, upscale
-    from hmmpetsc.results.fine import FineFlow
+    from hmmpetsc.results.fine_flow import FineFlow
     from hmmpetsc.results.reader import Frame, Results
 
 __version__ = "0.1.0"

@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.start import started
-from hmmpetsc.results.fine import FineFlow
+from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame, Results
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _SIGNALS = {"Ctrl-C": signal.SIGINT, "SIGTERM": signal.SIGTERM, "SIGUSR1": signa
 class Case:
     """A case that has been read and checked, on a communicator. `load_case` and `build_case` make one."""
 
-    def __init__(self, checked: internal.Case, comm: Comm) -> None:
+    def __init__(self, checked: internal.CheckedCase, comm: Comm) -> None:
         self._checked, self._comm = checked, comm
 
     def __repr__(self) -> str:
@@ -69,8 +69,8 @@ def run(
 ) -> Results:
     """Simulate into a folder, as `hmmpetsc run` does. A signal is held back until a checkpoint is written."""
     _require_case(case)
-    from hmmpetsc.parallel.options import Private
-    from hmmpetsc.runner import Observer, Options, run_case
+    from hmmpetsc.parallel.options import PrivateOptions
+    from hmmpetsc.tasks.run import Observer, RunOptions, run_case
 
     heard: list[str] = []
 
@@ -79,8 +79,8 @@ def run(
             heard.append(text)
 
     folder = Path(output).absolute()
-    with Private():
-        summary = run_case(case._checked, folder, case._comm, Options(overwrite, restart, max_steps), Listener())
+    with PrivateOptions():
+        summary = run_case(case._checked, folder, case._comm, RunOptions(overwrite, restart, max_steps), Listener())
     if summary["reason"] in _SIGNALS:
         signal.raise_signal(_SIGNALS[summary["reason"]])
     _warn(heard, case._comm)
@@ -92,12 +92,12 @@ class Simulation:
 
     def __init__(self, case: Case) -> None:
         _require_case(case)
-        from hmmpetsc import simulation
-        from hmmpetsc.parallel.options import Private
+        from hmmpetsc.parallel.options import PrivateOptions
+        from hmmpetsc.simulation import loop as simulation
 
-        self._comm, self._options, self._is_closed, self._warned = case._comm, Private(), False, 0
+        self._comm, self._options, self._is_closed, self._warned = case._comm, PrivateOptions(), False, 0
         with self._options:
-            self._inner = simulation.Simulation(case._checked.problem, case._comm)
+            self._inner = simulation.TimeLoop(case._checked.problem, case._comm)
 
     @property
     def time(self) -> float:
@@ -183,7 +183,7 @@ def upscale(
     """
     comm = started(comm)
     from hmmpetsc.cell import upscale as cells
-    from hmmpetsc.fields.given import gridded_tensor
+    from hmmpetsc.model.given_arrays import gridded_tensor
 
     tensor = gridded_tensor(permeability, size)
     model = cells.upscale(tensor, None, blocks, boundary=boundary, refine=refine, two_sided=two_sided, comm=comm)
@@ -205,9 +205,9 @@ def reconstruct(
     if not isinstance(results, Results):
         raise InputError("results: give what `run` returns, or Results(folder)")
     comm = started(comm)
-    from hmmpetsc.fine.flow import FIELDS, Reconstruction
-    from hmmpetsc.fine.grid import aliasing, fine_edges
-    from hmmpetsc.fine.origin import stored_problem
+    from hmmpetsc.results.origin import stored_problem
+    from hmmpetsc.tasks.downscale.flow import FIELDS, Reconstruction
+    from hmmpetsc.tasks.downscale.grid import aliasing, fine_edges
 
     problem = stored_problem(results, comm)
     edges = fine_edges(problem, region, cells)

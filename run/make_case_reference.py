@@ -7,7 +7,8 @@ from hmmpetsc.case import limits
 from hmmpetsc.case.containers import REQUIRED, Key, Table, tables
 from hmmpetsc.case.definition import CASE
 from hmmpetsc.case.kinds import Schema
-from hmmpetsc.fields import expression, units
+from hmmpetsc.core import units
+from hmmpetsc.model import expression
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 OTHER_DIMENSIONS = {(0, 1, 0): "mass", (1, 1, -2): "force", (3, 0, 0): "volume"}

@@ -5,8 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from hmmpetsc.mesh.simplex import locate, sample_points, shape
-from hmmpetsc.problem import Boundary, Schedule, Selection
+from hmmpetsc.mesh.locate import locate
+from hmmpetsc.mesh.simplex import sample_points, shape
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.schedule import Schedule
+from hmmpetsc.model.selection import Selection
 from tests import flows
 
 SCHEMES = ("upwind", "kirchhoff", "kirchhoff_upsilon")

@@ -7,8 +7,8 @@ import numpy as np
 
 from hmmpetsc.case import build_case, load_case
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import Snapshot
-from hmmpetsc.simulation import Simulation
+from hmmpetsc.simulation.loop import TimeLoop
+from hmmpetsc.simulation.records import Snapshot
 from tests.support import DATA
 
 UNIT = {
@@ -79,7 +79,7 @@ class Outcome:
 
 @contextmanager
 def opened(posed):
-    with closing(Simulation(posed, MPI.COMM_SELF)) as simulation:
+    with closing(TimeLoop(posed, MPI.COMM_SELF)) as simulation:
         yield simulation
 
 

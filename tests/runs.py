@@ -85,9 +85,9 @@ def run(case, folder, *overrides, observer=None, **options):
     """Run in this process, and return the summary."""
     from hmmpetsc.case import load_case
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.runner import Options, run_case
+    from hmmpetsc.tasks.run import RunOptions, run_case
 
-    return run_case(load_case(case, overrides, MPI.COMM_SELF), folder, MPI.COMM_SELF, Options(**options), observer)
+    return run_case(load_case(case, overrides, MPI.COMM_SELF), folder, MPI.COMM_SELF, RunOptions(**options), observer)
 
 
 def summary(folder):

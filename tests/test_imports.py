@@ -4,8 +4,8 @@ from tests.support import ROOT, python
 
 PACKAGE = ROOT / "hmmpetsc"
 ORDER = """
-    errors tags arrays kernel_cache compiled examples parallel physics fields mesh problem records cell flow estimate adapt
-    advice ledger discretisation stored simulation stopping case results fine report runner api __init__ cli __main__
+    errors core examples parallel mesh model readers cell volumes flow solvers estimate adapt simulation case results
+    report tasks fields api __init__ cli __main__
 """.split()
 
 

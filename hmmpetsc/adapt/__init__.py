@@ -1,1 +1,1 @@
-"""Marking, refiners, transfer and step control."""
+"""Adapting the mesh: marking, the refiners, and the transfer of the state."""

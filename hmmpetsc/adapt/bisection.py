@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
-from hmmpetsc.compiled import kernel, leaf
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.compiled import inline, kernel
+from hmmpetsc.core.rows import hashes, mix
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.rows import hashes, mix
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI
 
 
-@leaf
+@inline
 def _name(corners: Floats, c: int, a: int, b: int) -> Any:
     name = np.uint64(1)
     for k in range(corners.shape[2]):
@@ -26,7 +26,7 @@ def _name(corners: Floats, c: int, a: int, b: int) -> Any:
     return name
 
 
-@leaf
+@inline
 def _slot(table: Any, name: Any) -> Any:
     slot = np.int64(name >> np.uint64(1)) & (len(table) - 1)
     while table[slot] != 0 and table[slot] != name:
@@ -34,7 +34,7 @@ def _slot(table: Any, name: Any) -> Any:
     return slot
 
 
-@leaf
+@inline
 def _longest(corners: Floats, c: int, pairs: Ints, spacing: Floats) -> int:
     """Lengths are rounded, so that rounding errors do not choose among equal edges: their direction does."""
     best, longest, slant = 0, 0.0, 0.0

@@ -7,13 +7,13 @@ import numpy as np
 
 from hmmpetsc.adapt.marking import CUTS, Forecast, Marker
 from hmmpetsc.adapt.refine import REFINERS, refine_towards
-from hmmpetsc.arrays import Ints
+from hmmpetsc.core.arrays import Ints
+from hmmpetsc.core.tags import Tagged
 from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.flow.system import System
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.plex import number_vertices
-from hmmpetsc.problem import Adapt
-from hmmpetsc.tags import Tagged
+from hmmpetsc.model.settings import AdaptSettings
 
 DEFAULT_TOLERANCE = 0.05
 _NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
@@ -40,7 +40,7 @@ class Memory(Tagged):
 class MeshController:
     """With a vertex budget and no tolerance, the budget is spent."""
 
-    def __init__(self, settings: Adapt, memory: Memory) -> None:
+    def __init__(self, settings: AdaptSettings, memory: Memory) -> None:
         self._settings, self.memory = settings, memory
         self._budget = settings.max_vertices or np.inf
         self.tolerance = settings.tolerance or (0.0 if settings.max_vertices else DEFAULT_TOLERANCE)

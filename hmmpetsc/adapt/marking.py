@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.flow.system import System
 from hmmpetsc.parallel.exchange import reduced

@@ -3,15 +3,15 @@
 import numpy as np
 
 from hmmpetsc.adapt.bisection import longest_edges
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.rows import distinct, find
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.plex import build_plex, localise, number_vertices
-from hmmpetsc.mesh.rows import distinct, find
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.parallel import native
-from hmmpetsc.parallel.agree import together
-from hmmpetsc.parallel.options import Defaults
+from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import MPI, PETSc
 
 _OPTIONS = {"dm_adaptor": "cellrefiner", "dm_plex_transform_type": "refine_sbr"}
@@ -45,7 +45,7 @@ def adapt_label(comm: MPI.Comm, leaves: Leaves, wanted: Ints, spacing: Floats) -
     source = find(places, (scaled[edges[:, 0]] + scaled[edges[:, 1]]) / 2)
     support = np.sort(edges[source][children].reshape(len(children), 2 * dim + 2), axis=1)
     new = np.diff(support, axis=1, prepend=-1) != 0
-    with together(comm):
+    with collective_errors(comm):
         if (source < 0).any() or (new.sum(axis=1) != dim + 1).any():
             raise InputError(_REMEDY)
     parent = find(support[new].reshape(-1, dim + 1), np.sort(cells, axis=1))
@@ -77,7 +77,7 @@ def _adapted(plex: PETSc.DMPlex, marked: Ints) -> tuple[Ints, Floats]:
     points.destroy()
     label.destroy()
     try:
-        with Defaults(_OPTIONS):
+        with DefaultOptions(_OPTIONS):
             finer = plex.adaptLabel("adapt")
     except PETSc.Error as error:
         raise InputError(_REMEDY) from error

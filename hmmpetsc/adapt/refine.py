@@ -6,10 +6,10 @@ import numpy as np
 
 from hmmpetsc.adapt.bisection import bisect
 from hmmpetsc.adapt.plex_refiner import adapt_label
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.simplex import locate
+from hmmpetsc.mesh.locate import locate
 from hmmpetsc.parallel.runtime import MPI
 
 Refiner = Callable[[MPI.Comm, Leaves, Ints, Floats], Leaves]

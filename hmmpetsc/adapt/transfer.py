@@ -6,9 +6,10 @@ is the same on both meshes, so this always succeeds within the range of its old 
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.simplex import locate, shape
+from hmmpetsc.mesh.locate import locate
+from hmmpetsc.mesh.simplex import shape
 
 
 def interpolate(old: Leaves, values: Floats, new: Leaves) -> Floats:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
 from hmmpetsc.case import limits
 from hmmpetsc.case.case import ARRAY_FILE
 from hmmpetsc.case.containers import Section
@@ -16,13 +15,14 @@ from hmmpetsc.case.geometry import per_axis
 from hmmpetsc.case.place import Place, Reported, alternatives, shown
 from hmmpetsc.case.probe import Probe
 from hmmpetsc.case.synthetic import log_normal
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.units import NUMBER, PERMEABILITY
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
-from hmmpetsc.fields.formula import Formula
-from hmmpetsc.fields.grids import GridRequest, LoadedGrid, LoadedTensor, read_grid, read_permeability
-from hmmpetsc.fields.units import NUMBER, PERMEABILITY
 from hmmpetsc.mesh.base import BaseMesh
-from hmmpetsc.problem import Selection
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.selection import Selection
+from hmmpetsc.readers.grids.read import GridRequest, LoadedGrid, LoadedTensor, read_grid, read_permeability
 
 
 class Builder:

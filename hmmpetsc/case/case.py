@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from hmmpetsc.arrays import Floats
 from hmmpetsc.case.fingerprint import fingerprint
-from hmmpetsc.problem import Problem
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.model.problem import Problem
 
 CASE_FILE = "case.toml"
 ARRAY_FILE = "case_arrays.npz"
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class CheckedCase:
     problem: Problem = field(repr=False)
     name: str
     warnings: tuple[str, ...]

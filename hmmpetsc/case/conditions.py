@@ -11,9 +11,11 @@ from hmmpetsc.case.field_kinds import Given
 from hmmpetsc.case.geometry import per_axis
 from hmmpetsc.case.place import Place, Reported
 from hmmpetsc.case.probe import Probe
-from hmmpetsc.fields.field import Constant, Field
-from hmmpetsc.physics.fluids import Fluid, Fluids
-from hmmpetsc.problem import Boundary, Equilibrium, Schedule
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.fields import Constant, Field
+from hmmpetsc.model.fluids import Fluid, Fluids
+from hmmpetsc.model.problem import Equilibrium
+from hmmpetsc.model.schedule import Schedule
 
 
 def build_fluids(section: Section, builder: Builder) -> Fluids:

@@ -8,9 +8,9 @@ from typing import Any
 from hmmpetsc.case import limits
 from hmmpetsc.case.kinds import Choice, Kind, Quantity, Schema
 from hmmpetsc.case.place import Place, Reported, alternatives, nearest
+from hmmpetsc.core.units import TIME
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.units import TIME
-from hmmpetsc.problem import Schedule
+from hmmpetsc.model.schedule import Schedule
 
 REQUIRED: Any = object()
 _FAULTY = object()

@@ -16,21 +16,21 @@ from hmmpetsc.case.field_kinds import (
     tensor_kind,
 )
 from hmmpetsc.case.kinds import Choice, File, Flag, Integer, Kind, Options, Quantity, Text, Unit
-from hmmpetsc.fields import units
-from hmmpetsc.physics.curves import Corey
-from hmmpetsc.problem import (
-    Adapt,
+from hmmpetsc.core import units
+from hmmpetsc.model.curves import Corey
+from hmmpetsc.model.problem import Equilibrium
+from hmmpetsc.model.settings import (
+    AdaptSettings,
     CellBoundary,
-    Checkpoint,
-    Equilibrium,
-    Estimator,
-    Multiscale,
-    Output,
+    CheckpointSettings,
+    EstimatorSettings,
+    MultiscaleSettings,
+    OutputSettings,
     Scheme,
-    Solver,
-    Time,
-    Well,
+    SolverSettings,
+    TimeSettings,
 )
+from hmmpetsc.model.wells import Well
 
 PHASES = ("wetting", "nonwetting")
 
@@ -228,17 +228,19 @@ _TIME = Table(
     (
         Key("end", _DURATION, "The simulated time.", REQUIRED),
         Key("step", _DURATION, "The largest step.", otherwise="end / 100"),
-        Key("adaptive", Flag(), "false takes `step` from the start, and cuts it only on failure.", Time.adaptive),
+        Key(
+            "adaptive", Flag(), "false takes `step` from the start, and cuts it only on failure.", TimeSettings.adaptive
+        ),
     ),
 )
 _MULTISCALE = Table(
     "[multiscale]",
     (
-        Key("enabled", Flag(), "false takes the rock as it is on the mesh.", Multiscale.enabled),
+        Key("enabled", Flag(), "false takes the rock as it is on the mesh.", MultiscaleSettings.enabled),
         Key("window", PER_AXIS, "κ₀, over which the rock is averaged.", otherwise="the period, else the dual volume"),
-        Key("oversampling", Quantity(low=1, high=8), "κ / κ₀.", Multiscale.oversampling),
+        Key("oversampling", Quantity(low=1, high=8), "κ / κ₀.", MultiscaleSettings.oversampling),
         Key("resolution", Integer(1), "Voxels along each side of a window.", otherwise="by the kind of rock"),
-        Key("boundary", Choice(get_args(CellBoundary)), "The cell problem's condition.", Multiscale.boundary),
+        Key("boundary", Choice(get_args(CellBoundary)), "The cell problem's condition.", MultiscaleSettings.boundary),
         Key(
             "sampling",
             List(Integer(1), 1, 3, single=True),
@@ -246,28 +248,28 @@ _MULTISCALE = Table(
             otherwise="at every vertex",
         ),
         Key("two_sided", Flag(), "Take the mean of an upper and a lower bound.", otherwise="by the kind of rock"),
-        Key("cache", Integer(0), "The most windows that the cache keeps, over all ranks.", Multiscale.cache),
+        Key("cache", Integer(0), "The most windows that the cache keeps, over all ranks.", MultiscaleSettings.cache),
     ),
 )
 _SOLVER = Table(
     "[solver]",
     (
-        Key("scheme", Choice(get_args(Scheme)), "The Kirchhoff schemes need one set of curves.", Solver.scheme),
-        Key("tolerance", Quantity(low=1e-15, high=0.1), "Of the scaled residual.", Solver.tolerance),
+        Key("scheme", Choice(get_args(Scheme)), "The Kirchhoff schemes need one set of curves.", SolverSettings.scheme),
+        Key("tolerance", Quantity(low=1e-15, high=0.1), "Of the scaled residual.", SolverSettings.tolerance),
         Key("petsc", Options(), 'Such as `{ ksp_type = "gmres", snes_monitor = true }`. The command line wins.', {}),
     ),
 )
 _ESTIMATOR = Table(
     "[estimator]",
     (
-        Key("enabled", Flag(), "Estimate the error.", Estimator.enabled),
+        Key("enabled", Flag(), "Estimate the error.", EstimatorSettings.enabled),
         Key("exact_permeability", _PERMEABILITY, "The true effective tensor, for η_MOD."),
     ),
 )
 _ADAPT = Table(
     "[adapt]",
     (
-        Key("levels", Integer(0, limits.LEVELS), "Each level halves H. 0 keeps the mesh fixed.", Adapt.levels),
+        Key("levels", Integer(0, limits.LEVELS), "Each level halves H. 0 keeps the mesh fixed.", AdaptSettings.levels),
         Key("tolerance", POSITIVE, "The weighted estimate to reach, as a share of the flow's own norm."),
         Key("max_vertices", Integer(1), "Never exceeded."),
         Key("refiner", Choice(("petsc", "bisection")), "Who refines.", otherwise="petsc in 2D, bisection in 3D"),
@@ -277,14 +279,14 @@ _OUTPUT = Table(
     "[output]",
     (
         Key("every", _DURATION, "Simulated time between field files.", otherwise="only the first and the last state"),
-        Key("report", Flag(), "Write `report.html`.", Output.report),
+        Key("report", Flag(), "Write `report.html`.", OutputSettings.report),
     ),
 )
 _CHECKPOINT = Table(
     "[checkpoint]",
     (
         Key("steps", Integer(1), "Steps between checkpoints."),
-        Key("every", _DURATION, "Wall time between checkpoints.", Checkpoint.every),
+        Key("every", _DURATION, "Wall time between checkpoints.", CheckpointSettings.every),
     ),
 )
 _SOURCES = _phases("[source]", _SOURCE, "Volume per bulk volume and time. Formulas may use `t`.")

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.case.case import Case
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
-from hmmpetsc.fields.formula import Formula
-from hmmpetsc.fields.units import MILLIDARCY
-from hmmpetsc.physics.curves import NO_CAPILLARITY, TabulatedPermeability, TabulatedPressure
-from hmmpetsc.problem import Boundary, Equilibrium, Problem, Rock, Schedule, Well
+from hmmpetsc.case.case import CheckedCase
+from hmmpetsc.core.units import MILLIDARCY
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.curves import NO_CAPILLARITY, TabulatedPermeability, TabulatedPressure
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.schedule import Schedule
+from hmmpetsc.model.wells import Well
 
 _DAY = 86400.0
 _ROWS = 4
 
 
-def describe(case: Case, counts: Mapping[str, int]) -> list[str]:
+def describe(case: CheckedCase, counts: Mapping[str, int]) -> list[str]:
     """`counts` has the cells or faces that each selection holds."""
     rows = [("case", case.name), *_model(case.problem, counts), *_drive(case.problem, counts), *_method(case.problem)]
     width = max(len(label) for label, _ in rows)

@@ -12,7 +12,7 @@ import numpy as np
 from hmmpetsc.case import limits
 from hmmpetsc.case.place import Place, shown
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.text import read_text
+from hmmpetsc.readers.text import read_text
 
 _GRIDDED = ("permeability", "porosity", "saturation", "exact_permeability", "wetting", "nonwetting")
 # tomllib's memory grows with the square of the number of parts in a dotted key.

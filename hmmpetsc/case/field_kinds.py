@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
 from hmmpetsc.case.containers import REQUIRED, Either, Forms, Key, List, Section, Shared, Table
 from hmmpetsc.case.kinds import File, Integer, Kind, Quantity, Schema, Text, Unit
 from hmmpetsc.case.place import Place
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.units import LENGTH
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.expression import parse
-from hmmpetsc.fields.units import LENGTH
+from hmmpetsc.model.expression import parse
 
 COORDINATE = Quantity(LENGTH)
 EXTENT = Quantity(LENGTH, 0, strict=True)

@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.fields.field import Constant, Grid, Tensor
-from hmmpetsc.fields.formula import Formula
 from hmmpetsc.mesh.box import Box
-from hmmpetsc.physics import curves
-from hmmpetsc.problem import Multiscale, Problem, Rock, Selection
+from hmmpetsc.model import curves
+from hmmpetsc.model.fields import Constant, Grid, Tensor
+from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.selection import Selection
+from hmmpetsc.model.settings import MultiscaleSettings
 
 _LENGTH = 32
 """Hexadecimal digits."""
@@ -66,7 +69,7 @@ TAGS: dict[type, tuple[str, list[_Part]]] = {
     curves.VanGenuchtenPressure: ("VanGenuchtenPressure", [_Part("n", "n"), _Part("alpha", "alpha")]),
     curves.TabulatedPressure: ("TabulatedPressure", [_Part("saturation", "saturation"), _Part("pressure", "pressure")]),
     # The size of the cache changes no result, and is left out.
-    Multiscale: (
+    MultiscaleSettings: (
         "Multiscale",
         [
             _Part("enabled", "enabled", True),

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
 from hmmpetsc.case import limits
 from hmmpetsc.case.containers import Section
 from hmmpetsc.case.place import Place
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.box import Box
-from hmmpetsc.problem import Selection
+from hmmpetsc.model.regions import selects_cells, selects_face_samples
+from hmmpetsc.model.selection import Selection
 
 _LEAST_BYTES_PER_VERTEX = 1000
 
@@ -32,7 +33,7 @@ def build_mesh(section: Section, comm: Any) -> BaseMesh:
 
 
 def _imported(section: Section, thickness: float, comm: Any) -> BaseMesh:
-    from hmmpetsc.mesh.importer import read_mesh
+    from hmmpetsc.readers.meshes.read import read_mesh
 
     path, scale = Path(section["file"]), section["unit"]
     with agreed(comm):
@@ -45,9 +46,9 @@ def agreed(comm: Any) -> Any:
     """Round a read that may fail on some ranks only. Without a communicator, MPI is not even started."""
     if comm is None:
         return nullcontext()
-    from hmmpetsc.parallel.agree import together
+    from hmmpetsc.parallel.agree import collective_errors
 
-    return together(comm)
+    return collective_errors(comm)
 
 
 def _box(section: Section, thickness: float, comm: Any) -> Box:
@@ -90,8 +91,7 @@ def per_axis(section: Section, name: str, dim: int) -> Any:
 
 def selected_cells(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
     """The corners of those of the cells that are selected."""
-    corners = mesh.corners(cells[mesh.in_cell_group(selection.group, cells)])
-    return corners[meets(selection, corners)]
+    return mesh.corners(cells[selects_cells(mesh, selection, cells)])
 
 
 def selected_faces(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
@@ -99,12 +99,4 @@ def selected_faces(mesh: BaseMesh, selection: Selection, cells: Ints) -> Floats:
     rows, opposite = np.nonzero(mesh.in_face_group(selection.group, cells))
     others = (opposite[:, None] + np.arange(1, mesh.dim + 1)) % (mesh.dim + 1)
     corners = np.take_along_axis(mesh.corners(cells[rows]), others[:, :, None], axis=1)
-    return corners[meets(selection, corners)]
-
-
-def meets(selection: Selection, corners: Floats) -> Flags:
-    centres = corners.mean(axis=1)
-    chosen = np.ones(len(centres), dtype=bool)
-    for condition in selection.conditions:
-        chosen[chosen] = condition.at(centres[chosen]) != 0
-    return chosen
+    return corners[selects_face_samples(selection, corners, is_inflow=False).any(axis=1)]

@@ -9,8 +9,8 @@ from typing import Any
 
 from hmmpetsc.case import limits
 from hmmpetsc.case.place import Place, alternatives, shown
+from hmmpetsc.core.units import NUMBER, Dimension, parse_quantity, split_quantity, unit_factor
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.units import NUMBER, Dimension, parse_quantity, split_quantity, unit_factor
 
 Schema = dict[str, Any]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hmmpetsc.case import conditions, settings
 from hmmpetsc.case.builder import Builder
-from hmmpetsc.case.case import Case
+from hmmpetsc.case.case import CheckedCase
 from hmmpetsc.case.containers import Section
 from hmmpetsc.case.definition import CASE, HOMES
 from hmmpetsc.case.document import override, plain, read_document
@@ -16,7 +16,8 @@ from hmmpetsc.case.place import Findings, Place
 from hmmpetsc.case.rock import build_rocks
 from hmmpetsc.case.wells import build_wells
 from hmmpetsc.errors import InputError
-from hmmpetsc.problem import Checkpoint, Equilibrium, Problem
+from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.model.settings import CheckpointSettings
 
 _MOST_MESSAGES = 100
 
@@ -24,7 +25,9 @@ Review = Callable[[dict[str, Any], Section], None]
 """Further checks, given the fields of `Problem` that could be built, and the case's tables."""
 
 
-def load_case(path: str | Path, overrides: Sequence[str] = (), comm: Any = None, review: Review | None = None) -> Case:
+def load_case(
+    path: str | Path, overrides: Sequence[str] = (), comm: Any = None, review: Review | None = None
+) -> CheckedCase:
     """Read a case file. `overrides` are `KEY=VALUE`, as `--set` takes them. All ranks of `comm` must call it."""
     path = Path(path)
     root = Place(Findings(str(path), homes=HOMES))
@@ -36,13 +39,13 @@ def load_case(path: str | Path, overrides: Sequence[str] = (), comm: Any = None,
     return _case(document, path.stem, root, comm, review)
 
 
-def build_case(mapping: Mapping[str, Any], folder: str | Path = ".", comm: Any = None) -> Case:
+def build_case(mapping: Mapping[str, Any], folder: str | Path = ".", comm: Any = None) -> CheckedCase:
     """Take the tables of a case file from Python. A field may be a NumPy array, and paths start at `folder`."""
     root = Place(Findings("case", homes=HOMES))
     return _case(plain(mapping, Path(folder).absolute(), root), "case", root, comm, None)
 
 
-def _case(document: dict[str, Any], name: str, root: Place, comm: Any, review: Review | None) -> Case:
+def _case(document: dict[str, Any], name: str, root: Place, comm: Any, review: Review | None) -> CheckedCase:
     findings = root.findings
     case = CASE.read(document, root)
     # A file may be missing on some nodes only, and the readers are collective.
@@ -57,7 +60,7 @@ def _case(document: dict[str, Any], name: str, root: Place, comm: Any, review: R
     if findings.problems:
         raise InputError(*_distinct(findings.problems))
     warnings, notices = _distinct(findings.warnings), _distinct(findings.notices)
-    return Case(Problem(**parts), name, warnings, notices, document, builder.arrays)
+    return CheckedCase(Problem(**parts), name, warnings, notices, document, builder.arrays)
 
 
 def _part(case: Section, name: str, build: Callable[..., Any], *arguments: Any) -> Any:
@@ -84,7 +87,7 @@ def _parts(case: Section, builder: Builder) -> dict[str, Any]:
         "estimator": _part(case, "estimator", settings.build_estimator, builder),
         "adapt": _part(case, "adapt", settings.build_adapt, builder, case.get("estimator", {})),
         "output": _part(case, "output", settings.build_output, end),
-        "checkpoint": _part(case, "checkpoint", lambda section: settings.from_keys(Checkpoint, section)),
+        "checkpoint": _part(case, "checkpoint", lambda section: settings.from_keys(CheckpointSettings, section)),
     }
 
 

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
 from hmmpetsc.case.field_kinds import Given
 from hmmpetsc.case.geometry import selected_cells, selected_faces
 from hmmpetsc.case.place import Place
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.mesh.base import BaseMesh
-from hmmpetsc.problem import Selection
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.selection import Selection
 
 _CELLS = 4096
 _BATCH = 2**16

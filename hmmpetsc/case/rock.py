@@ -12,9 +12,10 @@ from hmmpetsc.case.definition import PROPERTIES
 from hmmpetsc.case.place import Reported
 from hmmpetsc.case.probe import Probe
 from hmmpetsc.errors import InputError
-from hmmpetsc.physics import curves
-from hmmpetsc.physics.curves import NO_CAPILLARITY, Curves, TabulatedPermeability
-from hmmpetsc.problem import Rock, Selection
+from hmmpetsc.model import curves
+from hmmpetsc.model.curves import NO_CAPILLARITY, Curves, TabulatedPermeability
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.selection import Selection
 
 _CURVES = ("relative_permeability", "capillary_pressure", "residual_saturations")
 _MODELS: dict[str, dict[str, Any]] = {
@@ -82,7 +83,7 @@ def _property(section: Section, name: str, selection: Selection | None, builder:
 def _curve(section: Section, name: str) -> Any:
     if "file" not in section:
         return _MODELS[name][section["model"]](**{key.name: section[key.name] for key in section.table.keys[1:]})
-    from hmmpetsc.fields.tables import read_capillary_pressure, read_relative_permeability
+    from hmmpetsc.readers.saturation_tables import read_capillary_pressure, read_relative_permeability
 
     if name == "relative_permeability":
         return read_relative_permeability(Path(section["file"]), section["table"])

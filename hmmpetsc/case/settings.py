@@ -12,9 +12,17 @@ from hmmpetsc.case.containers import Section
 from hmmpetsc.case.geometry import per_axis
 from hmmpetsc.case.probe import Probe
 from hmmpetsc.case.rock import curve_sets
-from hmmpetsc.fields.field import Constant
-from hmmpetsc.physics.curves import Curves, TabulatedPressure
-from hmmpetsc.problem import Adapt, Estimator, Multiscale, Output, Rock, Solver, Time
+from hmmpetsc.model.curves import Curves, TabulatedPressure
+from hmmpetsc.model.fields import Constant
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.settings import (
+    AdaptSettings,
+    EstimatorSettings,
+    MultiscaleSettings,
+    OutputSettings,
+    SolverSettings,
+    TimeSettings,
+)
 
 Settings = TypeVar("Settings")
 
@@ -30,24 +38,24 @@ def _without_effect(section: Section, names: list[str], reason: str) -> None:
         (section.place / name).warn(f"this has no effect, since {reason}")
 
 
-def build_time(section: Section) -> Time:
+def build_time(section: Section) -> TimeSettings:
     steps = section["end"] / section.fill("step", section["end"] / 100)
     if steps > limits.STEPS:
         raise (section.place / "step").error(
             f"{steps:.3g} steps are past the limit of {limits.STEPS:,}: check its unit"
         )
-    return from_keys(Time, section)
+    return from_keys(TimeSettings, section)
 
 
-def build_output(section: Section, end: float) -> Output:
+def build_output(section: Section, end: float) -> OutputSettings:
     if (files := end / (section["every"] or math.inf)) >= limits.OUTPUTS:
         raise (section.place / "every").error(
             f"{files:.3g} files are past the limit of {limits.OUTPUTS:,}: check its unit"
         )
-    return from_keys(Output, section)
+    return from_keys(OutputSettings, section)
 
 
-def build_multiscale(section: Section, builder: Builder, rocks: tuple[Rock, ...]) -> Multiscale:
+def build_multiscale(section: Section, builder: Builder, rocks: tuple[Rock, ...]) -> MultiscaleSettings:
     changed = [name for name in section.changed() if name != "enabled"]
     if not section["enabled"]:
         _without_effect(section, changed, "multiscale.enabled is false")
@@ -60,7 +68,7 @@ def build_multiscale(section: Section, builder: Builder, rocks: tuple[Rock, ...]
     if (voxels := ((section["resolution"] or 1) * section["oversampling"]) ** dim) > limits.CELL_VOXELS:
         text = f"a cell mesh of {voxels:.3g} voxels is past the limit of {limits.CELL_VOXELS:,}: lower the resolution"
         (section.place / "resolution").refuse(text)
-    return from_keys(Multiscale, section, window=window, sampling=sampling)
+    return from_keys(MultiscaleSettings, section, window=window, sampling=sampling)
 
 
 def _is_piecewise_constant(rocks: tuple[Rock, ...]) -> bool:
@@ -72,7 +80,7 @@ def _is_piecewise_constant(rocks: tuple[Rock, ...]) -> bool:
     )
 
 
-def build_solver(section: Section, rocks: tuple[Rock, ...]) -> Solver:
+def build_solver(section: Section, rocks: tuple[Rock, ...]) -> SolverSettings:
     scheme, place = section["scheme"], section.place / "scheme"
     sets = curve_sets(rocks) if rocks and scheme != "upwind" else []
     if len(sets) > 1:
@@ -82,7 +90,7 @@ def build_solver(section: Section, rocks: tuple[Rock, ...]) -> Solver:
             f'"{scheme}" needs a capillary pressure that falls strictly with saturation (Pc\' < 0). '
             'Give such a rock.capillary_pressure, or use "kirchhoff" or "upwind"'
         )
-    return from_keys(Solver, section)
+    return from_keys(SolverSettings, section)
 
 
 def _pressure_falls(curves: Curves) -> bool:
@@ -92,16 +100,16 @@ def _pressure_falls(curves: Curves) -> bool:
     return bool((np.diff(curves.at(saturation)[2]) < 0).all())
 
 
-def build_estimator(section: Section, builder: Builder) -> Estimator:
+def build_estimator(section: Section, builder: Builder) -> EstimatorSettings:
     exact, name = None, "exact_permeability"
     if name in section:
         with (section.place / name).attempt():
             exact = builder.tensor(section[name], Probe(builder.mesh, inset=0.1), section.place / name)
         _without_effect(section, [] if section["enabled"] else [name], "estimator.enabled is false")
-    return Estimator(section["enabled"], exact)
+    return EstimatorSettings(section["enabled"], exact)
 
 
-def build_adapt(section: Section, builder: Builder, estimator: Section) -> Adapt:
+def build_adapt(section: Section, builder: Builder, estimator: Section) -> AdaptSettings:
     if section["levels"] and not estimator.get("enabled", True):
         (section.place / "levels").refuse(
             "the estimator drives adaptation: set estimator.enabled = true, or levels = 0"
@@ -117,4 +125,4 @@ def build_adapt(section: Section, builder: Builder, estimator: Section) -> Adapt
             f"the base mesh has {mesh.vertex_count:,} vertices already, and is never coarsened. "
             "Raise this, or start from a coarser mesh"
         )
-    return from_keys(Adapt, section)
+    return from_keys(AdaptSettings, section)

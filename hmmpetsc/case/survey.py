@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
 from hmmpetsc.case import limits
 from hmmpetsc.case.containers import Section
-from hmmpetsc.case.geometry import meets, selected_cells, selected_faces
+from hmmpetsc.case.geometry import selected_cells, selected_faces
 from hmmpetsc.case.place import Place, shown
-from hmmpetsc.fields.field import Constant
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
-from hmmpetsc.problem import Boundary, Rock, Selection, Well
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.fields import Constant
+from hmmpetsc.model.regions import selects_cells
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.selection import Selection
+from hmmpetsc.model.wells import Well
 
 _BATCH = 2**16
 _PATH_POINTS = 200
@@ -110,7 +114,7 @@ def _is_alive(mesh: BaseMesh, rocks: tuple[Rock, ...], cells: Ints, points: Floa
     """A two-scale formula counts as alive: its value at one point says nothing."""
     permeable, porous = np.ones((2, len(cells)), dtype=bool)
     for rock in rocks:
-        chosen = mesh.in_cell_group(rock.selection.group, cells) & meets(rock.selection, mesh.corners(cells))
+        chosen = selects_cells(mesh, rock.selection, cells)
         if rock.permeability is not None:
             permeable[chosen] = bool(rock.permeability.period) or rock.permeability.at(points[chosen]).any(axis=(1, 2))
         if rock.porosity is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 
 
 def log_normal(shape: tuple[int, ...], mean: float, sigma: float, correlation: Floats, seed: int) -> Floats:

@@ -10,7 +10,8 @@ from hmmpetsc.case.containers import Section
 from hmmpetsc.case.place import Place, shown
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.base import BaseMesh
-from hmmpetsc.problem import Schedule, Well
+from hmmpetsc.model.schedule import Schedule
+from hmmpetsc.model.wells import Well
 
 Point = tuple[float, ...]
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.keys import hashed, owners, sortable
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.parallel.exchange import Route, reduced
 from hmmpetsc.parallel.runtime import MPI
 

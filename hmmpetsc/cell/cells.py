@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 
 
 def along(values: NDArray[Any], axis: int, dim: int) -> NDArray[Any]:

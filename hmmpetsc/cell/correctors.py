@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.cells import Cells
 from hmmpetsc.cell.indicators import gradients_and_fluxes
 from hmmpetsc.cell.solver import CellSolver
 from hmmpetsc.cell.windows import Windows
-from hmmpetsc.fields.field import Tensor
-from hmmpetsc.problem import Multiscale
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.model.fields import Tensor
+from hmmpetsc.model.settings import MultiscaleSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Correctors:
 
 def correctors(
     permeability: Tensor,
-    settings: Multiscale,
+    settings: MultiscaleSettings,
     lower: Floats,
     upper: Floats,
     centres: Floats,

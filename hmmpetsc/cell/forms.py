@@ -7,10 +7,10 @@ from math import factorial
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
 from hmmpetsc.cell.cells import Cells, along
 from hmmpetsc.cell.layout import Method
-from hmmpetsc.problem import CellBoundary
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.model.settings import CellBoundary
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.cell import kernels, tensors
+from hmmpetsc.cell import kernels
 from hmmpetsc.cell.cells import Cells
 from hmmpetsc.cell.layout import paths, simplex_faces, simplex_nodes
 from hmmpetsc.cell.windows import Meshes, Windows
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.tensors import stacks as tensors
 
 DRIFT_SAMPLES = {2: 7, 3: 5}
 

@@ -5,14 +5,14 @@ A `solution` has the shape (d, batch, unknowns + 1). Its last column is zero, an
 
 from math import sqrt
 
-from hmmpetsc.arrays import Flags, Floats, Ints
-from hmmpetsc.compiled import leaf
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.compiled import inline
 
 WEAKEST = 1e-14
 """The least conductance in a matrix, over the greatest. Anything less is lost in a pivot's rounding."""
 
 
-@leaf
+@inline
 def assemble(ends: Ints, axes: Ints, slots: Ints, weight: Floats, length: Floats, matrix: Floats, load: Floats) -> None:
     """Add up the matrix entries, and the loads −∫ K e_i · ∇ψ."""
     elements, links = axes.shape
@@ -38,7 +38,7 @@ def assemble(ends: Ints, axes: Ints, slots: Ints, weight: Floats, length: Floats
                         matrix[cell, slots[e, p, q, 3]] += conductance
 
 
-@leaf
+@inline
 def link_gradients(ends: Ints, axes: Ints, length: Floats, solution: Floats, drive: float, gradient: Floats) -> None:
     """drive e_i + ∇w_i on every link, into (batch, d, elements, m)."""
     for cell in range(len(length)):
@@ -49,7 +49,7 @@ def link_gradients(ends: Ints, axes: Ints, length: Floats, solution: Floats, dri
                     gradient[cell, i, e, p] = slope + drive if axes[e, p] == i else slope
 
 
-@leaf
+@inline
 def energies(weight: Floats, gradient: Floats, result: Floats) -> None:
     """Σ g_iᵀ weight g_j. Unlike the mean flux, this is second order in the solver's error."""
     batch, dim, elements, links = gradient.shape
@@ -64,7 +64,7 @@ def energies(weight: Floats, gradient: Floats, result: Floats) -> None:
                 result[cell, i, j] = result[cell, j, i] = total
 
 
-@leaf
+@inline
 def connect(ends: Ints, axes: Ints, weight: Floats, length: Floats, root: Ints, place: Floats, crossed: Flags) -> None:
     """Join the unknowns by their live links; `root` starts as each one's own number, and the held one is last.
 
@@ -103,7 +103,7 @@ def connect(ends: Ints, axes: Ints, weight: Floats, length: Floats, root: Ints, 
                 root[cell, node] = root[cell, root[cell, node]]
 
 
-@leaf
+@inline
 def simplex_gradients(nodes: Ints, paths: Ints, sides: Floats, nodal: Floats, gradient: Floats) -> None:
     """e_i + ∇w_i on every simplex, from (batch, nodes, d) correctors, into (batch, voxels, d!, i, axis)."""
     dim = paths.shape[1]
@@ -118,7 +118,7 @@ def simplex_gradients(nodes: Ints, paths: Ints, sides: Floats, nodal: Floats, gr
                         gradient[cell, v, s, i, axis] = slope + (i == axis)
 
 
-@leaf
+@inline
 def face_jumps(faces: Ints, paths: Ints, sides: Floats, flux: Floats, jumps: Floats) -> None:
     """Add up (batch, faces + 1, d + 1): the net outflow through each face E for each i, and then h_E / |E|."""
     dim = paths.shape[1]
@@ -142,7 +142,7 @@ def face_jumps(faces: Ints, paths: Ints, sides: Floats, flux: Floats, jumps: Flo
                     jumps[cell, face, dim] += 0.5 * sqrt((diagonal + beyond) / (back * back + ahead * ahead))
 
 
-@leaf
+@inline
 def multiply(tensors: Floats, vectors: Floats, result: Floats) -> None:
     """Each voxel's tensor, full or diagonal, times its (batch, voxels, k, d) vectors."""
     batch, voxels, count, dim = vectors.shape
@@ -160,7 +160,7 @@ def multiply(tensors: Floats, vectors: Floats, result: Floats) -> None:
                     result[cell, v, k, row] = total
 
 
-@leaf
+@inline
 def second_moments(vectors: Floats, result: Floats) -> None:
     """Σ_k g_k g_kᵀ of (batch, voxels, k, d) vectors; its diagonal alone if the result's last axis has length 1."""
     batch, voxels, count, dim = vectors.shape

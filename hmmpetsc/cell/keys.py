@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.arrays import Ints
+from hmmpetsc.core.arrays import Ints
 
 
 def hashed(rows: NDArray[Any], seed: int = 0) -> Ints:

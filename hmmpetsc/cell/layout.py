@@ -18,8 +18,8 @@ from typing import Literal
 
 import numpy as np
 
-from hmmpetsc.arrays import Ints
-from hmmpetsc.problem import CellBoundary
+from hmmpetsc.core.arrays import Ints
+from hmmpetsc.model.settings import CellBoundary
 
 Method = Literal["p1", "edges", "crouzeix_raviart", "two_point"]
 HELD = -1

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.layout import HELD, Layout
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.parallel.runtime import PETSc
 

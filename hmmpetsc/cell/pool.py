@@ -6,17 +6,17 @@ from itertools import product
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.cache import Cache
 from hmmpetsc.cell.indicators import drift
 from hmmpetsc.cell.keys import groups
 from hmmpetsc.cell.values import CellValues, named, record_width, unpack
 from hmmpetsc.cell.windows import Windows
 from hmmpetsc.cell.work import Workers
-from hmmpetsc.fields.field import Tensor
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.model.fields import Tensor
+from hmmpetsc.model.settings import MultiscaleSettings
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import Multiscale
 
 __all__ = ["CellPool", "CellValues"]
 
@@ -27,7 +27,7 @@ class CellPool:
     def __init__(
         self,
         comm: MPI.Comm,
-        settings: Multiscale,
+        settings: MultiscaleSettings,
         permeabilities: Sequence[Tensor],
         lower: Floats,
         upper: Floats,
@@ -61,7 +61,7 @@ class CellPool:
         else:
             rows = self._records(source, centres, sizes, factor)
         if self._indicators:
-            with together(self._comm):
+            with collective_errors(self._comm):
                 self._add_drift(rows, source, centres, sizes)
         return unpack(rows, self._dim)
 
@@ -97,9 +97,9 @@ class CellPool:
         result, least, greatest = np.zeros((len(source), records.shape[1])), np.full(len(source), np.inf), 0.0 * source
         np.add.at(result, row, records * weights[corner, row, None])
         found, mixed = named(records, self._dim), named(result, self._dim)
-        np.minimum.at(least, row, np.where(found["least"] > 0, found["least"], np.inf))
-        np.maximum.at(greatest, row, found["greatest"])
-        mixed["least"], mixed["greatest"] = np.minimum(least, greatest), greatest
+        np.minimum.at(least, row, np.where(found["k_min"] > 0, found["k_min"], np.inf))
+        np.maximum.at(greatest, row, found["k_max"])
+        mixed["k_min"], mixed["k_max"] = np.minimum(least, greatest), greatest
         return result
 
     def _add_drift(self, records: Floats, source: Ints, centres: Floats, sizes: Floats) -> None:
@@ -107,10 +107,10 @@ class CellPool:
         for rows in groups(source[:, None]):
             windows = self._sources[source[rows[0]]]
             if windows.size is not None and not windows.rock.is_periodic:
-                record["approximation"][rows] += record["flux"][rows] * drift(windows, centres[rows], sizes[rows])
+                record["sampling_error"][rows] += record["flux"][rows] * drift(windows, centres[rows], sizes[rows])
 
 
-def _signature(settings: Multiscale, indicators: bool) -> int:
+def _signature(settings: MultiscaleSettings, indicators: bool) -> int:
     """Part of every key, so that rows restored from a run with other settings are not taken for this one's.
 
     Checkpoints hold these keys, so the text is part of format version 1.

@@ -4,13 +4,13 @@ from itertools import product
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
-from hmmpetsc.cell import tensors
 from hmmpetsc.cell.cells import along
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.tensors import stacks as tensors
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.expression import Call
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
-from hmmpetsc.fields.formula import Formula
+from hmmpetsc.model.expression import Call
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.formula import Formula
 
 POINTS_PER_VOXEL = {2: 4, 3: 3}
 """Along each axis, for a formula that jumps."""

@@ -9,14 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
-from hmmpetsc.cell import kernels, tensors
+from hmmpetsc.cell import kernels
 from hmmpetsc.cell.cells import Cells, along
 from hmmpetsc.cell.forms import Form, element_volumes, inner_shares, make_form
 from hmmpetsc.cell.keys import groups
 from hmmpetsc.cell.layout import Layout, Method, make_layout, node_numbers
 from hmmpetsc.cell.linear import DIRECT_UP_TO, System
-from hmmpetsc.problem import CellBoundary
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.tensors import stacks as tensors
+from hmmpetsc.model.settings import CellBoundary
 
 TOLERANCE = 1e-3
 """An iteration ends when its residual, relative to the mean K, is this share of K⁰ relative to the mean K."""

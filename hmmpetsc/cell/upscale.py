@@ -2,37 +2,23 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
 from hmmpetsc.cell.values import unpack
 from hmmpetsc.cell.windows import TWO_SCALE_RESOLUTION, Windows, most_voxels, voxel_counts
 from hmmpetsc.cell.work import Workers
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.field import Constant, Field, Grid, Tensor
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.settings import CellBoundary, MultiscaleSettings
+from hmmpetsc.model.upscaled import UpscaledModel
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import gather_rows
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import CellBoundary, Multiscale
 
 MOST_BLOCKS = 5_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Upscaled:
-    """A coarse model in SI. Arrays are indexed by block along x, y and z, and the last of these axes is up."""
-
-    edges: tuple[Floats, ...]
-    permeability: Floats
-    """(*blocks, d, d): the geometric mean of the bounds if two-sided, else the upper one."""
-    lower: Floats
-    """From the dual solve if two-sided, else the harmonic mean of K."""
-    upper: Floats
-    porosity: Floats | None
-    solves: int
 
 
 def upscale(
@@ -46,7 +32,7 @@ def upscale(
     resolution: int | None = None,
     box: tuple[Floats, Floats] | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
-) -> Upscaled:
+) -> UpscaledModel:
     """Cut `box` (by default the grid's own) into equal blocks, and solve the cell problem in each.
 
     `refine` splits each voxel that many times along each axis. A formula is sampled on `resolution` voxels a side; a
@@ -55,11 +41,11 @@ def upscale(
     counts = _checked_blocks(blocks, permeability.dim, refine, boundary)
     lower, upper = _box(permeability, box)
     resolution = None if permeability.edges and not permeability.period else resolution
-    settings = Multiscale(boundary=boundary, two_sided=two_sided, resolution=resolution)
+    settings = MultiscaleSettings(boundary=boundary, two_sided=two_sided, resolution=resolution)
     windows = _windows(permeability, settings, lower, upper, counts)
     edges = _block_edges(windows, counts)
     mine = np.arange(prod(counts) * comm.rank // comm.size, prod(counts) * (comm.rank + 1) // comm.size)
-    with together(comm):
+    with collective_errors(comm):
         placed = _place(windows, edges, mine, refine)
         _refuse_large_blocks(windows, placed)
         means = None if porosity is None else _block_means(porosity, edges, mine)
@@ -70,7 +56,7 @@ def upscale(
         return gather_rows(comm, part).reshape(*counts, *part.shape[1:])
 
     tensors = whole(values.tensor), whole(values.lower), whole(values.upper)
-    return Upscaled(edges, *tensors, None if means is None else whole(means), workers.solves)
+    return UpscaledModel(edges, *tensors, None if means is None else whole(means), workers.solves)
 
 
 def _checked_blocks(blocks: Sequence[int] | None, dim: int, refine: int, boundary: str) -> tuple[int, ...]:
@@ -98,7 +84,9 @@ def _box(permeability: Tensor, box: tuple[Floats, Floats] | None) -> tuple[Float
     return np.array([axis[0] for axis in edges]), np.array([axis[-1] for axis in edges])
 
 
-def _windows(tensor: Tensor, settings: Multiscale, lower: Floats, upper: Floats, counts: tuple[int, ...]) -> Windows:
+def _windows(
+    tensor: Tensor, settings: MultiscaleSettings, lower: Floats, upper: Floats, counts: tuple[int, ...]
+) -> Windows:
     """With marks so fine that equal blocks on an even grid end exactly on them, and without subsampling."""
     marks = tuple(count * -(-4096 // count) for count in counts)
     return Windows(tensor, settings, lower, upper, marks, limit=1 << 62, side=TWO_SCALE_RESOLUTION[tensor.dim])
@@ -135,7 +123,7 @@ def _block_means(field: Field, edges: tuple[Floats, ...], blocks: Ints) -> Float
     if isinstance(field, Grid):
         return _grid_means(field, edges).ravel()[blocks]
     lower, upper = (np.array([axis[end] for axis in edges]) for end in (0, -1))
-    windows = _windows(Tensor.diagonal(*[field] * len(edges)), Multiscale(), lower, upper, (1,) * len(edges))
+    windows = _windows(Tensor.diagonal(*[field] * len(edges)), MultiscaleSettings(), lower, upper, (1,) * len(edges))
     means = np.empty(len(blocks))
     for rows, meshes in windows.chunks(_place(windows, edges, blocks, 1)):
         means[rows] = windows.rock.means(meshes.centres, meshes.edges)[0][:, :, 0, 0].mean(axis=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats
+from hmmpetsc.core.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,13 +14,13 @@ class CellValues:
     lower: Floats
     """From the dual solve; without one, the harmonic mean of K."""
     upper: Floats
-    least: Floats
+    k_min: Floats
     """α_D: the least eigenvalue of K in the window that is not zero. 0 if all are."""
-    greatest: Floats
+    k_max: Floats
     """β_D."""
-    jump: Floats
+    flux_jump: Floats
     """m_D."""
-    approximation: Floats
+    sampling_error: Floats
     """The supremum in η_APP."""
     gap: Floats
     """(upper − lower) / (upper + lower) in the worst direction."""
@@ -31,7 +31,7 @@ class CellValues:
 
 def record_type(dim: int) -> np.dtype[np.void]:
     """A row of the cache. The entries before `gap` scale with K. `flux` is (Σ_i ‖K_h (e_i + ∇w_i)‖²_Y)^½."""
-    scalars = ("least", "greatest", "jump", "approximation", "flux", "gap", "subsampled", "refinable")
+    scalars = ("k_min", "k_max", "flux_jump", "sampling_error", "flux", "gap", "subsampled", "refinable")
     return np.dtype(
         [*((name, float, (dim, dim)) for name in ("tensor", "lower", "upper")), *((n, float) for n in scalars)]
     )
@@ -48,6 +48,6 @@ def named(rows: Floats, dim: int) -> np.ndarray[tuple[int, ...], np.dtype[np.voi
 
 def unpack(rows: Floats, dim: int) -> CellValues:
     record = named(rows, dim)
-    numbers = ("tensor", "lower", "upper", "least", "greatest", "jump", "approximation", "gap")
+    numbers = ("tensor", "lower", "upper", "k_min", "k_max", "flux_jump", "sampling_error", "gap")
     values = {name: record[name].copy() for name in numbers}
     return CellValues(**values, subsampled=record["subsampled"] > 0, refinable=record["refinable"] > 0)

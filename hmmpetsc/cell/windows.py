@@ -10,13 +10,13 @@ from functools import reduce
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
 from hmmpetsc.cell.cells import Cells
 from hmmpetsc.cell.keys import groups
 from hmmpetsc.cell.sampler import Sampler
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.field import Constant, Grid, Tensor
-from hmmpetsc.problem import Multiscale
+from hmmpetsc.model.fields import Constant, Grid, Tensor
+from hmmpetsc.model.settings import MultiscaleSettings
 
 MARKS_PER_VOXEL = 16
 MARKS_PER_BOX = 1 << 40
@@ -96,7 +96,7 @@ class Windows:
     def __init__(
         self,
         permeability: Tensor,
-        settings: Multiscale,
+        settings: MultiscaleSettings,
         lower: Floats,
         upper: Floats,
         marks: tuple[int, ...] | None = None,

@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.cell import indicators, tensors
+from hmmpetsc.cell import indicators
 from hmmpetsc.cell.cells import Cells
 from hmmpetsc.cell.keys import groups, hashed, owners, runs
 from hmmpetsc.cell.solver import CellSolver
 from hmmpetsc.cell.values import named, record_width
 from hmmpetsc.cell.windows import Meshes, Windows
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.tensors import stacks as tensors
+from hmmpetsc.model.settings import MultiscaleSettings
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import Route, reduced
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import Multiscale
 
 TWO_SIDED_BY_DEFAULT = {"gridded": True, "formula": False}
 MOST_SHARING = 4096
@@ -24,7 +25,9 @@ MOST_SHARING = 4096
 class Workers:
     """A job is a row of integers: the index of a source, then one of its windows."""
 
-    def __init__(self, comm: MPI.Comm, sources: Sequence[Windows], settings: Multiscale, dim: int, estimate: bool):
+    def __init__(
+        self, comm: MPI.Comm, sources: Sequence[Windows], settings: MultiscaleSettings, dim: int, estimate: bool
+    ):
         self._comm, self._sources, self._settings, self._dim, self._estimate = comm, sources, settings, dim, estimate
         self._solver = CellSolver(settings.boundary)
         self.solves = 0
@@ -32,14 +35,14 @@ class Workers:
 
     def run(self, jobs: Ints) -> Floats:
         """Collective: one record for each job."""
-        with together(self._comm):
+        with collective_errors(self._comm):
             content, cost = self._survey(jobs)
         meeting = Route(self._comm, np.where(cost > 0, owners(content[:, 0], self._comm.size), self._comm.rank))
         jobs, content, cost = meeting.send(jobs), meeting.send(content), meeting.send(cost)
         team, destination = self._deal(content, cost)
         working = Route(self._comm, destination)
         jobs, team = working.send(jobs), working.send(team)
-        with together(self._comm):
+        with collective_errors(self._comm):
             records, solves = self._work(jobs, team)
         self.solves += int(reduced(self._comm, solves))
         return meeting.reply(working.reply(records))
@@ -99,7 +102,7 @@ class Workers:
             if self._estimate:
                 sampled = cells.permeability * scale[:, None, None, None]
                 factor = indicators.approximation(windows, meshes, sampled, weights[index])
-                named(shared, self._dim)["approximation"] = factor
+                named(shared, self._dim)["sampling_error"] = factor
             records[rows] = shared
         return records, solves
 
@@ -107,7 +110,7 @@ class Workers:
         """The records of cells, and the moments of their gradients if the estimator needs them."""
         rows = np.zeros((len(cells), record_width(self._dim)))
         record = named(rows, self._dim)
-        record["least"], record["greatest"] = _eigenvalue_range(cells)
+        record["k_min"], record["k_max"] = _eigenvalue_range(cells)
         record["tensor"] = record["lower"] = record["upper"] = tensors.full(cells.permeability[:, 0])
         correctors = np.zeros((len(cells), int(np.prod(np.add(cells.shape, 1))), cells.dim))
         mixed = np.flatnonzero(~cells.is_uniform)
@@ -124,7 +127,7 @@ class Workers:
         if not self._estimate:
             return rows, np.empty(len(cells))
         gradient, flux = indicators.gradients_and_fluxes(cells, correctors)
-        record["jump"][mixed] = indicators.jump(cells, flux, self._settings.boundary == "periodic")[mixed]
+        record["flux_jump"][mixed] = indicators.jump(cells, flux, self._settings.boundary == "periodic")[mixed]
         weights = indicators.moments(cells, gradient)
         record["flux"] = indicators.weighted_norm(cells.permeability, weights)
         return rows, weights

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hmmpetsc.records import Record
 from hmmpetsc.results import layout
+from hmmpetsc.simulation.records import StepRecord
 
 _UNITS = (("years", 365.25 * 86400, 10), ("days", 86400.0, 2), ("h", 3600.0, 2), ("min", 60.0, 5))
 
@@ -17,7 +17,7 @@ def simulated_time(seconds: float, end: float) -> str:
     return f"{seconds / size:.4g} of {end / size:.4g} {name}"
 
 
-def closing_lines(summary: Mapping[str, Any], last: Record | None, end: float, folder: Path) -> Iterator[str]:
+def closing_lines(summary: Mapping[str, Any], last: StepRecord | None, end: float, folder: Path) -> Iterator[str]:
     outcome = "Finished" if summary["status"] == "finished" else f"Stopped by {summary['reason']}, with a checkpoint"
     yield f"\n{outcome}: {simulated_time(summary['time'], end)} in {summary['steps']:,} steps."
     for label, text in _facts(summary, last):
@@ -30,7 +30,7 @@ def closing_lines(summary: Mapping[str, Any], last: Record | None, end: float, f
     yield f"The results are in {folder}: open {', or '.join(viewers)}."
 
 
-def _facts(summary: Mapping[str, Any], last: Record | None) -> Iterator[tuple[str, str]]:
+def _facts(summary: Mapping[str, Any], last: StepRecord | None) -> Iterator[tuple[str, str]]:
     vertices, (low, high) = summary["vertices"], summary["saturation_range"]
     changing = f" at the end, {vertices['mean']:,.0f} on average, {vertices['max']:,} at most"
     is_fixed = vertices["final"] == vertices["max"] == round(vertices["mean"])

@@ -91,7 +91,7 @@ def _petsc() -> Iterator[Finding]:
     packages = ", ".join(filter(PETSc.Sys.hasExternalPackage, _PACKAGES)) or f"none of {', '.join(_PACKAGES)}"
     yield "PETSc", f"{version}, {scalar}, {integer}, with {packages}"
 
-    from hmmpetsc.flow.multigrid import default_multigrid
+    from hmmpetsc.solvers.multigrid import default_multigrid
 
     yield "multigrid", default_multigrid().description
 
@@ -106,7 +106,7 @@ def _numba() -> Iterator[Finding]:
     import numba
     import numpy
 
-    from hmmpetsc import kernel_cache
+    from hmmpetsc.core import kernel_cache
 
     place = kernel_cache.location()
     yield "numba", f"{numba.__version__} on NumPy {numpy.__version__}; kernels kept in {place or 'a temporary folder'}"

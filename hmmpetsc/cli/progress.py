@@ -8,8 +8,8 @@ from typing import Any, TextIO
 
 from hmmpetsc.cli.closing import simulated_time
 from hmmpetsc.cli.launch import TERMINAL
-from hmmpetsc.records import Record
-from hmmpetsc.runner import Observer
+from hmmpetsc.simulation.records import StepRecord
+from hmmpetsc.tasks.run import Observer
 
 _LONGEST_SILENCE = 30.0
 """A log gets a line at each tenth of the simulated time, and after this many seconds."""
@@ -21,7 +21,7 @@ class Console(Observer):
         self._is_terminal = sys.stdout.isatty() or TERMINAL in os.environ
         self._bar: Any = None
         self._tenth, self._spoken = -1, 0.0
-        self.last: Record | None = None
+        self.last: StepRecord | None = None
 
     def say(self, text: str) -> None:
         if not self._quiet:
@@ -33,7 +33,7 @@ class Console(Observer):
     def warning(self, text: str) -> None:
         self._print(f"warning: {text}", sys.stderr)
 
-    def progress(self, steps: int, record: Record) -> None:
+    def progress(self, steps: int, record: StepRecord) -> None:
         self.last = record
         if self._quiet or not self._speaks:
             return

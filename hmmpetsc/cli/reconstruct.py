@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hmmpetsc.errors import InputError
 
 if TYPE_CHECKING:
-    from hmmpetsc.fields.units import Dimension
+    from hmmpetsc.core.units import Dimension
     from hmmpetsc.results.reader import Results
 
 
@@ -24,16 +24,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from hmmpetsc.fields import units
-    from hmmpetsc.fine import files
-    from hmmpetsc.fine.flow import FIELDS, Reconstruction
-    from hmmpetsc.fine.grid import aliasing, fine_edges
-    from hmmpetsc.fine.origin import stored_problem
+    from hmmpetsc.core import units
     from hmmpetsc.parallel.runtime import MPI
     from hmmpetsc.report import write_report
     from hmmpetsc.results import layout
+    from hmmpetsc.results.origin import stored_problem
     from hmmpetsc.results.reader import Results
     from hmmpetsc.results.writer import on_first_rank
+    from hmmpetsc.tasks.downscale import files
+    from hmmpetsc.tasks.downscale.flow import FIELDS, Reconstruction
+    from hmmpetsc.tasks.downscale.grid import aliasing, fine_edges
 
     comm, folder, results = MPI.COMM_WORLD, arguments.folder, Results(arguments.folder)
     outputs = _outputs(results, arguments.time)
@@ -65,7 +65,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _outputs(results: "Results", texts: list[str] | None) -> list[int]:
-    from hmmpetsc.fields import units
+    from hmmpetsc.core import units
 
     times = results.times
     if not len(times):
@@ -79,7 +79,7 @@ def _outputs(results: "Results", texts: list[str] | None) -> list[int]:
 
 
 def _quantities(option: str, texts: list[str], dimension: "Dimension") -> list[float]:
-    from hmmpetsc.fields.units import parse_quantity
+    from hmmpetsc.core.units import parse_quantity
 
     try:
         return [parse_quantity(text, dimension) for text in texts]

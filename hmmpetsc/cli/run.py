@@ -36,7 +36,7 @@ def count(text: str) -> int:
 
 def duration(text: str) -> float:
     """Seconds, from a quantity or from Slurm's [D-]HH:MM:SS or MM:SS."""
-    from hmmpetsc.fields import units
+    from hmmpetsc.core import units
 
     if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]\d)", text):
         return sum(int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
@@ -63,10 +63,10 @@ def simulate(path: Path, arguments: argparse.Namespace) -> int:
     # Only now, so that bad input is answered sooner.
     from hmmpetsc.cli.closing import closing_lines
     from hmmpetsc.cli.progress import Console
-    from hmmpetsc.runner import Options, run_case
+    from hmmpetsc.tasks.run import RunOptions, run_case
 
     folder = arguments.output or Path(f"{case.name}-results")
-    options = Options(
+    options = RunOptions(
         arguments.overwrite, arguments.restart, arguments.max_steps, arguments.walltime, arguments.started
     )
     with closing(Console(case.problem.time.end, speaks=comm.rank == 0, quiet=arguments.quiet)) as console:

@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 from hmmpetsc.errors import InputError
 
 if TYPE_CHECKING:
-    from hmmpetsc.arrays import Floats
-    from hmmpetsc.cell.upscale import Upscaled
-    from hmmpetsc.fields.field import Field, Tensor
-    from hmmpetsc.fields.grids import GridRequest
+    from hmmpetsc.core.arrays import Floats
+    from hmmpetsc.model.fields import Field, Tensor
+    from hmmpetsc.model.settings import CellBoundary
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.problem import CellBoundary
+    from hmmpetsc.readers.grids.read import GridRequest
 
 _GRID_OPTIONS = ("key", "unit", "axes", "shape", "size", "layers")
 _ROWS = 40
@@ -55,12 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from hmmpetsc.cell.upscale import upscale
-    from hmmpetsc.parallel.agree import together
+    from hmmpetsc.parallel.agree import collective_errors
     from hmmpetsc.parallel.runtime import MPI
     from hmmpetsc.results.model import write_model
 
     comm = MPI.COMM_WORLD
-    with together(comm):
+    with collective_errors(comm):
         _check_output(arguments)
     rock = _read_case(arguments, comm) if arguments.file.suffix.lower() == ".toml" else _read_grid(arguments, comm)
     blocks, boundary = arguments.blocks, arguments.boundary or rock.boundary
@@ -75,7 +74,7 @@ def main(arguments: argparse.Namespace) -> int:
         box=rock.box,
         comm=comm,
     )
-    with together(comm):
+    with collective_errors(comm):
         if comm.rank == 0:
             losses = write_model(arguments.output, model, rock.thickness) if arguments.output else []
             sys.stderr.writelines(f"note: {notice}\n" for notice in (*rock.notices, *losses))
@@ -118,7 +117,7 @@ def _read_case(arguments: argparse.Namespace, comm: "MPI.Comm") -> _Rock:
 def _read_grid(arguments: argparse.Namespace, comm: "MPI.Comm") -> _Rock:
     from dataclasses import replace
 
-    from hmmpetsc.fields.grids import MissingArray, read_grid, read_permeability
+    from hmmpetsc.readers.grids.read import MissingArray, read_grid, read_permeability
 
     request, cache = _request(arguments), dict[Any, Any]()
     try:
@@ -143,8 +142,8 @@ def _read_grid(arguments: argparse.Namespace, comm: "MPI.Comm") -> _Rock:
 
 
 def _request(arguments: argparse.Namespace) -> "GridRequest":
-    from hmmpetsc.fields import units
-    from hmmpetsc.fields.grids import GridRequest
+    from hmmpetsc.core import units
+    from hmmpetsc.readers.grids.read import GridRequest
 
     for name in ("blocks", "shape", "size"):
         if getattr(arguments, name) is not None and len(getattr(arguments, name)) not in (2, 3):
@@ -172,7 +171,7 @@ def _request(arguments: argparse.Namespace) -> "GridRequest":
 def _json(model: "Upscaled") -> Iterator[str]:
     import numpy as np
 
-    from hmmpetsc.fields.units import MILLIDARCY
+    from hmmpetsc.core.units import MILLIDARCY
 
     blocks = model.permeability.shape[:-2]
     tensor, lower, upper = (values / MILLIDARCY for values in (model.permeability, model.lower, model.upper))
@@ -193,7 +192,7 @@ def _json(model: "Upscaled") -> Iterator[str]:
 def _table(model: "Upscaled", boundary: str, arguments: argparse.Namespace) -> Iterator[str]:
     import numpy as np
 
-    from hmmpetsc.fields.units import MILLIDARCY
+    from hmmpetsc.core.units import MILLIDARCY
 
     blocks, dim = model.permeability.shape[:-2], len(model.edges)
     pairs = [(i, i) for i in range(dim)] + [(i, j) for i in range(dim) for j in range(i + 1, dim)]

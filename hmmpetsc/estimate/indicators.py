@@ -12,22 +12,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
-from hmmpetsc.compiled import fused, leaf
-from hmmpetsc.estimate import reconstruction as rt
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.compiled import fastmath, inline
+from hmmpetsc.estimate import equilibration as rt
+from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.patches import build_patches, circulations
-from hmmpetsc.fields.field import Field, Tensor
-from hmmpetsc.flow.cell_fluxes import CellFluxes
-from hmmpetsc.flow.conductance import packed
 from hmmpetsc.flow.fluxes import Model
 from hmmpetsc.flow.network import Sides
 from hmmpetsc.flow.system import System
 from hmmpetsc.mesh.simplex import sample_points
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.model import curve_tables as tables
+from hmmpetsc.model.curve_tables import Tables, find_row, value
+from hmmpetsc.model.fields import Field, Tensor
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.physics import tables
-from hmmpetsc.physics.tables import Tables, find_row, value
+from hmmpetsc.volumes.coarse.transmissibility import packed
 
 PARTS = ("space", "time", "cell", "linearisation")
 NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
@@ -53,7 +53,7 @@ class Estimate:
         return float(self.totals[NAMES.index(name)])
 
 
-@leaf
+@inline
 def _side_values(model: Model, curves: Tables, sides: Sides, depth: Floats, state: Floats, result: Floats) -> None:
     """`depth` is g · x at each vertex."""
     for i in range(len(state)):
@@ -69,7 +69,7 @@ def _side_values(model: Model, curves: Tables, sides: Sides, depth: Floats, stat
             result[s, rt.SATURATION] = u + value(rows, row, tables.EXCESS, u)
 
 
-@fused
+@fastmath
 def _combine(integrals: Floats, factors: Floats, residual: Floats, least: float, step: float, result: Floats) -> None:
     """`factors` holds, per vertex: C_P H_D, |D|, (β_D / α_D) m_D, (β_D / α_D) a_D, the gap, and the mean of K⁰."""
     for i in range(len(result)):
@@ -121,13 +121,13 @@ class Estimator:
             circulations(mesh, compact, slots),
         )
         self._patches = build_patches(system, compact, slots)
-        with together(mesh.comm):
+        with collective_errors(mesh.comm):
             self._exact = packed(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
 
-        used = values.least[medium.slots]
+        used = values.k_min[medium.slots]
         self._least = float(reduced(mesh.comm, used[used > 0].min(initial=np.inf), MPI.MIN))
-        contrast = values.greatest / np.where(values.least > 0, values.least, np.inf)
-        by_slot = contrast * values.jump, contrast * values.approximation, values.gap
+        contrast = values.k_max / np.where(values.k_min > 0, values.k_min, np.inf)
+        by_slot = contrast * values.flux_jump, contrast * values.sampling_error, values.gap
         means = mesh.dual_means(
             np.column_stack([*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim]), medium.slots
         )
@@ -162,7 +162,7 @@ class Estimator:
         self._sample(self._old)
         weights, own = sample_points(mesh.dim, 2), slice(mesh.own_cells)
         corners, nodal = mesh.points[mesh.cells[own]], self._old[self._cells.sides[own], rt.SATURATION]
-        with together(mesh.comm):
+        with collective_errors(mesh.comm):
             squares = sum((nodal @ w - initial.at(w @ corners)) ** 2 for w in weights)
         eigenvalue = np.pi**2 * ((mesh.base.upper - mesh.base.lower) ** -2.0).sum() * self._least
         return float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(weights) / eigenvalue

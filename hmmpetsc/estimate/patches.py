@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.compiled import kernel
-from hmmpetsc.flow.conductance import SEALED, dot, harmonic, inverse, six, three, times
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import kernel
 from hmmpetsc.flow.system import System
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.simplex import corner_pairs
+from hmmpetsc.volumes.coarse.transmissibility import SEALED, dot, harmonic, inverse, six, three, times
 
 # In place of a second piece, a link on the boundary holds one of these.
 CLOSED, OPEN = -1, -2

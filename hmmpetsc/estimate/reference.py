@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 
 
 class Piece(NamedTuple):

@@ -1,1 +1,1 @@
-"""The coarse schemes, boundaries, wells, SNES and the fixed-point sweep."""
+"""The equations of two-phase flow on any graph of control volumes."""

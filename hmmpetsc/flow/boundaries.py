@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.equations import HELD, OUTLET, Conditions
 from hmmpetsc.flow.network import Network, unknown_for
-from hmmpetsc.flow.rock import meets
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.simplex import face_corners, sample_points
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.problem import Problem
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
-from hmmpetsc.problem import Boundary, Problem
+from hmmpetsc.volumes.coarse.rock_map import meets
 
 # An inflow is integrated on this many divisions of a face, so a `where` that cuts the face gets its share of it.
 _DIVISIONS = {2: 16, 3: 4}
@@ -45,7 +46,7 @@ class Boundaries:
         self.open = np.zeros(len(self.cells), dtype=bool)
         self.inflow = np.zeros((len(self.cells), mesh.dim, 2))
         self.volume_source: Floats | float = 0.0
-        with together(mesh.comm):
+        with collective_errors(mesh.comm):
             counts = self._assign(base_face)
         if empty := np.flatnonzero(reduced(mesh.comm, counts) == 0).tolist():
             remedy = "selects no boundary face. Correct its `where` or `group`, or use a finer mesh"
@@ -85,7 +86,7 @@ class Boundaries:
         mesh = self._mesh
         pressure, shift, unknown = np.zeros((3, mesh.owned))
         conditions = Conditions(np.zeros(mesh.owned, np.int8), pressure, shift, unknown, np.zeros((mesh.owned, 2)))
-        with together(mesh.comm):
+        with collective_errors(mesh.comm):
             for boundary, vertices in self._fixed:
                 self._fix(conditions, boundary, vertices, start, end)
             self._feed(conditions.source, start, end)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.equations import DATUM, FREE, Conditions
 from hmmpetsc.flow.network import Network, compartments
 from hmmpetsc.flow.wells import Wells
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.exchange import gather_rows, reduced
-from hmmpetsc.problem import Problem
 
 # Rates typed to six or seven digits count as balanced.
 _BALANCED = 2e-6

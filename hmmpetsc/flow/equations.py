@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.compiled import leaf
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.fluxes import PI, SATURATION, fractional_flow
 from hmmpetsc.flow.network import Sides
-from hmmpetsc.physics.tables import EXCESS, Tables, find_row, value
+from hmmpetsc.model.curve_tables import EXCESS, Tables, find_row, value
 
 FREE, HELD, OUTLET, DATUM = range(4)
 _LARGEST_CHANGE = 0.2
@@ -36,7 +36,7 @@ class Storage(NamedTuple):
     old_unknown: Floats
 
 
-@leaf
+@inline
 def begin(
     storage: Storage, source: Floats, by_vertex: Floats, step: float, balance: Floats, blocks: Floats, diagonal: Ints
 ) -> None:
@@ -52,7 +52,7 @@ def begin(
             blocks[diagonal[i], 3] = max(rate * by_vertex[i, SATURATION + 1], 1e-9 * storage.scale_volume[i] / step)
 
 
-@leaf
+@inline
 def residuals(
     storage: Storage,
     conditions: Conditions,
@@ -90,7 +90,7 @@ def residuals(
     measures[2], measures[3], measures[4] = step * lost_total, step * lost_wetting, step * rounding
 
 
-@leaf
+@inline
 def finish_blocks(
     storage: Storage,
     conditions: Conditions,
@@ -127,14 +127,14 @@ def finish_blocks(
         blocks[k, 3] += 1.0 if kind == HELD else -scale * slope * balance[i, 0]
 
 
-@leaf
+@inline
 def unknown_range(tables: Tables, table: int, old: float, centred: bool) -> tuple[float, float]:
     """Where the solution lies. Upwinding never drains an immobile phase; the centred schemes may overshoot."""
     margin = 0.5 if centred else 0.0
     return min(tables.mobile[table, 0], old) - margin, max(tables.mobile[table, 1], old) + margin
 
 
-@leaf
+@inline
 def limit_update(
     tables: Tables, sides: Sides, kind: Ints, old: Floats, centred: bool, state: Floats, update: Floats
 ) -> None:

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.compiled import leaf
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.network import Connections, Sides
-from hmmpetsc.physics.tables import (
+from hmmpetsc.model.curve_tables import (
     DIFFUSION,
     EXCESS,
     GLOBAL,
@@ -44,7 +44,7 @@ class Model(NamedTuple):
     """Keeps the Jacobian regular where both phases are stuck, as at a sharp contact at rest."""
 
 
-@leaf
+@inline
 def properties(tables: Tables, sides: Sides, state: Floats, by_side: Floats, by_vertex: Floats) -> None:
     """Evaluate the tables on every local side, and their means at every owned vertex."""
     rows = tables.rows
@@ -67,7 +67,7 @@ def properties(tables: Tables, sides: Sides, state: Floats, by_side: Floats, by_
                 by_vertex[i, PI + 1] += sides.openness[s] * rows[row, GLOBAL + SLOPE]
 
 
-@leaf
+@inline
 def fractional_flow(by_vertex: Floats, i: int) -> tuple[float, float]:
     """λ_w / λ and its derivative."""
     w, n = by_vertex[i, MOBILITY_W], by_vertex[i, MOBILITY_N]
@@ -75,7 +75,7 @@ def fractional_flow(by_vertex: Floats, i: int) -> tuple[float, float]:
     return w / total, (by_vertex[i, MOBILITY_W + 1] * n - by_vertex[i, MOBILITY_N + 1] * w) / total**2
 
 
-@leaf
+@inline
 def least_mobilities(graph: Connections, by_side: Floats, caps: Floats) -> None:
     """For each owned vertex and phase, the least mobility at either end of its connections."""
     for i in range(len(graph.start) - 1):
@@ -90,12 +90,12 @@ def least_mobilities(graph: Connections, by_side: Floats, caps: Floats) -> None:
         caps[i, 0], caps[i, 1] = wetting, nonwetting
 
 
-@leaf
+@inline
 def mobility_caps(caps: Floats, i: int, j: int, t: float) -> tuple[float, float]:
     return (max(caps[i, 0], caps[j, 0]), max(caps[i, 1], caps[j, 1])) if t < 0 else (np.inf, np.inf)
 
 
-@leaf
+@inline
 def _upwinded(by_side: Floats, column: int, si: int, sj: int, t: float, cap: float, drop: float) -> Any:
     """A phase's flux over T, its mobility, and the derivatives by u_i and u_j that come from the mobility."""
     if by_side[si if t * drop >= 0 else sj, column] > cap:
@@ -105,7 +105,7 @@ def _upwinded(by_side: Floats, column: int, si: int, sj: int, t: float, cap: flo
     return by_side[sj, column] * drop, by_side[sj, column], 0.0, by_side[sj, column + 1] * drop
 
 
-@leaf
+@inline
 def _centred(rows: Floats, row: int, column: int, sign: float, ui: float, uj: float, drop: float) -> Any:
     """The same for a Kirchhoff scheme, with the capillary term."""
     middle = (ui + uj) / 2
@@ -114,7 +114,7 @@ def _centred(rows: Floats, row: int, column: int, sign: float, ui: float, uj: fl
     return mobility * drop + diffusion * (ui - uj), mobility, slope + diffusion, slope - diffusion
 
 
-@leaf
+@inline
 def assemble(
     model: Model,
     tables: Tables,
@@ -163,7 +163,7 @@ def assemble(
                 _add(blocks, diagonal[j], -1.0, by_j)
 
 
-@leaf
+@inline
 def _add(blocks: Floats, place: int, sign: float, block: Any) -> None:
     blocks[place, 0] += sign * block[0]
     blocks[place, 1] += sign * block[1]

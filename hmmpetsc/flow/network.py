@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.compiled import kernel
-from hmmpetsc.flow.medium import Medium
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import kernel
+from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.mesh.rows import distinct
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.physics.tables import EXCESS, Tables, find_row, joined, pack, value
+from hmmpetsc.model.curve_tables import EXCESS, Tables, find_row, joined, pack, value
+from hmmpetsc.volumes.coarse.medium import Medium
 
 
 class Sides(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.parallel import native
 from hmmpetsc.parallel.runtime import PETSc

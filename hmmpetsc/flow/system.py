@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.flow import equations, fluxes
 from hmmpetsc.flow.boundaries import Boundaries
 from hmmpetsc.flow.datum import Datums
 from hmmpetsc.flow.equations import FREE, HELD, OUTLET, Storage
-from hmmpetsc.flow.medium import Medium
 from hmmpetsc.flow.network import build_network
 from hmmpetsc.flow.pattern import Pattern
-from hmmpetsc.flow.well_index import Perforations
 from hmmpetsc.flow.wells import Wells
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.model import curve_tables as tables
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.physics import tables
-from hmmpetsc.problem import Problem
+from hmmpetsc.volumes.coarse.medium import Medium
+from hmmpetsc.volumes.coarse.well_index import Perforations
 
 
 class System:

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.compiled import leaf
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.fluxes import MOBILITY_N, MOBILITY_W, PC, PI, fractional_flow
-from hmmpetsc.flow.well_index import Perforations
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import Problem
+from hmmpetsc.volumes.coarse.well_index import Perforations
 
 # A closed perforation keeps this share of its index, or rock whose wells are all closed would have no pressure level.
 LEAK = 1e-9
@@ -37,7 +37,7 @@ class _Arrays(NamedTuple):
     """Where an owned perforation's couplings start among the pattern's extra entries."""
 
 
-@leaf
+@inline
 def _collect(wells: _Arrays, centred: bool, state: Floats, by_vertex: Floats, seen: Floats) -> None:
     for w in range(len(wells.role)):
         for k in range(wells.start[w], wells.start[w + 1]):
@@ -53,7 +53,7 @@ def _collect(wells: _Arrays, centred: bool, state: Floats, by_vertex: Floats, se
                 seen[k, _FRACTION], seen[k, _FRACTION + 1] = fractional_flow(by_vertex, i)
 
 
-@leaf
+@inline
 def _pressure(wells: _Arrays, w: int, seen: Floats, leak: float, opened: Floats) -> tuple[float, bool]:
     """A well's pressure, and whether its rate set it. `opened` gets each perforation's index as it is used."""
     first, last, sign = wells.start[w], wells.start[w + 1], -1.0 if wells.role[w] == _PRODUCER else 1.0
@@ -83,7 +83,7 @@ def _pressure(wells: _Arrays, w: int, seen: Floats, leak: float, opened: Floats)
     return pressure, on_rate and not shut
 
 
-@leaf
+@inline
 def _flow(
     wells: _Arrays,
     seen: Floats,
@@ -126,7 +126,7 @@ def _flow(
                     blocks[place, 3] += share * by_u
 
 
-@leaf
+@inline
 def _perforation(wells: _Arrays, seen: Floats, opened: Floats, pressure: float, k: int) -> tuple[float, float]:
     """The rate into the rock, and its derivative by u at a fixed well pressure."""
     drop = pressure + wells.head[k] - seen[k, _PRESSURE]

@@ -7,7 +7,7 @@ in either orientation. Face `a` of a cell is the one opposite its corner `a`.
 
 from typing import Protocol
 
-from hmmpetsc.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 

@@ -6,8 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags, Floats, Ints
-from hmmpetsc.compiled import kernel
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.compiled import kernel
 from hmmpetsc.mesh.base import SIDES
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.plex import Numbering, build_plex, ghost_graph, localise, number_vertices
-from hmmpetsc.mesh.rows import distinct
 from hmmpetsc.mesh.simplex import face_corners, shape
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI, PETSc

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.mesh.rows import distinct, hashes
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.rows import distinct, hashes
 from hmmpetsc.parallel import native
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI, PETSc

@@ -8,7 +8,7 @@ from hmmpetsc.parallel.runtime import MPI
 
 
 @contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
+def collective_errors(comm: MPI.Comm) -> Iterator[None]:
     """Round a block without communication: if it fails on any rank, all raise the lowest such rank's error."""
     error: Exception | None = None
     try:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hmmpetsc.parallel.runtime import PETSc
 
 
-class Defaults:
+class DefaultOptions:
     """Holds default options until it is closed. Nested solvers read theirs late, so keep it as long as the solver."""
 
     def __init__(self, options: Mapping[str, object], prefix: str = "") -> None:
@@ -21,14 +21,14 @@ class Defaults:
             del database[name]
         self._added = []
 
-    def __enter__(self) -> "Defaults":
+    def __enter__(self) -> "DefaultOptions":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
 
-class Private:
+class PrivateOptions:
     """Options that are set within its `with` blocks exist only there, so that two live simulations share none."""
 
     def __init__(self) -> None:
@@ -36,7 +36,7 @@ class Private:
 
     def __enter__(self) -> None:
         self._outside = set(PETSc.Options().getAll())
-        Defaults({name: value or None for name, value in self._own.items()})
+        DefaultOptions({name: value or None for name, value in self._own.items()})
 
     def __exit__(self, *_: object) -> None:
         database = PETSc.Options()

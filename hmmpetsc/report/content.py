@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.advice import remedy
 from hmmpetsc.errors import InputError
-from hmmpetsc.fine.origin import stored_problem
-from hmmpetsc.problem import Problem
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.curves import history_curves, well_curves
 from hmmpetsc.report.fine import fine_flow, fine_rock
 from hmmpetsc.report.frames import Film
 from hmmpetsc.report.planes import Plane, planes_through
 from hmmpetsc.results import layout
+from hmmpetsc.results.origin import stored_problem
 from hmmpetsc.results.reader import Results, open_fields
+from hmmpetsc.simulation.advice import remedy
 
 
 def gather(results: Results, problem: Problem | None) -> dict[str, Any]:

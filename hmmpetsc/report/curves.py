@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.report.packing import Packed, exact
 
 MOST_WELLS = 24

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmpetsc.arrays import Flags
-from hmmpetsc.fields.units import MILLIDARCY
-from hmmpetsc.fine.locate import holding_cells
-from hmmpetsc.fine.rock import LatticeRock
+from hmmpetsc.core.arrays import Flags
+from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.mesh.box import Box
-from hmmpetsc.problem import Problem
+from hmmpetsc.mesh.lattice import holding_cells
+from hmmpetsc.model.lattice_rock import LatticeRock
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.packing import Packed, exact, logarithm, rounded
 from hmmpetsc.report.planes import Plane
 from hmmpetsc.results import layout

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
-from hmmpetsc.fields.units import MILLIDARCY
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.report.packing import Packed, logarithm, rounded
 from hmmpetsc.report.planes import Plane
 from hmmpetsc.report.sections import Section, sections

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.arrays import Floats
+from hmmpetsc.core.arrays import Floats
 
 Packed = dict[str, Any]
 _MISSING = 65535

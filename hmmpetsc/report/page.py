@@ -4,11 +4,11 @@ import json
 from importlib.util import find_spec
 from pathlib import Path
 
+from hmmpetsc.core.files import partial, removed_on_failure
 from hmmpetsc.errors import InputError
-from hmmpetsc.problem import Problem
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.content import gather
 from hmmpetsc.results import layout
-from hmmpetsc.results.files import partial, removed_on_failure
 from hmmpetsc.results.reader import Results
 
 _ASSETS = Path(__file__).with_name("assets")

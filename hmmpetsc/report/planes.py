@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
-from hmmpetsc.fine.locate import middles
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.lattice import middles
 
 
 @dataclass(frozen=True, eq=False)

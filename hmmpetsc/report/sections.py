@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats, Ints
-from hmmpetsc.fine.locate import BATCH, Interpolation, interpolation
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.mesh.lattice import BATCH, Interpolation, interpolation
 from hmmpetsc.report.packing import Packed, exact, logarithm, rounded
 from hmmpetsc.report.planes import Plane
 

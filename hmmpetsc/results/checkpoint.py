@@ -15,14 +15,14 @@ import h5py
 from numpy.typing import NDArray
 
 from hmmpetsc import __version__
+from hmmpetsc.core.files import flush_to_disk, partial, removed_on_failure, to_json
+from hmmpetsc.core.tags import Tagged
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import State
 from hmmpetsc.results import layout
-from hmmpetsc.results.files import flush_to_disk, partial, removed_on_failure, to_json
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
-from hmmpetsc.tags import Tagged
+from hmmpetsc.simulation.records import RestartState
 
 FORMAT_VERSION = 1
 KEPT = 2
@@ -30,7 +30,7 @@ _SEAL_BYTES = 512
 
 
 @dataclass(frozen=True)
-class Mark(Tagged):
+class CheckpointHeader(Tagged):
     """Where a run stands, beside the simulation's own state."""
 
     time: float
@@ -48,7 +48,7 @@ class Mark(Tagged):
     }
 
 
-class Checkpoint:
+class CheckpointFile:
     """An open checkpoint, of which each rank reads the rows that it wants."""
 
     def __init__(self, path: Path) -> None:
@@ -61,7 +61,7 @@ class Checkpoint:
                 f"{path}: hmmpetsc {attributes['program_version']} wrote this checkpoint, in a format that "
                 f"hmmpetsc {__version__} does not know. Upgrade hmmpetsc"
             )
-        self.mark = Mark.from_record(json.loads(attributes["mark"]))
+        self.mark = CheckpointHeader.from_record(json.loads(attributes["mark"]))
         self.scalars: Mapping[str, Any] = json.loads(attributes["scalars"])
 
     def length(self, name: str) -> int:
@@ -74,7 +74,7 @@ class Checkpoint:
         self._file.close()
 
 
-def write_checkpoint(comm: MPI.Comm, path: Path, state: State, mark: Mark, case: str) -> None:
+def write_checkpoint(comm: MPI.Comm, path: Path, state: RestartState, mark: CheckpointHeader, case: str) -> None:
     """Collective. The file is no checkpoint until rank 0 has called `commit`."""
     attributes = {
         "format_version": FORMAT_VERSION,

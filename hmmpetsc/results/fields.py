@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.core.files import partial
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import Snapshot
-from hmmpetsc.results.files import partial
 from hmmpetsc.results.hdf5 import write_arrays
 from hmmpetsc.results.xdmf import VIEW, Entry
+from hmmpetsc.simulation.records import Snapshot
 
 FORMAT_VERSION = 1
 
@@ -24,7 +24,7 @@ def write_fields(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint: st
             arrays[f"{VIEW}/{name}"] = _in_three_dimensions(values)
     attributes = {"format_version": FORMAT_VERSION, "time": float(snapshot.time), "fingerprint": fingerprint}
     forms = write_arrays(comm, partial(path), attributes, arrays)
-    with together(comm):
+    with collective_errors(comm):
         if comm.rank == 0:
             partial(path).replace(path)
     return Entry(path, snapshot.time, forms)

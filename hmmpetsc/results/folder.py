@@ -14,7 +14,7 @@ _PATIENCE = 2.0
 """Seconds to wait for the lock: the ranks of a killed run take a moment to die."""
 
 
-class Claim:
+class FolderLock:
     """The right to write into a folder. The lock dies with its process, so a killed run blocks nothing."""
 
     def __init__(self, folder: Path, overwrite: bool, restart: bool) -> None:

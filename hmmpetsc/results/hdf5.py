@@ -15,9 +15,9 @@ import numpy as np
 from h5py import h5d, h5p, h5s, h5t
 from numpy.typing import NDArray
 
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.core.files import removed_on_failure
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.results.files import removed_on_failure
 from hmmpetsc.results.xdmf import Forms
 
 PIECE_BYTES = 4 << 20
@@ -75,7 +75,7 @@ def write_arrays(
     spreads = _spreads(comm, arrays)
     private = comm.Dup()
     try:
-        with together(comm):
+        with collective_errors(comm):
             if comm.rank > 0:
                 _send(private, spreads, arrays)
             else:

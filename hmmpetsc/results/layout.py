@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from hmmpetsc.core.files import PARTIAL
+
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
 WELLS = "wells.csv"
@@ -14,8 +16,6 @@ FIELDS = "fields"
 CHECKPOINTS = "checkpoints"
 FINE = "fine"
 LOCK = ".hmmpetsc-lock"
-PARTIAL = ".partial"
-"""Ends the name of a file that is still being written."""
 
 _NUMBERED = re.compile(r"[0-9]{6,}\.h5")
 

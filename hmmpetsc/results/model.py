@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmpetsc.arrays import Floats
-from hmmpetsc.cell.upscale import Upscaled
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.files import partial, removed_on_failure
+from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.units import MILLIDARCY
-from hmmpetsc.results.files import partial, removed_on_failure
+from hmmpetsc.model.upscaled import UpscaledModel
 
 GRDECL_SUFFIXES, HDF5_SUFFIXES = (".grdecl", ".inc"), (".h5", ".hdf5")
 
@@ -23,7 +23,7 @@ def check_model_path(path: Path) -> None:
         raise InputError(f"{path}: there is no folder {path.parent}. Make it first")
 
 
-def write_model(path: Path, model: Upscaled, thickness: float = 1.0) -> list[str]:
+def write_model(path: Path, model: UpscaledModel, thickness: float = 1.0) -> list[str]:
     """Call on one rank. Returns what the format could not hold. `thickness` is that of a 2D model, in metres."""
     check_model_path(path)
     is_whole = path.suffix.lower() in HDF5_SUFFIXES
@@ -37,7 +37,7 @@ def write_model(path: Path, model: Upscaled, thickness: float = 1.0) -> list[str
     return [] if is_whole else [f"{path}: {loss}" for loss in _losses(model)]
 
 
-def _write_hdf5(path: Path, model: Upscaled) -> None:
+def _write_hdf5(path: Path, model: UpscaledModel) -> None:
     import h5py
 
     with h5py.File(path, "w") as file:
@@ -50,7 +50,7 @@ def _write_hdf5(path: Path, model: Upscaled) -> None:
             file[f"edges_{axis}"] = edges
 
 
-def _losses(model: Upscaled) -> Iterator[str]:
+def _losses(model: UpscaledModel) -> Iterator[str]:
     diagonal = np.sqrt(np.diagonal(model.permeability, axis1=-2, axis2=-1))
     scale = diagonal[..., :, None] * diagonal[..., None, :]
     dropped = np.triu(np.abs(model.permeability) / np.where(scale > 0, scale, 1.0), 1).max()
@@ -63,7 +63,7 @@ def _losses(model: Upscaled) -> Iterator[str]:
         yield "there is no porosity to write, and a simulator will need PORO"
 
 
-def _grdecl(model: Upscaled, thickness: float) -> Iterator[str]:
+def _grdecl(model: UpscaledModel, thickness: float) -> Iterator[str]:
     dim = len(model.edges)
     widths = [np.diff(edges) for edges in model.edges] + [np.array([thickness])] * (3 - dim)
     shape = tuple(len(axis) for axis in widths)

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.results import layout
 from hmmpetsc.results.summary import read_summary

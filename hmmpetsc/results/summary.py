@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hmmpetsc.core.files import to_json, write_text
 from hmmpetsc.results import layout
-from hmmpetsc.results.files import to_json, write_text
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:

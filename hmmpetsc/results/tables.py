@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
 
+from hmmpetsc.core.files import naming, write_text
 from hmmpetsc.errors import InputError
-from hmmpetsc.results.files import naming, write_text
 
 WELL_COLUMNS = ("time", "well", "pressure", "wetting_rate", "nonwetting_rate")
 Row = Mapping[str, float | str]

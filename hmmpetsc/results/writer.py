@@ -6,24 +6,24 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
-from hmmpetsc.parallel.agree import together
+from hmmpetsc.core.files import flush_to_disk
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import Record, Snapshot, State
 from hmmpetsc.results import layout
-from hmmpetsc.results.checkpoint import Mark, commit, write_checkpoint
+from hmmpetsc.results.checkpoint import CheckpointHeader, commit, write_checkpoint
 from hmmpetsc.results.fields import write_fields
-from hmmpetsc.results.files import flush_to_disk
 from hmmpetsc.results.folder import remove
 from hmmpetsc.results.reader import read_entry
 from hmmpetsc.results.tables import WELL_COLUMNS, Table, rows_until
 from hmmpetsc.results.xdmf import extend_index, write_index
+from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord
 
 Value = TypeVar("Value")
 
 
 def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
     """Collective. Rank 0 acts, and every rank gets its result or its error."""
-    with together(comm):
+    with collective_errors(comm):
         result = action() if comm.rank == 0 else None
     return comm.bcast(result)
 
@@ -41,7 +41,7 @@ class Writer:
         self.field_files = 0
         self.last_field_time: float | None = None
 
-    def start(self, record: Record) -> None:
+    def start(self, record: StepRecord) -> None:
         """Replace whatever results the folder holds by the row for time 0."""
 
         def begin() -> None:
@@ -52,15 +52,15 @@ class Writer:
         on_first_rank(self._comm, begin)
         self.add_record(record)
 
-    def resume(self, record: Record, mark: Mark, damaged: Sequence[Path]) -> list[str]:
+    def resume(self, record: StepRecord, mark: CheckpointHeader, damaged: Sequence[Path]) -> list[str]:
         """Cut the results back to a checkpoint. Returns a warning for each file that lacks something before it."""
         self.field_files = mark.field_files
         warnings = on_first_rank(self._comm, lambda: self._cut_back(record, mark, damaged))
         self.last_field_time = self._comm.bcast(self.last_field_time)
         return warnings
 
-    def add_record(self, record: Record) -> None:
-        with together(self._comm):
+    def add_record(self, record: StepRecord) -> None:
+        with collective_errors(self._comm):
             if self._comm.rank == 0:
                 self._collect(wait=False)
                 self._history.add([record.history])
@@ -71,12 +71,12 @@ class Writer:
         path = layout.field_path(self.folder, self.field_files)
         entry = write_fields(self._comm, path, snapshot, self._fingerprint)
         self.field_files, self.last_field_time = self.field_files + 1, snapshot.time
-        with together(self._comm):
+        with collective_errors(self._comm):
             if self._comm.rank == 0:
                 extend_index(self.folder / layout.INDEX, entry)
                 self._pending.append(self._disk.submit(_flush, path, path.parent))
 
-    def add_checkpoint(self, state: State, mark: Mark, case: str) -> None:
+    def add_checkpoint(self, state: RestartState, mark: CheckpointHeader, case: str) -> None:
         path = layout.checkpoint_path(self.folder, mark.steps)
         write_checkpoint(self._comm, path, state, mark, case)
         self.settle()
@@ -101,12 +101,12 @@ class Writer:
         commit(path)
 
     def _open(
-        self, record: Record, history: Sequence[dict[str, str]] = (), wells: Sequence[dict[str, str]] = ()
+        self, record: StepRecord, history: Sequence[dict[str, str]] = (), wells: Sequence[dict[str, str]] = ()
     ) -> None:
         self._history = Table(self.folder / layout.HISTORY, record.history, history)
         self._wells = Table(self.folder / layout.WELLS, WELL_COLUMNS, wells)
 
-    def _cut_back(self, record: Record, mark: Mark, damaged: Sequence[Path]) -> list[str]:
+    def _cut_back(self, record: StepRecord, mark: CheckpointHeader, damaged: Sequence[Path]) -> list[str]:
         history, wells = (rows_until(self.folder / name, mark.time) for name in (layout.HISTORY, layout.WELLS))
         fields = layout.numbered(self.folder / layout.FIELDS)
         kept = [read_entry(path) for path in fields if int(path.stem) < mark.field_files]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hmmpetsc.results.files import naming, write_text
+from hmmpetsc.core.files import naming, write_text
 
 Forms = Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]
 """The shape and the type of each dataset in a file."""

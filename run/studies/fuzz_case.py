@@ -26,9 +26,9 @@ from hmmpetsc.case.containers import tables
 from hmmpetsc.case.definition import CASE
 from hmmpetsc.case.description import describe
 from hmmpetsc.case.survey import Survey
+from hmmpetsc.core import units
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields import units
-from hmmpetsc.fields.formula import Formula
+from hmmpetsc.model.formula import Formula
 
 SLOW = 10.0
 KEYS = sorted({key.name for table in tables(CASE) for key in table.keys})

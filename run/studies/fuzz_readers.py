@@ -24,9 +24,9 @@ import meshio
 import numpy as np
 
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.grids import GridRequest, read_permeability
-from hmmpetsc.fields.tables import read_capillary_pressure, read_relative_permeability
-from hmmpetsc.mesh.importer import read_mesh
+from hmmpetsc.readers.grids.read import GridRequest, read_permeability
+from hmmpetsc.readers.meshes.read import read_mesh
+from hmmpetsc.readers.saturation_tables import read_capillary_pressure, read_relative_permeability
 
 MESHES = Path(__file__).resolve().parents[2] / "tests/fixtures/meshes"
 TEXTS = {

@@ -21,21 +21,24 @@ def main(case: str, steps: str, *settings: str) -> None:
     comm = MPI.COMM_WORLD
     petsc4py.init(["probe", *(word for each in settings if each.startswith("-") for word in each.split("=", 1))])
     from hmmpetsc.case import load_case
-    from hmmpetsc.problem import Multiscale
-    from hmmpetsc.simulation import Simulation
+    from hmmpetsc.model.settings import MultiscaleSettings
+    from hmmpetsc.simulation.loop import TimeLoop
 
     overrides = [each for each in settings if not each.startswith("-")]
     problem = load_case(case, overrides, comm).problem
     # A tiny run first loads every kernel, so that neither time nor memory counts start-up.
     tiny = replace(
-        problem, mesh=replace(problem.mesh, shape=(4,) * problem.mesh.dim), multiscale=Multiscale(False), wells=()
+        problem,
+        mesh=replace(problem.mesh, shape=(4,) * problem.mesh.dim),
+        multiscale=MultiscaleSettings(False),
+        wells=(),
     )
-    warm = Simulation(tiny, comm)
+    warm = TimeLoop(tiny, comm)
     warm.step()
     warm.close()
 
     before, started = megabytes(), time.perf_counter()
-    simulation = Simulation(problem, comm)
+    simulation = TimeLoop(problem, comm)
     ready, setup = time.perf_counter(), dict(simulation.clock.seconds)
     while simulation.steps < int(steps) and not simulation.finished:
         simulation.step()

@@ -25,10 +25,10 @@ READ = """
 import re, sys, time
 from pathlib import Path
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.eclipse import grdecl
-from hmmpetsc.fields.grids import GridRequest, read_grid, read_permeability
-from hmmpetsc.fields.tables import read_relative_permeability
-from hmmpetsc.mesh.importer import read_mesh
+from hmmpetsc.readers.eclipse import grdecl
+from hmmpetsc.readers.grids.read import GridRequest, read_grid, read_permeability
+from hmmpetsc.readers.saturation_tables import read_relative_permeability
+from hmmpetsc.readers.meshes.read import read_mesh
 kind, path, cache, outcome = sys.argv[1], Path(sys.argv[2]), {}, "read"
 start, busy = time.perf_counter(), time.process_time()
 try:

@@ -44,13 +44,13 @@ def two_scale(periods, end):
 def resolved_flow(case, cells, edges):
     """The velocity in each triangle of the resolved run, averaged over the two of each voxel; and the pressure."""
     from hmmpetsc.case import build_case
-    from hmmpetsc.fine.locate import middles
+    from hmmpetsc.core.lattice import middles
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.simulation import Simulation
+    from hmmpetsc.simulation.loop import TimeLoop
 
     case = case | {"mesh": case["mesh"] | {"cells": list(cells)}, "multiscale": {"enabled": False}}
     problem = build_case(case, DATA / "cases").problem
-    with closing(Simulation(problem, MPI.COMM_SELF)) as simulation:
+    with closing(TimeLoop(problem, MPI.COMM_SELF)) as simulation:
         while not simulation.finished:
             simulation.step()
         frame, velocity = simulation.snapshot(), simulation._now.fluxes.cell_velocities()

@@ -20,7 +20,7 @@ SIZES = [("five_spot", (999, 999), 5), ("gravity_3d", (99, 99, 99), 3), ("five_s
 
 def enlarge(results, bricks, times):
     """Replace the field files by some on a finer box."""
-    from hmmpetsc.fine.locate import lattice_points
+    from hmmpetsc.core.lattice import lattice_points
     from hmmpetsc.mesh.box import kuhn_simplices
 
     dim, shape, extent = len(bricks), np.add(bricks, 1), results.frame().points.max(axis=0)

@@ -178,16 +178,16 @@ def pool(_):
 
 def pool_worker():
     from hmmpetsc.cell.pool import CellPool
-    from hmmpetsc.fields.field import Grid, Tensor
+    from hmmpetsc.model.fields import Grid, Tensor
+    from hmmpetsc.model.settings import MultiscaleSettings
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.problem import Multiscale
 
     comm, rock, cells = MPI.COMM_WORLD, spe10(), np.array([15, 55, 17])
     size = VOXEL * rock["kx"].shape
     edges = tuple(np.arange(count + 1) * step for count, step in zip(rock["kx"].shape, VOXEL, strict=True))
     level, upright = (Grid(np.ascontiguousarray(rock[name], float), edges) for name in ("kx", "kz"))
     points = np.array_split(np.array(list(np.ndindex(*cells + 1))) * size / cells, comm.size)[comm.rank]
-    cell_pool = CellPool(comm, Multiscale(), [Tensor.diagonal(level, level, upright)], 0 * size, size, True)
+    cell_pool = CellPool(comm, MultiscaleSettings(), [Tensor.diagonal(level, level, upright)], 0 * size, size, True)
     # The first, small round loads the kernels.
     for centres in (points[:4] + 1, points):
         comm.Barrier()

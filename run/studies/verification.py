@@ -4,7 +4,8 @@ import sys
 
 import numpy as np
 
-from hmmpetsc.mesh.simplex import locate, shape
+from hmmpetsc.mesh.locate import locate
+from hmmpetsc.mesh.simplex import shape
 from run.studies.plots import INK, SERIES, figure, rank_correlation, save, table
 from tests import exact, flows
 

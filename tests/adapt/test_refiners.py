@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hmmpetsc.adapt.refine import REFINERS, refine_towards
-from hmmpetsc.discretisation import Context, Discretisation
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
+from hmmpetsc.simulation.discretisation import Context, Discretisation
 from tests import flows
-from tests.flow.test_physics import skewed
+from tests.simulation.test_physics import skewed
 
 
 def blob(base, leaves, random, top, refiner="bisection"):

@@ -5,9 +5,19 @@ import pytest
 
 from hmmpetsc import examples
 from hmmpetsc.case import build_case, load_case
-from hmmpetsc.fields.field import Constant
-from hmmpetsc.physics import curves
-from hmmpetsc.problem import Adapt, Checkpoint, Equilibrium, Multiscale, Output, Schedule, Solver, Time, Well
+from hmmpetsc.model import curves
+from hmmpetsc.model.fields import Constant
+from hmmpetsc.model.problem import Equilibrium
+from hmmpetsc.model.schedule import Schedule
+from hmmpetsc.model.settings import (
+    AdaptSettings,
+    CheckpointSettings,
+    MultiscaleSettings,
+    OutputSettings,
+    SolverSettings,
+    TimeSettings,
+)
+from hmmpetsc.model.wells import Well
 from tests.case.support import SOLID, TEXT, load, written
 from tests.support import SHARED_CASES, python
 
@@ -26,10 +36,10 @@ def test_units_and_defaults(tmp_path):
     assert millidarcies(problem.rocks[0].permeability, (1, 1))[0] == pytest.approx(100 * np.eye(2))
     assert problem.rocks[0].capillary_pressure == curves.NO_CAPILLARITY
     assert problem.wells == (Well("A", 0.1, ((1, 2),), "wetting", Schedule((0,), (pytest.approx(1e-4),))),)
-    assert problem.time == Time(10 * DAY, 0.1 * DAY)
+    assert problem.time == TimeSettings(10 * DAY, 0.1 * DAY)
     assert problem.fluids.gravity == (0, 0)
     settings = problem.multiscale, problem.solver, problem.adapt, problem.output, problem.checkpoint
-    assert settings == (Multiscale(), Solver(), Adapt(), Output(), Checkpoint())
+    assert settings == (MultiscaleSettings(), SolverSettings(), AdaptSettings(), OutputSettings(), CheckpointSettings())
     assert case.document["time"] == {"end": "10 day", "step": 8640, "adaptive": True}
     assert case.document["mesh"]["thickness"] == 1
 
@@ -75,7 +85,7 @@ def test_the_other_keys(tmp_path):
     assert problem.rocks[0].capillary_pressure == curves.VanGenuchtenPressure(3, 0.002)
     assert problem.initial == Equilibrium(pytest.approx(0.9144))
     assert problem.sources[0].at(np.array([[2.0, 0]]), DAY) == pytest.approx(2)
-    assert problem.multiscale == Multiscale(window=(2e-3, 2e-3), sampling=(3, 3), cache=10)
+    assert problem.multiscale == MultiscaleSettings(window=(2e-3, 2e-3), sampling=(3, 3), cache=10)
     assert problem.solver.petsc == {"ksp_type": "cg", "ksp_rtol": "1e-09", "snes_monitor": "", "a": "false", "b": "1,2"}
 
 

@@ -8,7 +8,7 @@ import pytest
 from hmmpetsc.cell.upscale import upscale
 from hmmpetsc.errors import SolverError
 from hmmpetsc.parallel.exchange import gather_rows
-from hmmpetsc.parallel.options import Defaults
+from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import MPI
 from tests.cell.rocks import ask, formula, grid, isotropic, make_pool, rough, vertices
 
@@ -42,6 +42,9 @@ for rock, cells, settings in (
 model = upscale(isotropic(rough((9, 9))), grid(rough((9, 9), 1)), (2, 1), two_sided=True, comm=comm)
 show(model.solves, model.permeability, model.porosity)
 
-with make_pool(isotropic(rough((12, 12))), comm=comm) as pool, Defaults({"pc_type": "none", "ksp_max_it": 1}, "cell_"):
+with (
+    make_pool(isotropic(rough((12, 12))), comm=comm) as pool,
+    DefaultOptions({"pc_type": "none", "ksp_max_it": 1}, "cell_"),
+):
     with pytest.raises(SolverError):
         ask(pool, [0.5, 0.5], 1.0)

@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from hmmpetsc.cell.pool import CellPool
-from hmmpetsc.fields.field import Grid, Tensor
-from hmmpetsc.fields.formula import Formula
+from hmmpetsc.model.fields import Grid, Tensor
+from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.settings import MultiscaleSettings
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import Multiscale
 
 BOUNDARIES = ("periodic", "dirichlet", "neumann")
 
@@ -50,7 +50,9 @@ def vertices(*cells):
 
 
 def make_pool(rock, indicators=True, comm=MPI.COMM_SELF, **settings):
-    return closing(CellPool(comm, Multiscale(**settings), [rock], np.zeros(rock.dim), np.ones(rock.dim), indicators))
+    return closing(
+        CellPool(comm, MultiscaleSettings(**settings), [rock], np.zeros(rock.dim), np.ones(rock.dim), indicators)
+    )
 
 
 def ask(pool, centres, sizes, refinement=0):

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hmmpetsc.cell.pool import CellPool
 from hmmpetsc.errors import InputError, SolverError
-from hmmpetsc.parallel.options import Defaults
+from hmmpetsc.model.settings import MultiscaleSettings
+from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.problem import Multiscale
 from tests.cell.rocks import BOUNDARIES, ask, formula, is_below, isotropic, make_pool, rough, vertices, whole
 from tests.support import ROOT, python
 
@@ -59,7 +59,7 @@ def test_values_do_not_depend_on_the_other_windows(shape, cells, boundary):
 
 def test_sources_are_kept_apart():
     rocks = [isotropic(rough((4, 4))), formula(LAMINATE), isotropic(rough((4, 4), 1))]
-    with closing(CellPool(MPI.COMM_SELF, Multiscale(), rocks, np.zeros(2), np.ones(2), True)) as pool:
+    with closing(CellPool(MPI.COMM_SELF, MultiscaleSettings(), rocks, np.zeros(2), np.ones(2), True)) as pool:
         found = pool.evaluate(np.array([2, 0, 1]), np.full((3, 2), 0.5), np.ones((3, 2)), np.zeros(3, int))
     assert_array_equal(found.tensor, [whole(rocks[source]).tensor[0] for source in (2, 0, 1)])
 
@@ -100,19 +100,19 @@ def test_two_scale_cells_are_one_solve_whatever_the_period():
 def test_each_indicator_falls_with_its_own_parameter():
     with make_pool(formula(LAMINATE), resolution=16) as pool:
         finer = [ask(pool, [0.5, 0.5], 1e-9, refinement) for refinement in range(3)]
-        smaller = [ask(pool, [0.5, 0.5], size, 2).approximation[0] for size in (0.4, 0.2, 0.1)]
-    for name, ratio in (("jump", 2), ("approximation", 2), ("gap", 4)):
+        smaller = [ask(pool, [0.5, 0.5], size, 2).sampling_error[0] for size in (0.4, 0.2, 0.1)]
+    for name, ratio in (("flux_jump", 2), ("sampling_error", 2), ("gap", 4)):
         values = np.concatenate([getattr(found, name) for found in finer])
         assert_allclose(values[:-1] / values[1:], ratio, rtol=0.1)
     # K changes by H / 2 over 1 + x. The flux is constant across the layers, and K times a unit vector along them.
     flux = 1.5 * np.sqrt(0.76 + 4 + 1.8**2 / 2)
-    assert_allclose(np.array(smaller) - finer[2].approximation, flux * np.array([0.2, 0.1, 0.05]) / 1.5, rtol=0.01)
+    assert_allclose(np.array(smaller) - finer[2].sampling_error, flux * np.array([0.2, 0.1, 0.05]) / 1.5, rtol=0.01)
 
 
 def test_indicators_can_be_left_out():
     with make_pool(formula(LAMINATE), indicators=False) as pool:
         found = ask(pool, [0.0, 0.5], 0.1)
-    assert found.jump[0] == found.approximation[0] == 0
+    assert found.flux_jump[0] == found.sampling_error[0] == 0
     assert_allclose(found.lower[0], np.sqrt(0.76) * np.eye(2), rtol=1e-5)
 
 
@@ -195,7 +195,7 @@ def test_negative_rock_is_refused():
 )
 def test_petsc_options_choose_the_solver(options, capfd):
     rock = isotropic(rough((12, 12), spread=1))
-    with Defaults({**options, "ksp_rtol": 1e-10, "ksp_view": ""}, "cell_"):
+    with DefaultOptions({**options, "ksp_rtol": 1e-10, "ksp_view": ""}, "cell_"):
         found = whole(rock)
     assert_allclose(found.tensor, whole(rock).tensor, atol=1e-9)
     assert f"type: {options['pc_type']}" in capfd.readouterr().out
@@ -207,19 +207,19 @@ def test_iteration_agrees_with_factorisation_under_contrast(kind, boundary):
     noise = rough((10, 11, 12), spread=3)
     values = {"rough": noise, "islands": np.where(noise > 40, 1, 1e-11), "dead": noise * (noise > 0.3)}[kind]
     found = whole(isotropic(values), boundary=boundary)
-    with Defaults({"pc_type": "cholesky"}, "cell_"):
+    with DefaultOptions({"pc_type": "cholesky"}, "cell_"):
         direct = whole(isotropic(values), boundary=boundary)
     for name in ("lower", "upper"):
         assert_allclose(np.diag(getattr(found, name)[0]), np.diag(getattr(direct, name)[0]), rtol=2e-3)
 
 
 def test_an_unknown_solver_is_bad_input():
-    with Defaults({"pc_type": "unheard"}, "cell_"), pytest.raises(InputError, match="unheard"):
+    with DefaultOptions({"pc_type": "unheard"}, "cell_"), pytest.raises(InputError, match="unheard"):
         whole(isotropic(rough((3, 3))))
 
 
 def test_a_failed_solve_raises():
-    with Defaults({"pc_type": "none", "ksp_max_it": 1}, "cell_"), pytest.raises(SolverError, match="DIVERGED_"):
+    with DefaultOptions({"pc_type": "none", "ksp_max_it": 1}, "cell_"), pytest.raises(SolverError, match="DIVERGED_"):
         whole(isotropic(rough((12, 12))))
 
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hmmpetsc.cell.correctors import correctors
-from hmmpetsc.cell.tensors import mean_and_gap
 from hmmpetsc.cell.upscale import upscale
-from hmmpetsc.fields.field import Constant, Tensor
-from hmmpetsc.problem import Multiscale
+from hmmpetsc.core.tensors.stacks import mean_and_gap
+from hmmpetsc.model.fields import Constant, Tensor
+from hmmpetsc.model.settings import MultiscaleSettings
 from tests.cell.rocks import (
     BOUNDARIES,
     anisotropic,
@@ -53,7 +53,7 @@ def test_laminates_of_full_tensors_follow_backus(dim):
     rock = np.broadcast_to(stack.reshape(4, *[1] * (dim - 1), dim, dim), (4, *[2] * (dim - 1), dim, dim))
     found = whole(anisotropic(rock))
     assert_allclose([found.lower[0], found.tensor[0], found.upper[0]], [exact] * 3, rtol=1e-10)
-    assert found.jump[0] < 1e-12
+    assert found.flux_jump[0] < 1e-12
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_bounds_and_boundary_conditions_are_ordered(shape, seed, is_full):
     for found in (periodic, dirichlet, neumann):
         chain = [harmonic, found.lower[0], found.tensor[0], found.upper[0], arithmetic]
         assert is_below(np.array(chain[:-1]), np.array(chain[1:]))
-        assert_allclose([found.least[0], found.greatest[0]], np.sort(np.linalg.eigvalsh(flat).ravel())[[0, -1]])
+        assert_allclose([found.k_min[0], found.k_max[0]], np.sort(np.linalg.eigvalsh(flat).ravel())[[0, -1]])
     for name in ("lower", "upper"):
         assert is_below(getattr(neumann, name), getattr(periodic, name))
         assert is_below(getattr(periodic, name), getattr(dirichlet, name))
@@ -145,7 +145,7 @@ def test_sum_by_edges_is_p1(shape, seed, boundary):
     general = whole(anisotropic(values[..., None, None] * np.eye(len(shape))), boundary=boundary)
     special = whole(isotropic(values), boundary=boundary)
     assert_allclose(special.upper, general.upper, atol=1e-10 * values.max())
-    assert_allclose([special.jump, special.approximation], [general.jump, general.approximation], atol=1e-8)
+    assert_allclose([special.flux_jump, special.sampling_error], [general.flux_jump, general.sampling_error], atol=1e-8)
 
 
 @given(seeds, st.sampled_from([2, 3]))
@@ -166,7 +166,7 @@ def test_a_dead_wall_gives_exact_zeros(shape, boundary):
     for tensor in (found.lower[0], found.tensor[0], found.upper[0]):
         assert np.isfinite(tensor).all() and not tensor[0].any() and not tensor[:, 0].any()
         assert boundary == "neumann" or np.linalg.eigvalsh(tensor[1:, 1:])[0] > 0.05
-    assert found.least[0] == pytest.approx(values[values > 0].min())
+    assert found.k_min[0] == pytest.approx(values[values > 0].min())
 
 
 def test_a_crooked_wall_seals_and_dead_rock_is_zero():
@@ -176,7 +176,7 @@ def test_a_crooked_wall_seals_and_dead_rock_is_zero():
         tensor = whole(rock).tensor[0]
         assert_array_equal(tensor != 0, [[False, False], [False, True]])
     dead = whole(isotropic(np.zeros((3, 3))))
-    assert not any(values.any() for values in (dead.tensor, dead.least, dead.jump, dead.approximation, dead.gap))
+    assert not any(values.any() for values in (dead.tensor, dead.k_min, dead.flux_jump, dead.sampling_error, dead.gap))
 
 
 @given(shapes, seeds, st.sampled_from(BOUNDARIES), st.booleans(), st.booleans())
@@ -208,7 +208,7 @@ def test_zero_vertical_permeability_leaves_the_layers_apart():
 def test_correctors_carry_the_tensor(shape, boundary):
     dim, size = len(shape), np.array([6.0, 2.0, 3.0][: len(shape)])
     rock = isotropic(rough(shape), tuple(np.linspace(0, s, n + 1) for s, n in zip(size, shape, strict=True)))
-    (found,) = correctors(rock, Multiscale(boundary=boundary), 0 * size, size, size[None] / 2, size[None])
+    (found,) = correctors(rock, MultiscaleSettings(boundary=boundary), 0 * size, size, size[None] / 2, size[None])
     tensor = upscale(rock, boundary=boundary).upper.reshape(dim, dim)
     assert_allclose(found.flux[0].reshape(-1, dim, dim).mean(axis=0), tensor, atol=1e-10)
     assert_allclose(found.edges[0][0], rock.edges[0])
@@ -217,7 +217,7 @@ def test_correctors_carry_the_tensor(shape, boundary):
 def test_corrector_of_a_laminate_is_the_sawtooth():
     rock = isotropic([[1.0], [3.0]], (np.array([0.0, 2.0, 4.0]), np.array([0.0, 1.0])))
     size = np.array([4.0, 1.0])
-    (found,) = correctors(rock, Multiscale(), 0 * size, size, size[None] / 2, size[None])
+    (found,) = correctors(rock, MultiscaleSettings(), 0 * size, size, size[None] / 2, size[None])
     assert_allclose(found.nodal[0, :, 0], [[-0.5, 0], [0.5, 0], [-0.5, 0]], atol=1e-12)
     assert_allclose(found.flux[0, :, 0], [np.diag([1.5, 1]), np.diag([1.5, 3])], atol=1e-12)
 
@@ -225,7 +225,7 @@ def test_corrector_of_a_laminate_is_the_sawtooth():
 def test_jump_matches_a_sum_over_the_edges_by_hand():
     count, values = 4, rough((4, 4))
     ones = np.ones((1, 2))
-    (found,) = correctors(isotropic(values), Multiscale(), 0 * ones[0], ones[0], ones / 2, ones)
+    (found,) = correctors(isotropic(values), MultiscaleSettings(), 0 * ones[0], ones[0], ones / 2, ones)
     w = found.nodal[0]
     along_x, along_y = count * np.diff(w, axis=0) + [1, 0], count * np.diff(w, axis=1) + [0, 1]
     below = values[..., None, None] * np.stack([along_x[:, :-1], along_y[1:]], axis=-1)
@@ -233,4 +233,4 @@ def test_jump_matches_a_sum_over_the_edges_by_hand():
     diagonal = ((below - above) @ [1, -1]) ** 2 / 2 * np.sqrt(2) * np.sqrt(2)
     sides = (below - np.roll(above, -1, 0))[..., 0] ** 2 + (above - np.roll(below, -1, 1))[..., 1] ** 2
     exact = np.sqrt(diagonal.sum() + np.sqrt(5) * sides.sum()) / count
-    assert whole(isotropic(values)).jump[0] == pytest.approx(exact)
+    assert whole(isotropic(values)).flux_jump[0] == pytest.approx(exact)

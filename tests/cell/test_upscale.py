@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from hmmpetsc.cell.upscale import upscale
+from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
-from hmmpetsc.fields.formula import Formula
-from hmmpetsc.fields.grids import GridRequest, read_grid, read_permeability
-from hmmpetsc.fields.units import MILLIDARCY
+from hmmpetsc.model.formula import Formula
+from hmmpetsc.readers.grids.read import GridRequest, read_grid, read_permeability
 from hmmpetsc.results.model import write_model
 from tests import exact, flows
 from tests.cell.rocks import anisotropic, formula, grid, isotropic, random_tensors, rough

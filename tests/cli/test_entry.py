@@ -153,7 +153,7 @@ sys.exit(cli.main())
 def test_a_cold_cache_on_several_ranks_in_a_read_only_installation(tmp_path):
     package = shutil.copytree(ROOT / "hmmpetsc", tmp_path / "hmmpetsc", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "probe.py").write_text(
-        "from hmmpetsc.compiled import kernel\n@kernel\ndef total(values):\n    return values[1] + 3 * values[3]\n"
+        "from hmmpetsc.core.compiled import kernel\n@kernel\ndef total(values):\n    return values[1] + 3 * values[3]\n"
     )
     # Permissions do not bind root, but nobody can make a folder where a file is.
     blocked = package / "__pycache__"

@@ -94,7 +94,7 @@ from hmmpetsc import cli
 from hmmpetsc.cli import run
 
 def main(arguments, main=run.main):
-    from hmmpetsc.simulation import Simulation
+    from hmmpetsc.simulation.loop import Simulation
     step = Simulation.step
     Simulation.step = lambda self: 1 / 0 if self.comm.rank == 1 and self.steps == 2 else step(self)
     return main(arguments)

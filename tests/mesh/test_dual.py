@@ -6,7 +6,7 @@ import pytest
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.simplex import locate
+from hmmpetsc.mesh.locate import locate
 from hmmpetsc.parallel.runtime import MPI
 
 

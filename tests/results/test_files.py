@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import Record, Snapshot, State, WellRecord
 from hmmpetsc.results import checkpoint, layout
-from hmmpetsc.results.folder import Claim
+from hmmpetsc.results.folder import FolderLock
 from hmmpetsc.results.reader import Results
 from hmmpetsc.results.summary import write_summary
 from hmmpetsc.results.tables import Table, read_rows, rows_until, unprotect
 from hmmpetsc.results.writer import Writer
+from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord, WellRecord
 from tests.support import python
 
-MARK = checkpoint.Mark(time=1.5, steps=3, field_files=1, fingerprint="rock", wall_seconds={"total": 2.0})
+MARK = checkpoint.CheckpointHeader(time=1.5, steps=3, field_files=1, fingerprint="rock", wall_seconds={"total": 2.0})
 
 
 def snapshot(time, dimension, cells):
@@ -36,7 +36,7 @@ def snapshot(time, dimension, cells):
 
 
 def started_writer(folder, record):
-    claim = Claim(folder, overwrite=False, restart=False)
+    claim = FolderLock(folder, overwrite=False, restart=False)
     claim.take()
     claim.release()
     writer = Writer(MPI.COMM_SELF, folder, "rock")
@@ -50,7 +50,7 @@ def test_vtk_reads_changing_meshes_from_a_moved_folder(tmp_path, dimension):
     from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
     snapshots = [snapshot(0.0, dimension, 1), snapshot(0.1, dimension, 3), snapshot(1e9 / 3, dimension, 2)]
-    writer = started_writer(tmp_path / "out", Record({"time": 0.0}, ()))
+    writer = started_writer(tmp_path / "out", StepRecord({"time": 0.0}, ()))
     for each in snapshots:
         writer.add_snapshot(each)
     writer.close()
@@ -73,8 +73,8 @@ def test_vtk_reads_changing_meshes_from_a_moved_folder(tmp_path, dimension):
 
 def test_the_reader_returns_what_was_written(tmp_path):
     well = WellRecord("=1+1", 1e7 / 3, -0.1, float("nan"))
-    writer = started_writer(tmp_path, Record({"time": 0.0, "vertices": 4}, (well,)))
-    writer.add_record(Record({"time": 0.1 + 0.2, "vertices": np.int64(9)}, (well,)))
+    writer = started_writer(tmp_path, StepRecord({"time": 0.0, "vertices": 4}, (well,)))
+    writer.add_record(StepRecord({"time": 0.1 + 0.2, "vertices": np.int64(9)}, (well,)))
     written = snapshot(0.1 + 0.2, 2, 2)
     writer.add_snapshot(written)
     results = Results(tmp_path)
@@ -118,7 +118,7 @@ def test_the_summary_is_strict_json(tmp_path):
 def stored(tmp_path):
     (tmp_path / layout.CHECKPOINTS).mkdir()
     path = layout.checkpoint_path(tmp_path, MARK.steps)
-    checkpoint.write_checkpoint(MPI.COMM_SELF, path, State({"step": 0.1}, {"values": np.arange(9.0)}), MARK, "")
+    checkpoint.write_checkpoint(MPI.COMM_SELF, path, RestartState({"step": 0.1}, {"values": np.arange(9.0)}), MARK, "")
     checkpoint.commit(path)
     return path
 
@@ -138,7 +138,7 @@ def test_a_checkpoint_of_a_later_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
         file.attrs["format_version"] = checkpoint.FORMAT_VERSION + 1
     with pytest.raises(InputError, match="Upgrade"):
-        checkpoint.Checkpoint(stored)
+        checkpoint.CheckpointFile(stored)
 
 
 SPREAD = """
@@ -146,7 +146,7 @@ import sys
 from pathlib import Path
 import numpy as np
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.records import State
+from hmmpetsc.simulation.records import State
 from hmmpetsc.results import checkpoint, hdf5
 
 hdf5.PIECE_BYTES = 100

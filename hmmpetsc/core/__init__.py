@@ -1,0 +1,1 @@
+"""Array types, compilation, units, small tensors, named tolerances and safe writing of files."""

@@ -1,0 +1,7 @@
+"""Thresholds that several packages share. One that a single module needs is named there."""
+
+TINY = 1e-300
+"""A floor under a divisor, or under the argument of a logarithm, that may be exactly zero."""
+
+TINY_TO_SQUARE = 1e-100
+"""The same where the floored number is then squared or multiplied, and must still not underflow."""

@@ -1,0 +1,1 @@
+"""What a simulation is given: fluids, curves, fields, regions, wells and boundaries."""

@@ -1,0 +1,62 @@
+"""The case's own rock at the points of a lattice."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.lattice import lattice_points
+from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.mesh.lattice import holding_cells
+from hmmpetsc.model.fields import Tensor
+from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.regions import Regions
+
+
+class LatticeRock:
+    """As in the run, a point has the rock of the base cell that holds it. Outside the mesh it is in no region."""
+
+    def __init__(self, problem: Problem, axes: Sequence[Floats]) -> None:
+        """`axes` holds the lattice's coordinates along each axis."""
+        mesh = problem.mesh
+        self.points = lattice_points(axes)
+        self._fluids = problem.fluids
+        self._regions = Regions(mesh, problem.rocks)
+        self._membership = np.ones((len(problem.rocks), len(self.points)), bool)
+        if len(problem.rocks) > 1:
+            holders = holding_cells(mesh.corners, mesh.cell_count, axes)
+            cells, cell_of_point = np.unique(holders.clip(0), return_inverse=True)
+            self._membership[1:] = self._regions.membership(cells)[1:, cell_of_point] & (holders >= 0)
+
+    def permeabilities(self, among: Flags) -> list[tuple[Tensor, Ints]]:
+        """Each field of permeability, with the numbers of the chosen points that have it."""
+        tensors = self._regions.given("permeability")
+        choices = self._regions.choice(self._membership, "permeability")
+        return [(tensors[choice], rows) for choice, rows in _rows_by_value(choices, among)]
+
+    def permeability(self, among: Flags) -> Floats:
+        """In m², as (n, d, d). It is NaN at the points not chosen, because a formula need not hold outside the mesh."""
+        count, dim = self.points.shape
+        result = np.full((count, dim, dim), np.nan)
+        for tensor, rows in self.permeabilities(among):
+            result[rows] = tensor.at(self.points[rows])
+        return result
+
+    def density(self, saturation: Floats) -> Floats:
+        """The phases' densities in kg/m³, weighted by their fractional flows. It is NaN where the saturation is."""
+        wetting = self._fluids.wetting
+        nonwetting = self._fluids.nonwetting
+        result = np.full(len(saturation), np.nan)
+        for code, rows in _rows_by_value(self._regions.curve_codes(self._membership), np.isfinite(saturation)):
+            kr_w, kr_n, _ = self._regions.curves(code).at(saturation[rows])
+            mobility_w = kr_w / wetting.viscosity
+            mobility_n = kr_n / nonwetting.viscosity
+            fractional_flow = mobility_w / np.maximum(mobility_w + mobility_n, TINY)
+            result[rows] = fractional_flow * wetting.density + (1 - fractional_flow) * nonwetting.density
+        return result
+
+
+def _rows_by_value(values: Ints, among: Flags) -> list[tuple[int, Ints]]:
+    """Each value that occurs in the chosen rows, with those rows."""
+    occurring = np.flatnonzero(np.bincount(values[among])).tolist()
+    return [(value, np.flatnonzero(among & (values == value))) for value in occurring]

@@ -1,0 +1,87 @@
+"""Which cells and faces of the base mesh a selection takes, and so which rock each cell has.
+
+The run, `check`, the report and the fine-scale reconstruction all ask here.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.simplex import sample_points
+from hmmpetsc.model.curves import Curves
+from hmmpetsc.model.rock import CURVE_PROPERTIES, Rock
+from hmmpetsc.model.selection import Selection
+
+_FACE_DIVISIONS = {2: 16, 3: 4}
+"""Parts along each edge of a boundary face, by the dimension of the mesh. Both give 16 points."""
+
+
+def selects_cells(mesh: BaseMesh, selection: Selection, cells: Ints) -> Flags:
+    """Whether each cell is in the selection's group, and meets its conditions at its centre."""
+    selected = mesh.in_cell_group(selection.group, cells).copy()
+    if selection.conditions:
+        centres = mesh.corners(cells[selected]).mean(axis=1)
+        selected[selected] = selection.holds_at(centres)
+    return selected
+
+
+def face_samples(dim: int) -> Floats:
+    """The barycentric coordinates, as (points, d), of the points at which an inflow is integrated over a face."""
+    return sample_points(dim - 1, _FACE_DIVISIONS[dim])
+
+
+def selects_face_samples(selection: Selection, corners: Floats, is_inflow: bool) -> Flags:
+    """Whether the conditions hold at each of the `face_samples`, as (faces, points). `corners` is (faces, d, d).
+
+    An inflow is tested at every point, so one whose outline cuts a face gets its part of that face. A pressure is
+    tested at the centre, and takes the whole face or none of it.
+    """
+    dim = corners.shape[2]
+    samples = face_samples(dim)
+    points = samples @ corners if is_inflow else corners.mean(axis=1, keepdims=True)
+    holds = selection.holds_at(points.reshape(-1, dim)).reshape(points.shape[:2])
+    return np.broadcast_to(holds, (len(corners), len(samples)))
+
+
+class Regions:
+    """The rock and its regions on a base mesh. For each property, the last entry that selects a cell and sets it wins.
+
+    A `membership` is an array of shape (entries, n) that tells which entries select each of n cells.
+    """
+
+    def __init__(self, mesh: BaseMesh, rocks: Sequence[Rock]) -> None:
+        """The first of the rocks selects every cell and sets every property."""
+        self._mesh = mesh
+        self._rocks = rocks
+
+    def membership(self, cells: Ints) -> Flags:
+        return np.array([selects_cells(self._mesh, rock.selection, cells) for rock in self._rocks])
+
+    def given(self, name: str) -> list[Any]:
+        """The values of a property, such as `porosity`, in the order of the entries that set it."""
+        values = (getattr(rock, name) for rock in self._rocks)
+        return [value for value in values if value is not None]
+
+    def choice(self, membership: Flags, name: str) -> Ints:
+        """For each cell, the place in `given(name)` of the value that it has."""
+        is_set = [getattr(rock, name) is not None for rock in self._rocks]
+        candidates = membership[is_set]
+        from_the_end = candidates[::-1].argmax(axis=0)
+        return len(candidates) - 1 - from_the_end
+
+    def curve_codes(self, membership: Flags) -> Ints:
+        """For each cell, one number for its choices of all the properties that make a rock type."""
+        choices = [self.choice(membership, name) for name in CURVE_PROPERTIES]
+        return np.asarray(np.ravel_multi_index(choices, self._code_shape))
+
+    def curves(self, code: int) -> Curves:
+        choices = np.unravel_index(code, self._code_shape)
+        parts = (self.given(name)[choice] for name, choice in zip(CURVE_PROPERTIES, choices, strict=True))
+        return Curves(*parts)
+
+    @property
+    def _code_shape(self) -> tuple[int, ...]:
+        return (len(self._rocks),) * len(CURVE_PROPERTIES)

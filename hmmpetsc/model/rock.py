@@ -1,0 +1,22 @@
+"""The properties of the rock in a part of the mesh."""
+
+from dataclasses import dataclass
+
+from hmmpetsc.model.curves import CapillaryPressure, RelativePermeability
+from hmmpetsc.model.fields import Field, Tensor
+from hmmpetsc.model.selection import Selection
+
+CURVE_PROPERTIES = ("relative_permeability", "capillary_pressure", "residual_saturations")
+"""Those that together make a rock type."""
+
+
+@dataclass(frozen=True)
+class Rock:
+    """Properties of the selected base cells. None leaves what an earlier entry set."""
+
+    selection: Selection = Selection()
+    permeability: Tensor | None = None
+    porosity: Field | None = None
+    relative_permeability: RelativePermeability | None = None
+    capillary_pressure: CapillaryPressure | None = None
+    residual_saturations: tuple[float, float] | None = None

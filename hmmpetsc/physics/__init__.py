@@ -1,1 +1,0 @@
-"""Fluids, saturation curves and the tables that the kernels read."""

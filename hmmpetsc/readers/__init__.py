@@ -1,0 +1,1 @@
+"""From users' files to values: text, tables, grids, Eclipse decks and meshes."""
