@@ -1,116 +1,183 @@
-"""When to change the mesh or the cell meshes, and to what."""
+"""When to change the mesh or the cell meshes, and to what.
+
+Errors here are squares, as fractions of the square of the flow's norm. A `choice` is a place in `marking.THRESHOLDS`.
+"""
 
 import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.adapt.marking import CUTS, Forecast, Marker
-from hmmpetsc.adapt.refine import REFINERS, refine_towards
+from hmmpetsc.adapt.marking import THRESHOLDS, Forecast, Marker
+from hmmpetsc.adapt.refine import refine_towards
 from hmmpetsc.core.arrays import Ints
 from hmmpetsc.core.tags import Tagged
+from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import Estimate
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.plex import number_vertices
+from hmmpetsc.mesh.numbering import number_vertices
 from hmmpetsc.model.settings import AdaptSettings
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 DEFAULT_TOLERANCE = 0.05
-_NEAR_FINEST = 1.05  # No vertex is spent on coming closer than this to the squared error of the finest mesh.
-_MARGIN, _TIGHT_MARGIN = 10, 1  # A wide margin saves changes of mesh, but not where every vertex counts.
-# A mesh is renewed when one of these has grown so much since it was new.
-_WORSE = 1.2  # The factor by which a new mesh would lower the squared error.
-_SHORT = 0.04  # The share of vertices that it lacks where they are wished for.
-_WASTEFUL = 1.5  # The factor by which a new mesh would lower the vertex count.
+_SPACE_BUDGET = 0.5
+"""The space part's fraction of the squared tolerance on a new mesh. It leaves room to grow until the next change."""
+_OTHER_BUDGET = 0.25
+"""That of the time part, and that of the cell part."""
+_NO_ERROR = 1e-12
+_LEAST_TIME_ERROR = 1e-10
+"""A time part below this never shortens a step."""
+_LEAST_SHORTFALL = 1e-3
+
+# With a tolerance, and with a budget of vertices alone.
+_MARGIN = 10
+_MARGIN_ON_A_BUDGET = 1
+"""A wide margin ahead of a front saves changes of mesh, but not where every vertex counts."""
+_NEAR_FINEST = 1.05
+_NEAR_FINEST_ON_A_BUDGET = 1.001
+"""No vertex is spent on coming closer than this factor to the error of the finest mesh."""
+
+# A mesh is renewed when one of its `MeshMemory` figures has grown so much since it was new.
+_ERROR_RATIO_GROWTH = 1.2
+_SHORTFALL_GROWTH = 0.04
+_VERTEX_RATIO_GROWTH = 1.5
+
+_PLANNED_USE = 0.98
+"""The fraction of the budget of vertices that a new mesh aims at."""
+_GOOD_USE = 0.85
+"""A first attempt that uses less is built once more."""
+_ROUNDING_STEPS = 64
+"""Ratios are rounded to this many steps for each factor of 2."""
 
 
 @dataclass
-class Memory(Tagged):
-    """How the present mesh stood when it was new, and how the last forecast came out. A restart needs both."""
+class MeshMemory(Tagged):
+    """How the present mesh stood against the forecast when it was new. A restart needs it."""
 
-    promise: float = 1.0
+    error_ratio: float = 1.0
+    """Its error over that of the forecast mesh."""
     shortfall: float = 0.0
-    saving: float = 1.0
-    surplus: float = 1.15
-    """Vertices built per vertex forecast."""
+    """As `Marker.shortfall` gives it."""
+    vertex_ratio: float = 1.0
+    """Its vertices over those of the forecast mesh."""
+    built_per_forecast: float = 1.15
+    """The vertices of the last mesh that was built, over those forecast. Conformity adds some."""
 
-    TAGS = {"promise": "promise", "shortfall": "shortfall", "saving": "saving", "surplus": "surplus"}
+    TAGS = {
+        "error_ratio": "promise",
+        "shortfall": "shortfall",
+        "vertex_ratio": "saving",
+        "built_per_forecast": "surplus",
+    }
 
 
 class MeshController:
-    """With a vertex budget and no tolerance, the budget is spent."""
+    """With a budget of vertices and no tolerance, `tolerance` is 0 and the budget is spent. Methods are collective."""
 
-    def __init__(self, settings: AdaptSettings, memory: Memory) -> None:
-        self._settings, self.memory = settings, memory
-        self._budget = settings.max_vertices or np.inf
+    def __init__(self, settings: AdaptSettings, memory: MeshMemory) -> None:
+        self.memory = memory
         self.tolerance = settings.tolerance or (0.0 if settings.max_vertices else DEFAULT_TOLERANCE)
-        self.active = settings.levels > 0 or settings.tolerance is not None
+        self.is_active = settings.levels > 0 or settings.tolerance is not None
+        self._settings = settings
+        self._budget = settings.max_vertices or np.inf
+        self._space_goal = _SPACE_BUDGET * self.tolerance**2
         self._marker: Marker | None = None
 
-    def new_leaves(self, system: System, estimate: Estimate, fresh: bool, force: bool = False) -> Leaves | None:
-        """A better mesh for the step just solved, or None if this one will do. A `fresh` one always does."""
-        memory = self.memory
+    def accept_new_mesh(self, volumes: CoarseVolumes, result: StepResult, estimate: Estimate) -> None:
+        """Note how a mesh that was built for this very step has come out. It is kept, however that is."""
+        if self._settings.levels > 0:
+            _, self.memory = self._assess(volumes, result, estimate)
+
+    def better_leaves(
+        self, volumes: CoarseVolumes, result: StepResult, estimate: Estimate, always: bool = False
+    ) -> Leaves | None:
+        """A better mesh for the step just solved, or None if this one will do."""
         if self._settings.levels == 0:
             return None
-        if self._marker is None or self._marker.system is not system:
-            self._marker = Marker(system, self._settings.levels, _MARGIN if self.tolerance else _TIGHT_MARGIN)
-        outlook = self._marker.forecast(estimate)
-        cut, error = self._cut(outlook), estimate["space"] / max(estimate["flow"], 1e-300)
-        promise = _rounded((error + 1e-12) / (outlook.errors[cut] + 1e-12))
-        shortfall = _rounded(self._marker.shortfall(outlook, cut) + 1e-3)
-        saving = _rounded(system.mesh.vertex_count / outlook.vertices[cut])
-        if fresh:
-            memory.promise, memory.shortfall, memory.saving = promise, shortfall, saving
-            return None
-        worse = promise > _WORSE * memory.promise or (self.tolerance == 0 and shortfall > memory.shortfall + _SHORT)
-        poor = worse and error > max(self._goal, 1e-12)
-        if force or poor or saving > _WASTEFUL * max(memory.saving, 1.0) or system.mesh.vertex_count > self._budget:
+        forecast, now = self._assess(volumes, result, estimate)
+        when_new = self.memory
+        has_lost_accuracy = now.error_ratio > _ERROR_RATIO_GROWTH * when_new.error_ratio
+        has_fallen_behind = self.tolerance == 0 and now.shortfall > when_new.shortfall + _SHORTFALL_GROWTH
+        misses_goal = _space_error(estimate) > max(self._space_goal, _NO_ERROR)
+        is_poor = (has_lost_accuracy or has_fallen_behind) and misses_goal
+        is_wasteful = now.vertex_ratio > _VERTEX_RATIO_GROWTH * max(when_new.vertex_ratio, 1.0)
+        if always or is_poor or is_wasteful or volumes.mesh.vertex_count > self._budget:
             self._marker = None
-            return self._build(system, outlook)
-        memory.promise, memory.shortfall = min(memory.promise, max(promise, 1.0)), min(memory.shortfall, shortfall)
+            return self._build(volumes.mesh, forecast)
+        # A mesh that has got better with time is held to its best.
+        when_new.error_ratio = min(when_new.error_ratio, max(now.error_ratio, 1.0))
+        when_new.shortfall = min(when_new.shortfall, now.shortfall)
         return None
 
-    @property
-    def _goal(self) -> float:
-        """The space part's share of the squared tolerance, with room to grow until the next change."""
-        return 0.5 * self.tolerance**2
+    def better_cell_refinement(self, volumes: CoarseVolumes, estimate: Estimate) -> Ints | None:
+        """The levels of the own cells' cell meshes, raised by one in the families where the cell part leads.
 
-    def _cut(self, outlook: Forecast) -> int:
-        finest = outlook.errors[0] * (_NEAR_FINEST if self.tolerance else 1.001)
-        enough = outlook.errors <= max(self._goal, finest, 1e-12)
-        affordable = outlook.vertices * self.memory.surplus <= 0.98 * self._budget
-        return int(max(np.flatnonzero(enough)[-1], np.argmax(affordable) if affordable.any() else len(CUTS) - 1))
+        None if the cell meshes will do.
+        """
+        if estimate["cell"] <= max(estimate["space"], _OTHER_BUDGET * self.tolerance**2 * estimate["flow"]):
+            return None
+        mesh = volumes.mesh
+        own = slice(mesh.own_cells)
+        leads = estimate.at_vertices("cell") > estimate.at_vertices("space")
+        leads_at_corners = mesh.partition.with_ghosts(leads.astype(np.int64))[mesh.cells[own]]
+        is_refinable = volumes.medium.values.refinable[volumes.medium.tensor_index[own]]
 
-    def _build(self, system: System, outlook: Forecast) -> Leaves:
+        _, family = mesh.leaves.families()
+        is_wanted = np.bincount(family, leads_at_corners.any(axis=1)) > 0
+        is_possible = np.bincount(family, ~is_refinable.all(axis=1)) == 0
+        is_raised = (is_wanted & is_possible)[family]
+        return volumes.cell_refinement + is_raised if mesh.comm.allreduce(bool(is_raised.any())) else None
+
+    def step_excess(self, estimate: Estimate) -> float:
+        """The step's length over the one at which its time part would equal the space part, or use up its budget."""
+        budget = (_OTHER_BUDGET * self.tolerance**2 + _LEAST_TIME_ERROR) * estimate["flow"]
+        return float(np.sqrt(estimate["time"] / max(estimate["space"], budget, TINY)))
+
+    def _assess(self, volumes: CoarseVolumes, result: StepResult, estimate: Estimate) -> tuple[Forecast, MeshMemory]:
+        """The forecast, and how the mesh stands against the best mesh in it."""
+        if self._marker is None or self._marker.volumes is not volumes:
+            self._marker = Marker(volumes, self._settings.levels, _MARGIN if self.tolerance else _MARGIN_ON_A_BUDGET)
+        forecast = self._marker.forecast(result, estimate)
+        choice = self._choose(forecast)
+        return forecast, MeshMemory(
+            error_ratio=_rounded((_space_error(estimate) + _NO_ERROR) / (forecast.errors[choice] + _NO_ERROR)),
+            shortfall=_rounded(self._marker.shortfall(forecast, choice) + _LEAST_SHORTFALL),
+            vertex_ratio=_rounded(volumes.mesh.vertex_count / forecast.vertices[choice]),
+            built_per_forecast=self.memory.built_per_forecast,
+        )
+
+    def _choose(self, forecast: Forecast) -> int:
+        """The coarsest mesh that meets the goal, or the finest within the budget if that is coarser."""
+        near_finest = forecast.errors[0] * (_NEAR_FINEST if self.tolerance else _NEAR_FINEST_ON_A_BUDGET)
+        is_enough = forecast.errors <= max(self._space_goal, near_finest, _NO_ERROR)
+        is_affordable = forecast.vertices * self.memory.built_per_forecast <= _PLANNED_USE * self._budget
+        finest_affordable = np.argmax(is_affordable) if is_affordable.any() else len(THRESHOLDS) - 1
+        return int(max(np.flatnonzero(is_enough)[-1], finest_affordable))
+
+    def _build(self, mesh: DualMesh, forecast: Forecast) -> Leaves:
         """Conformity adds vertices that no forecast knows, so a mesh is built again until it fits the budget."""
-        mesh, cut, refiner = system.mesh, self._cut(outlook), REFINERS[self._settings.refiner]
+        choice = self._choose(forecast)
         for attempt in itertools.count():
-            wishes = outlook.wishes(cut)[mesh.cells[: mesh.own_cells]]
-            leaves = refine_towards(mesh.comm, mesh.base, mesh.leaves, wishes, refiner)
-            count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
-            self.memory.surplus = _rounded(count / outlook.vertices[cut])
-            better = self._cut(outlook)
-            if count > max(self._budget, mesh.base.vertex_count):
-                better = min(max(better, cut + 1 + attempt**2), len(CUTS) - 1)
-            elif attempt or count > 0.85 * self._budget or better >= cut:
+            targets = forecast.targets(choice)[mesh.cells[: mesh.own_cells]]
+            leaves = refine_towards(mesh, targets, self._settings.refiner)
+            vertex_count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
+            self.memory.built_per_forecast = _rounded(vertex_count / forecast.vertices[choice])
+            next_choice = self._choose(forecast)
+            if vertex_count > max(self._budget, mesh.base.vertex_count):
+                at_least = choice + 1 + attempt**2
+                next_choice = min(max(next_choice, at_least), len(THRESHOLDS) - 1)
+            elif attempt > 0 or vertex_count > _GOOD_USE * self._budget or next_choice >= choice:
                 break
-            cut = better
+            choice = next_choice
         return leaves
 
-    def new_refinement(self, system: System, estimate: Estimate, refinement: Ints) -> Ints | None:
-        """Where the cell part leads, the levels of the own cells' cell meshes, raised by one in whole families."""
-        cell = estimate["cell"]
-        if not self.active or cell <= max(estimate["space"], 0.25 * self.tolerance**2 * estimate["flow"]):
-            return None
-        mesh, medium = system.mesh, system.medium
-        leads = mesh.with_ghosts((estimate.at_vertices("cell") > estimate.at_vertices("space")).astype(np.int64)) > 0
-        own, family = slice(mesh.own_cells), mesh.leaves.families()[1]
-        wanted = np.bincount(family, leads[mesh.cells[own]].any(axis=1)) > 0
-        blocked = np.bincount(family, ~medium.values.refinable[medium.slots[own]].all(axis=1)) > 0
-        raised = (wanted & ~blocked)[family]
-        return refinement + raised if mesh.comm.allreduce(bool(raised.any())) else None
+
+def _space_error(estimate: Estimate) -> float:
+    return estimate["space"] / max(estimate["flow"], TINY)
 
 
 def _rounded(ratio: float) -> float:
-    """To 1 %, so that the last digits of a sum over the ranks decide nothing."""
-    return float(np.exp2(np.rint(64 * np.log2(ratio)) / 64))
+    """To about 1 %, so that the last digits of a sum over the ranks decide nothing."""
+    return float(np.exp2(np.rint(_ROUNDING_STEPS * np.log2(ratio)) / _ROUNDING_STEPS))

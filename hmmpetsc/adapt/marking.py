@@ -1,8 +1,12 @@
-"""From the estimate to the generation wished for at each vertex.
+"""From the estimate to the target generation at each vertex.
 
-The wish spreads the error evenly: a leaf of generation g with the squared error η² is brought to one threshold θ. So
-wish = score − cut, where score = g + log₂ η² / rate belongs to the vertex, and the cut, log₂ θ / rate, to the mesh.
-Scores and cuts are rounded, so that neither the solver's tolerance nor the number of ranks changes the mesh.
+The targets spread the error evenly. A leaf of generation g with the squared error η² is refined until each of its parts
+has the squared error θ. Each generation lowers that by the factor 2^rate, so
+
+    target = score − threshold,      score = g + log₂ η² / rate,      threshold = log₂ θ / rate
+
+The score belongs to the vertex, and the marking threshold to the mesh. Both are rounded, so that neither the solver's
+tolerance nor the number of ranks changes the mesh.
 
 The weighted indicator is an energy, which tight rock round a well dominates, while the fluids move through the
 channels. So η² here is the space part times the root of the local permeability: halfway to the plain error in flux.
@@ -14,89 +18,133 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import Estimate
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.result import StepResult
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
-_ORDER = 1.5  # η² falls as H² where the flow is smooth, and as H at a front.
-_STEPS = 16  # Scores and cuts are multiples of 1 / _STEPS.
-_FLOOR, _CEILING = -24, 24
-CUTS = np.arange(_FLOOR * _STEPS, _CEILING * _STEPS + 1) / _STEPS
+_ORDER = 1.5
+"""The whole η² falls as H² where the flow is smooth, and as H at a front."""
+_DIVISIONS = 16
+"""Scores and thresholds are multiples of 1 / _DIVISIONS."""
+_LOWEST = -24
+_HIGHEST = 24
+THRESHOLDS = np.arange(_LOWEST * _DIVISIONS, _HIGHEST * _DIVISIONS + 1) / _DIVISIONS
+"""All that can be chosen, from the one that gives the finest mesh to the one that gives the base mesh."""
+
+_MARGIN_PER_BONUS = 10
+"""A moving front scores one generation more for each so many cells of its margin."""
+_HOPS_PER_MARGIN = 4
+"""How far, in edges, its score is carried downstream for each cell of the margin."""
+_MOVING_FRACTION = 0.1
+"""A vertex is in a moving front if its saturation changed by this fraction of the largest change."""
+_LEAST_CHANGE = 1e-4
+_FLOWING_FRACTION = 1e-3
+"""A connection carries a score if its flux is this fraction of the largest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What each of `CUTS` would give."""
+    """What each of the `THRESHOLDS` would give."""
 
     scores: Floats
-    """At the local vertices."""
-    top: int
+    """(local vertices,)."""
+    highest_generation: int
     vertices: Floats
+    """(thresholds,): the size of the mesh."""
     errors: Floats
-    """The square of the space part, as a share of the flow's."""
+    """(thresholds,): the square of the space part, as a fraction of the square of the flow's norm."""
 
-    def wishes(self, cut: int) -> Floats:
-        return np.clip(self.scores - CUTS[cut], 0, self.top)
+    def targets(self, choice: int) -> Floats:
+        """(local vertices,): the target generations for `THRESHOLDS[choice]`."""
+        return np.clip(self.scores - THRESHOLDS[choice], 0, self.highest_generation)
 
 
 class Marker:
-    """Scores on one mesh. A moving front gets a lead, and ahead of it the wish falls by one generation in `margin` of
-    the finest cells."""
+    """Scores the vertices of one mesh. Every method is collective.
 
-    def __init__(self, system: System, levels: int, margin: int) -> None:
-        self.system, self._levels, self._hops = system, levels, 4 * margin
-        self._lead = margin / 10
-        mesh = system.mesh
-        count = mesh.sum_corners(np.ones((1, 1)))
-        self._generation = mesh.sum_corners(mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))[:, None]) / count
-        # How many vertices' worth of cells each dual volume holds.
-        self._weight = count / math.factorial(mesh.dim + 1)
+    Ahead of a moving front, the target falls by one generation in every `margin` of the finest cells.
+    """
+
+    def __init__(self, volumes: CoarseVolumes, levels: int, margin: int) -> None:
+        self.volumes = volumes
+        self._levels = levels
+        self._margin = margin
+        mesh = volumes.mesh
+        cell_counts = mesh.cells_per_vertex()
+        generations = mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))
+        self._generation = mesh.sum_corners(generations[:, None]) / cell_counts
+
+        # How many vertices' worth of cells each dual volume holds. That is less at the boundary.
+        self._weight = cell_counts / math.factorial(mesh.dim + 1)
         self._weight *= mesh.vertex_count / float(reduced(mesh.comm, self._weight.sum()))
-        permeability = np.abs(system.medium.conductances.sum(axis=1)) / mesh.volumes ** (1 - 2 / mesh.dim)
-        self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / count)
-        graph = system.network.connections
-        lengths = np.linalg.norm(np.subtract(*mesh.points[graph.ends.T]) / mesh.base.spacing, axis=1)
-        self._fall = lengths * 2**levels / margin
 
-    def forecast(self, estimate: Estimate) -> Forecast:
-        mesh, generation = self.system.mesh, self._generation
-        top, gain = self._levels * mesh.dim, _ORDER / mesh.dim
-        flow = max(float(reduced(mesh.comm, (estimate.at_vertices("flow") * self._emphasis).sum())), 1e-300)
+        permeability = np.abs(volumes.medium.transmissibilities.sum(axis=1)) / mesh.volumes ** (1 - 2 / mesh.dim)
+        self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / cell_counts)
 
-        def scores(name: str) -> Floats:
-            share = estimate.at_vertices(name) * self._emphasis / (self._weight * flow)
-            return generation + np.log2(np.maximum(share, 1e-300)) / (1 + gain)
+        i, j = volumes.graph.connections.volumes.T
+        lengths_in_base_cells = np.linalg.norm((mesh.points[i] - mesh.points[j]) / mesh.base.spacing, axis=1)
+        self._decay = lengths_in_base_cells * 2**levels / margin
 
-        score = np.maximum(scores("space"), self._ahead(scores("front") + self._lead))
-        bins = np.rint((np.clip(score, _FLOOR, _CEILING) - _FLOOR) * _STEPS).astype(np.int64)
-        error = estimate.at_vertices("space") / max(estimate["flow"], 1e-300)
-        terms = self._weight * np.exp2(-generation), error * np.exp2(generation * gain)
-        at_base = reduced(mesh.comm, [np.bincount(bins, term, len(CUTS)).astype(np.float64) for term in terms])
-        # What a score gives depends only on its distance from the cut.
-        wish = np.clip(np.arange(1 - len(CUTS), len(CUTS)) / _STEPS, 0, top)
-        vertices, errors = (
-            np.correlate(np.exp2(k * wish), row)[::-1] for k, row in zip((1, -gain), at_base, strict=True)
+    def forecast(self, result: StepResult, estimate: Estimate) -> Forecast:
+        mesh = self.volumes.mesh
+        highest_generation = self._levels * mesh.dim
+        error_exponent = _ORDER / mesh.dim
+
+        front_scores = self._scores(estimate, "front") + self._margin / _MARGIN_PER_BONUS
+        scores = np.maximum(self._scores(estimate, "space"), self._carried_downstream(result, front_scores))
+        bins = np.rint((np.clip(scores, _LOWEST, _HIGHEST) - _LOWEST) * _DIVISIONS).astype(np.int64)
+
+        # For each score, the vertices and the error that its part of the mesh would have at generation 0.
+        relative_errors = estimate.at_vertices("space") / max(estimate["flow"], TINY)
+        terms = (self._weight * np.exp2(-self._generation), relative_errors * np.exp2(self._generation * error_exponent))
+        own_sums = [np.bincount(bins, term, len(THRESHOLDS)).astype(np.float64) for term in terms]
+        base_vertices, base_errors = reduced(mesh.comm, own_sums)
+
+        # A target depends only on the distance of the score from the threshold, so the sums are correlations.
+        distances = np.arange(1 - len(THRESHOLDS), len(THRESHOLDS)) / _DIVISIONS
+        targets = np.clip(distances, 0, highest_generation)
+        return Forecast(
+            scores=mesh.partition.with_ghosts(THRESHOLDS[bins]),
+            highest_generation=highest_generation,
+            vertices=np.correlate(np.exp2(targets), base_vertices)[::-1],
+            errors=np.correlate(np.exp2(-error_exponent * targets), base_errors)[::-1],
         )
-        return Forecast(mesh.with_ghosts(CUTS[bins]), top, vertices, errors)
 
-    def shortfall(self, outlook: Forecast, cut: int) -> float:
-        """The vertices that are wished for where the mesh lacks them, as a share of those that it has."""
-        mesh = self.system.mesh
-        lack = self._weight * np.maximum(np.exp2(outlook.wishes(cut)[: mesh.owned] - self._generation) - 1, 0)
-        return float(reduced(mesh.comm, lack.sum())) / mesh.vertex_count
+    def shortfall(self, forecast: Forecast, choice: int) -> float:
+        """The vertices that are wanted where the mesh lacks them, as a fraction of those that it has."""
+        mesh = self.volumes.mesh
+        growth = np.exp2(forecast.targets(choice)[: mesh.owned] - self._generation)
+        lacking = self._weight * np.maximum(growth - 1, 0)
+        return float(reduced(mesh.comm, lacking.sum())) / mesh.vertex_count
 
-    def _ahead(self, scores: Floats) -> Floats:
-        """The scores of the vertices whose saturation moves, carried along the wetting and the total flux."""
-        system, mesh, graph = self.system, self.system.mesh, self.system.network.connections
-        change = np.abs(system.saturation - system.storage.old_saturation)
-        flux = graph.conductance * system.drive.T
-        most_change, most_flux = reduced(mesh.comm, [change.max(initial=0), np.abs(flux).max(initial=0)], MPI.MAX)
-        carried = mesh.with_ghosts(np.where(change > max(0.1 * most_change, 1e-4), scores, -np.inf))
-        forward, backward = (flux > 1e-3 * most_flux).any(axis=0), (flux < -1e-3 * most_flux).any(axis=0)
-        source, target = np.concatenate([graph.ends[forward], graph.ends[backward, ::-1]]).T.astype(np.int64)
-        fall = np.concatenate([self._fall[forward], self._fall[backward]])
-        for _ in range(self._hops):
-            np.maximum.at(carried, target, carried[source] - fall)
-            mesh.update_ghosts(carried)
-        return carried[: mesh.owned]
+    def _scores(self, estimate: Estimate, part: str) -> Floats:
+        """(owned,): by one part of the estimate."""
+        mesh = self.volumes.mesh
+        flow = float(reduced(mesh.comm, (estimate.at_vertices("flow") * self._emphasis).sum()))
+        relative_errors = estimate.at_vertices(part) * self._emphasis / (self._weight * max(flow, TINY))
+        # A generation halves a leaf, besides lowering the sum of the errors.
+        rate = 1 + _ORDER / mesh.dim
+        return self._generation + np.log2(np.maximum(relative_errors, TINY)) / rate
+
+    def _carried_downstream(self, result: StepResult, scores: Floats) -> Floats:
+        """(owned,): the scores of the vertices whose saturation moves, carried along the wetting and the total flux."""
+        partition = self.volumes.graph.partition
+        ends = self.volumes.graph.connections.volumes.astype(np.int64)
+        change = np.abs(result.saturation_change)
+        fluxes = result.fluxes()
+        own_largest = [change.max(initial=0), np.abs(fluxes).max(initial=0)]
+        largest_change, largest_flux = reduced(partition.comm, own_largest, MPI.MAX)
+        is_moving = change > max(_MOVING_FRACTION * largest_change, _LEAST_CHANGE)
+        carried = partition.with_ghosts(np.where(is_moving, scores, -np.inf))
+
+        forward = (fluxes > _FLOWING_FRACTION * largest_flux).any(axis=1)
+        backward = (fluxes < -_FLOWING_FRACTION * largest_flux).any(axis=1)
+        upstream, downstream = np.concatenate([ends[forward], ends[backward, ::-1]]).T.copy()
+        decay = np.concatenate([self._decay[forward], self._decay[backward]])
+        for _ in range(_HOPS_PER_MARGIN * self._margin):
+            np.maximum.at(carried, downstream, carried[upstream] - decay)
+            partition.update_ghosts(carried)
+        return carried[: partition.owned]

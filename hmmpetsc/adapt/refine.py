@@ -1,47 +1,76 @@
-"""Refining the base mesh afresh towards the generations that are wished for on the present mesh."""
+"""Building the mesh that has the generations which are asked for on the present one.
 
-from collections.abc import Callable
+A refiner only refines, and a mesh must also get coarser behind a front. So every new mesh starts from the base mesh.
+"""
+
+from contextlib import closing
 
 import numpy as np
 
 from hmmpetsc.adapt.bisection import bisect
-from hmmpetsc.adapt.plex_refiner import adapt_label
+from hmmpetsc.adapt.plex_refiner import refine_plex
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.distributed import DistributedMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
+from hmmpetsc.model.settings import Refiner
 from hmmpetsc.parallel.runtime import MPI
 
-Refiner = Callable[[MPI.Comm, Leaves, Ints, Floats], Leaves]
-"""Given the generations that each leaf still wants and the units of length, one conforming step towards them."""
-REFINERS: dict[str, Refiner] = {"petsc": adapt_label, "bisection": bisect}
+_ROUNDING = 1e-7
+"""Keeps an interpolated target of exactly a half from being rounded up by its last digits."""
+_NUDGE = 1e-3
 
 
-def refine_towards(comm: MPI.Comm, base: BaseMesh, old: Leaves, wishes: Floats, refiner: Refiner) -> Leaves:
-    """`wishes` holds a generation at each corner of the old leaves. Every family stays on its rank."""
+def refine_towards(present: DistributedMesh, targets: Floats, refiner: Refiner) -> Leaves:
+    """Collective. `targets` is (own cells, d + 1): a generation at each corner. Every family stays on its rank."""
+    comm = present.comm
+    base = present.base
+    old = present.leaves
     leaves = Leaves.unrefined(base, old.families()[0])
-    peaks = np.ceil(wishes.mean(axis=1) - 0.5).astype(np.int64)
-    centres = old.corners[peaks > 0].mean(axis=1) + _nudge(old.corners[peaks > 0])
-    peaks = peaks[peaks > 0]
-    top = comm.allreduce(int(np.ceil(wishes.max(initial=0) - 0.5)), MPI.MAX)
-    for _ in range(top):
-        generation = leaves.generations(base)
-        # A new leaf asks the old mesh at its centre, and hears every old leaf whose centre it holds.
-        young = np.flatnonzero(generation < top)
-        corners = leaves.corners[young]
-        cell, weights = locate(old.corners, corners.mean(axis=1))
-        target = np.ceil((weights * wishes[cell]).sum(axis=1) - 0.5 - 1e-7).astype(np.int64)
-        holder = locate(corners, centres)[0]
-        np.maximum.at(target, holder[holder >= 0], peaks[holder >= 0])
-        wanted = np.zeros(len(leaves), np.int64)
-        wanted[young] = np.minimum(target - generation[young], base.dim - generation[young] % base.dim)
+    is_base_mesh = comm.allreduce(len(leaves) == len(old), MPI.LAND)
+    highest = comm.allreduce(int(_rounded(targets).max(initial=0)), MPI.MAX)
+    for round_number in range(highest):
+        wanted = _wanted_generations(leaves, leaves.generations(base), highest, old, targets)
         if not comm.allreduce(bool((wanted > 0).any())):
             break
-        leaves = refiner(comm, leaves, wanted, base.spacing)
+        if refiner == "bisection":
+            leaves = bisect(comm, leaves, wanted, base.spacing)
+        elif round_number == 0 and is_base_mesh:
+            leaves = refine_plex(present, wanted)
+        else:
+            with closing(DistributedMesh(comm, base, leaves)) as mesh:
+                leaves = refine_plex(mesh, wanted)
     return leaves
 
 
-def _nudge(corners: Floats) -> Floats:
-    """A centroid lies on the planes that halve its cell; this moves it off them."""
+def _wanted_generations(leaves: Leaves, generations: Ints, highest: int, old: Leaves, targets: Floats) -> Ints:
+    """How many generations each leaf should gain in this round: at most those that complete its level.
+
+    A leaf takes the target at its own centre, or that of any old leaf whose centre it holds, whichever is the highest.
+    """
+    dim = leaves.corners.shape[2]
+    young = np.flatnonzero(generations < highest)
+    corners = leaves.corners[young]
+    old_holder, barycentric = locate(old.corners, corners.mean(axis=1))
+    target = _rounded((barycentric * targets[old_holder]).sum(axis=1) - _ROUNDING)
+
+    old_targets = _rounded(targets.mean(axis=1))
+    wants_refining = old_targets > 0
+    holder, _ = locate(corners, _off_centres(old.corners[wants_refining]))
+    is_held = holder >= 0
+    np.maximum.at(target, holder[is_held], old_targets[wants_refining][is_held])
+
+    wanted = np.zeros(len(leaves), np.int64)
+    wanted[young] = np.minimum(target - generations[young], dim - generations[young] % dim)
+    return wanted
+
+
+def _rounded(generations: Floats) -> Ints:
+    """To the nearest whole number, with a half going down."""
+    return np.ceil(generations - 0.5).astype(np.int64)
+
+
+def _off_centres(corners: Floats) -> Floats:
+    """Points close to the centroids. A centroid lies on the planes that halve its cell, and these do not."""
     weights = np.sqrt(np.arange(2, corners.shape[1] + 2))
-    return 1e-3 * (weights - weights.mean()) @ (corners - corners[:, :1])
+    return corners.mean(axis=1) + _NUDGE * (weights - weights.mean()) @ (corners - corners[:, :1])

@@ -13,6 +13,7 @@ from hmmpetsc.case.geometry import per_axis
 from hmmpetsc.case.probe import Probe
 from hmmpetsc.case.rock import curve_sets
 from hmmpetsc.model.curves import Curves, TabulatedPressure
+from hmmpetsc.model.curve_tables import scheme_fault
 from hmmpetsc.model.fields import Constant
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import (
@@ -81,23 +82,13 @@ def _is_piecewise_constant(rocks: tuple[Rock, ...]) -> bool:
 
 
 def build_solver(section: Section, rocks: tuple[Rock, ...]) -> SolverSettings:
-    scheme, place = section["scheme"], section.place / "scheme"
-    sets = curve_sets(rocks) if rocks and scheme != "upwind" else []
-    if len(sets) > 1:
-        place.refuse(f'"{scheme}" needs one rock type, but the regions have {len(sets)} sets of curves. Use "upwind"')
-    elif sets and scheme == "kirchhoff_upsilon" and not _pressure_falls(sets[0]):
-        place.refuse(
-            f'"{scheme}" needs a capillary pressure that falls strictly with saturation (Pc\' < 0). '
-            'Give such a rock.capillary_pressure, or use "kirchhoff" or "upwind"'
-        )
+    scheme = section["scheme"]
+    rock_types = curve_sets(rocks) if rocks and scheme != "upwind" else []
+    if fault := scheme_fault(scheme, rock_types):
+        (section.place / "scheme").refuse(fault)
     return from_keys(SolverSettings, section)
 
 
-def _pressure_falls(curves: Curves) -> bool:
-    low, high = curves.mobile_range
-    rows = curves.capillary_pressure.saturation if isinstance(curves.capillary_pressure, TabulatedPressure) else ()
-    saturation = np.array([low, *(row for row in rows if low + 1e-9 < row < high - 1e-9), high])
-    return bool((np.diff(curves.at(saturation)[2]) < 0).all())
 
 
 def build_estimator(section: Section, builder: Builder) -> EstimatorSettings:

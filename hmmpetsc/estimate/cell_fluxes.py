@@ -1,69 +1,80 @@
-"""The scheme's fluxes cell by cell: an edge's flux is shared among its cells as its conductance is."""
+"""The scheme's fluxes cell by cell: an edge's flux is shared among its cells as its transmissibility is."""
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.rows import distinct, find
-from hmmpetsc.flow import fluxes
-from hmmpetsc.flow.network import Connections
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.columns import TOTAL
+from hmmpetsc.flow.result import StepResult
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.parallel.exchange import Route
+from hmmpetsc.parallel.partition import owner_of
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
+from hmmpetsc.volumes.graph import MAX_ROCK_TYPES, Connections, VolumeGraph
 
 
 class CellFluxes:
-    """The flux from corner a to corner b of cell c is `weights[c, e] * drives()[edges[c, e]]`, with e their pair."""
+    """The flux along edge e of cell c, from its first corner to its second, is
 
-    def __init__(self, system: System) -> None:
-        self._system = system
-        mesh, network = system.mesh, system.network
-        first, second = (network.corner_sides[:, column] for column in corner_pairs(mesh.dim).T)
-        self.weights = np.where(first < second, 1, -1) * system.medium.conductances
-        # Edges between two ghosts are no connections of this rank, but its cells need them too.
-        missing = (network.cell_connections < 0) & (self.weights != 0)
-        sides = np.sort(np.column_stack([first[missing], second[missing]]), axis=1)
-        unique, number = distinct(sides)
-        self._remote = self._connect(sides[unique])
-        self.edges = np.maximum(network.cell_connections, 0).astype(np.uint32)
-        self.edges[missing] = len(system.drive) + number
-        self._drives = np.zeros((len(system.drive) + len(unique) + 1, 2))
+        weights[c, e] × flux_per_transmissibility(result)[edges[c, e]]
 
-    def _connect(self, sides: Ints) -> Connections:
-        mesh, network = self._system.mesh, self._system.network
-        start, graph = network.sides.start, network.connections
-        vertex = np.repeat(np.arange(len(start) - 1), np.diff(start))
-        names = mesh.numbers[vertex] * 64 + np.arange(len(vertex)) - start[vertex]
-        ends = vertex[sides]
-        route = Route(mesh.comm, mesh.numbering.owner(mesh.numbers[ends[:, 0]]))
-        asked = np.sort(route.send(names[sides]), axis=1)
-        found = find(asked, np.sort(names[graph.sides], axis=1)) if len(asked) else np.zeros(0, np.int64)
-        fall = ((mesh.points[ends[:, 1]] - mesh.points[ends[:, 0]]) * self._system.gravity).sum(axis=1)
-        conductance = route.reply(graph.conductance[found])
-        return graph._replace(
-            ends=ends.astype(np.uint32), sides=sides.astype(np.uint32), conductance=conductance, fall=fall
-        )
+    Both arrays are (local cells, edges). A weight is the cell's part of the transmissibility, with the direction's sign.
+    """
 
-    def drives(self) -> Floats:
-        """The total and the wetting flux of each edge over its conductance, at the system's last evaluation."""
-        system, count = self._system, len(self._system.drive)
-        self._drives[:count] = system.drive
-        if len(self._remote.ends):
-            posed = system.model, system.network.tables, self._remote, system.state, system.by_side, system.caps
-            unused = fluxes.NO_BLOCKS, system.pattern.connections, system.pattern.diagonal
-            fluxes.assemble(*posed, np.zeros_like(system.state), self._drives[count:], *unused)
-        return self._drives
+    def __init__(self, volumes: CoarseVolumes) -> None:
+        """Collective."""
+        self._mesh = volumes.mesh
+        first, second = (volumes.corner_subvolumes[:, corners] for corners in corner_pairs(volumes.mesh.dim).T)
+        self.weights = np.where(first < second, 1, -1) * volumes.medium.transmissibilities
 
-    def cell_velocities(self) -> Floats:
-        """The total Darcy velocity in each local cell."""
-        mesh = self._system.mesh
-        flux, pairs = self.weights * self.drives()[self.edges, 0], corner_pairs(mesh.dim)
-        result = np.empty((len(mesh.cells), mesh.dim))
+        # An edge between two ghosts is no connection of this rank, but its cells need it too.
+        joins_ghosts = (volumes.edge_connections < 0) & (self.weights != 0)
+        pairs = np.sort(np.column_stack([first[joins_ghosts], second[joins_ghosts]]), axis=1)
+        first_edge, pair_of_edge = distinct(pairs)
+        self._between_ghosts = _fetch_connections(volumes.graph, pairs[first_edge])
+        self.edges = np.maximum(volumes.edge_connections, 0).astype(np.uint32)
+        self.edges[joins_ghosts] = len(volumes.graph.connections.volumes) + pair_of_edge
+
+    def flux_per_transmissibility(self, result: StepResult) -> Floats:
+        """(n, 2): [TOTAL, WETTING] in 1/s, for the graph's connections and then for those between ghosts."""
+        parts = [result.flux_per_transmissibility]
+        if len(self._between_ghosts.volumes):
+            parts.append(result.flux_per_transmissibility_of(self._between_ghosts))
+        # An edge that conducts nothing points to row 0, which must exist also where nothing conducts.
+        return np.concatenate([*parts, np.zeros((1, 2))])
+
+    def cell_velocities(self, result: StepResult) -> Floats:
+        """(local cells, d): the total Darcy velocity in m/s. It is Σ flux × edge vector, over the cell's volume."""
+        mesh = self._mesh
+        fluxes = self.weights * self.flux_per_transmissibility(result)[self.edges, TOTAL]
+        first, second = corner_pairs(mesh.dim).T
+        velocities = np.empty((len(mesh.cells), mesh.dim))
         for axis in range(mesh.dim):
             x = mesh.points[mesh.cells, axis]
-            result[:, axis] = np.einsum("ce,ce->c", flux, x[:, pairs[:, 1]] - x[:, pairs[:, 0]]) / mesh.volumes
-        return result
+            velocities[:, axis] = np.einsum("ce,ce->c", fluxes, x[:, second] - x[:, first]) / mesh.volumes
+        return velocities
 
-    def velocities(self) -> Floats:
-        """The same, averaged round each owned vertex."""
-        mesh = self._system.mesh
-        return mesh.dual_means(self.cell_velocities(), np.arange(len(mesh.cells))[:, None])
+    def velocities(self, result: StepResult) -> Floats:
+        """(owned, d): the mean of the same over each dual volume."""
+        own_row = np.arange(len(self._mesh.cells))[:, None]
+        return self._mesh.dual_means(self.cell_velocities(result), own_row)
+
+
+def _fetch_connections(graph: VolumeGraph, subvolumes: Ints) -> Connections:
+    """Collective. The connections between (n, 2) pairs of ghosts' sub-volumes, from the ranks that own the first ends."""
+    partition = graph.partition
+    volume_of_subvolume = graph.volume_of_subvolumes()
+    global_names = partition.numbers[volume_of_subvolume] * MAX_ROCK_TYPES + graph.subvolumes.rock_type
+    ends = volume_of_subvolume[subvolumes]
+
+    route = Route(partition.comm, owner_of(partition.ranges, partition.numbers[ends[:, 0]]))
+    asked = np.sort(route.send(global_names[subvolumes]), axis=1)
+    found: Ints = np.zeros(0, np.int64)
+    if len(asked):
+        found = find(asked, np.sort(global_names[graph.connections.subvolumes], axis=1))
+    return Connections(
+        volumes=ends.astype(np.uint32),
+        subvolumes=subvolumes.astype(np.uint32),
+        transmissibility=route.reply(graph.connections.transmissibility[found]),
+        g_dx=graph.gravity * (graph.depth[ends[:, 1]] - graph.depth[ends[:, 0]]),
+    )

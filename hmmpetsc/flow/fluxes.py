@@ -1,174 +1,223 @@
-"""The balances of the three schemes and their Jacobian. A vertex has the unknowns (p, u) and two balances, in m³/s:
+"""The fluxes of the three schemes, and their derivatives. Each control volume i has two balances, in m³/s:
 
-    total:    Σ_j F_ij − q = 0
-    wetting:  V (S − S_old) / Δt + Σ_j F_w,ij − q_w = 0
+    total      Σ_j (F_w + F_n) − q_w − q_n = 0
+    wetting    pore volume × (S − S_old) / Δt + Σ_j F_w − q_w = 0
 
-    upwind (p = p_w):   F_α = λ_α(upstream) T (Δp_α + ρ_α g · (x_j − x_i)),   Δp = p_i − p_j
-    Kirchhoff (p = P):  F_w = T (λ_w (ΔP + ρ_w g · (x_j − x_i)) + Υ' Δu),  F_n alike with −Υ', all taken at mid-edge
+A connection has the transmissibility T. With Δ for the value at i less that at j, the flux of phase α from i to j is
 
-An edge of negative T is only safe while the positive edges of its cells outweigh it. Upwinding can break that, and the
-step then has no solution. So on such an edge a mobility is capped by the least one nearby at the start of the step.
+    upwind       F_α = T λ_α (Δp_α + ρ_α g · (x_j − x_i)),                 λ_α from where the flux comes from
+    Kirchhoff    F_α = T (λ_α (ΔP + ρ_α g · (x_j − x_i)) ± (dΥ/du) Δu),    all at the mean of u; + for the wetting phase
 
-A block of the Jacobian is stored as PETSc's BAIJ stores it: total by p, wetting by p, total by u, wetting by u.
+A connection of negative T is safe only while the positive ones round it outweigh it. Upwinding can break that, and the
+step then has no solution. So on such a connection a mobility is capped by the least one nearby at the step's start.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import inline
-from hmmpetsc.flow.network import Connections, Sides
-from hmmpetsc.model.curve_tables import (
-    DIFFUSION,
-    EXCESS,
-    GLOBAL,
-    NONWETTING,
-    SLOPE,
+from hmmpetsc.flow.columns import (
+    CAP_N,
+    CAP_W,
+    CAPILLARY_PRESSURE,
+    D_CAPILLARY_PRESSURE,
+    MOBILITY_N,
+    MOBILITY_W,
+    PRESSURE,
+    SATURATION_UNKNOWN,
+    TOTAL,
+    TOTAL_BY_P,
+    TOTAL_BY_U,
     WETTING,
-    Tables,
-    find_row,
-    value,
+    WETTING_BY_P,
+    WETTING_BY_U,
 )
+from hmmpetsc.flow.pattern import BACKWARD, FORWARD, Pattern
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.flow.tables import Tables, find_row, slope, value
+from hmmpetsc.model import curve_tables
+from hmmpetsc.volumes.graph import Adjacency, Connections
 
-# Columns of the arrays of properties. Each value is followed by its derivative by u.
-MOBILITY_W, MOBILITY_N, PC, SATURATION, PI = 0, 2, 4, 6, 8
-SIDE_COLUMNS, VERTEX_COLUMNS = 6, 10
 
-
-class Model(NamedTuple):
-    centred: bool
+class FluxLaw(NamedTuple):
+    is_kirchhoff: bool
     density_w: float
+    """In kg/m³."""
     density_n: float
     least_mobility: float
-    """Keeps the Jacobian regular where both phases are stuck, as at a sharp contact at rest."""
+    """A floor in the Jacobian alone. It keeps it regular where both phases are stuck, as at a sharp contact at rest."""
+
+
+class _PhaseFlux(NamedTuple):
+    """One phase's flux from i to j and its derivatives, all divided by T."""
+
+    flux: float
+    mobility: float
+    """The derivative by p_i, and the opposite of that by p_j."""
+    by_u_i: float
+    by_u_j: float
 
 
 @inline
-def properties(tables: Tables, sides: Sides, state: Floats, by_side: Floats, by_vertex: Floats) -> None:
-    """Evaluate the tables on every local side, and their means at every owned vertex."""
-    rows = tables.rows
-    for i in range(len(state)):
-        u = state[i, 1]
-        if i < len(by_vertex):
-            for k in range(VERTEX_COLUMNS):
-                by_vertex[i, k] = 0.0
-        for s in range(sides.start[i], sides.start[i + 1]):
-            row = find_row(rows, tables.buckets, sides.table[s], u)
-            for k in range(3):
-                by_side[s, 2 * k] = value(rows, row, WETTING + k, u)
-                by_side[s, 2 * k + 1] = rows[row, WETTING + k + SLOPE]
-            if i < len(by_vertex):
-                for k in range(SIDE_COLUMNS):
-                    by_vertex[i, k] += sides.openness[s] * by_side[s, k]
-                by_vertex[i, SATURATION] += sides.share[s] * (u + value(rows, row, EXCESS, u))
-                by_vertex[i, SATURATION + 1] += sides.share[s] * (1 + rows[row, EXCESS + SLOPE])
-                by_vertex[i, PI] += sides.openness[s] * value(rows, row, GLOBAL, u)
-                by_vertex[i, PI + 1] += sides.openness[s] * rows[row, GLOBAL + SLOPE]
-
-
-@inline
-def fractional_flow(by_vertex: Floats, i: int) -> tuple[float, float]:
-    """λ_w / λ and its derivative."""
-    w, n = by_vertex[i, MOBILITY_W], by_vertex[i, MOBILITY_N]
-    total = max(w + n, 1e-100)
-    return w / total, (by_vertex[i, MOBILITY_W + 1] * n - by_vertex[i, MOBILITY_N + 1] * w) / total**2
-
-
-@inline
-def least_mobilities(graph: Connections, by_side: Floats, caps: Floats) -> None:
-    """For each owned vertex and phase, the least mobility at either end of its connections."""
-    for i in range(len(graph.start) - 1):
-        wetting = nonwetting = np.inf
-        for link in range(graph.start[i], graph.start[i + 1]):
-            for end in range(2):
-                side = graph.sides[graph.links[link] >> 1, end]
-                wetting, nonwetting = (
-                    min(wetting, by_side[side, MOBILITY_W]),
-                    min(nonwetting, by_side[side, MOBILITY_N]),
-                )
-        caps[i, 0], caps[i, 1] = wetting, nonwetting
-
-
-@inline
-def mobility_caps(caps: Floats, i: int, j: int, t: float) -> tuple[float, float]:
-    return (max(caps[i, 0], caps[j, 0]), max(caps[i, 1], caps[j, 1])) if t < 0 else (np.inf, np.inf)
-
-
-@inline
-def _upwinded(by_side: Floats, column: int, si: int, sj: int, t: float, cap: float, drop: float) -> Any:
-    """A phase's flux over T, its mobility, and the derivatives by u_i and u_j that come from the mobility."""
-    if by_side[si if t * drop >= 0 else sj, column] > cap:
-        return cap * drop, cap, 0.0, 0.0
-    if t * drop >= 0:
-        return by_side[si, column] * drop, by_side[si, column], by_side[si, column + 1] * drop, 0.0
-    return by_side[sj, column] * drop, by_side[sj, column], 0.0, by_side[sj, column + 1] * drop
-
-
-@inline
-def _centred(rows: Floats, row: int, column: int, sign: float, ui: float, uj: float, drop: float) -> Any:
-    """The same for a Kirchhoff scheme, with the capillary term."""
-    middle = (ui + uj) / 2
-    mobility, diffusion = value(rows, row, column, middle), sign * value(rows, row, DIFFUSION, middle)
-    slope = (rows[row, column + SLOPE] * drop + sign * rows[row, DIFFUSION + SLOPE] * (ui - uj)) / 2
-    return mobility * drop + diffusion * (ui - uj), mobility, slope + diffusion, slope - diffusion
-
-
-@inline
-def assemble(
-    model: Model,
+def add_fluxes(
+    law: FluxLaw,
     tables: Tables,
-    graph: Connections,
-    state: Floats,
-    by_side: Floats,
-    caps: Floats,
+    connections: Connections,
+    pattern: Pattern,
+    state: FlowState,
+    mobility_caps: Floats,
     balance: Floats,
-    drive: Floats,
+    flux_per_transmissibility: Floats,
     blocks: Floats,
-    places: Ints,
-    diagonal: Ints,
 ) -> None:
-    """Add the fluxes to the balances, and to the blocks unless there are none. `drive` gets each flux over its T."""
+    """Add the flux of every connection to the balances of its owned ends, and its derivatives to the Jacobian.
+
+    mobility_caps               (local volumes, 2)   [CAP_W, CAP_N]
+    balance                     (owned volumes, 2)   [TOTAL, WETTING], in m³/s; added to
+    flux_per_transmissibility   (connections, 2)     [TOTAL, WETTING], in 1/s; overwritten
+    blocks                      (entries, 4)         added to, unless it is NO_JACOBIAN
+    """
     owned = len(balance)
-    for e in range(len(graph.ends)):
-        i, j, si, sj = graph.ends[e, 0], graph.ends[e, 1], graph.sides[e, 0], graph.sides[e, 1]
-        t, drop = graph.conductance[e], state[i, 0] - state[j, 0]
-        drop_w, drop_n = drop + model.density_w * graph.fall[e], drop + model.density_n * graph.fall[e]
-        if model.centred:
-            ui, uj = state[i, 1], state[j, 1]
-            row = find_row(tables.rows, tables.buckets, 0, (ui + uj) / 2)
-            w, w_p, w_i, w_j = _centred(tables.rows, row, WETTING, 1.0, ui, uj, drop_w)
-            n, n_p, n_i, n_j = _centred(tables.rows, row, NONWETTING, -1.0, ui, uj, drop_n)
+    for connection in range(len(connections.volumes)):
+        if law.is_kirchhoff:
+            wetting, nonwetting = _kirchhoff_fluxes(law, tables, connections, connection, state)
         else:
-            cap_w, cap_n = mobility_caps(caps, i, j, t)
-            w, w_p, w_i, w_j = _upwinded(by_side, MOBILITY_W, si, sj, t, cap_w, drop_w)
-            n, n_p, n_i, n_j = _upwinded(
-                by_side, MOBILITY_N, si, sj, t, cap_n, drop_n + (by_side[si, PC] - by_side[sj, PC])
-            )
-            n_i += n_p * by_side[si, PC + 1]
-            n_j -= n_p * by_side[sj, PC + 1]
-        drive[e, 0], drive[e, 1] = w + n, w
-        balance[i, 0] += t * (w + n)
-        balance[i, 1] += t * w
+            wetting, nonwetting = _upwind_fluxes(law, connections, connection, state, mobility_caps)
+        total_flux = wetting.flux + nonwetting.flux
+        flux_per_transmissibility[connection, TOTAL] = total_flux
+        flux_per_transmissibility[connection, WETTING] = wetting.flux
+
+        i = connections.volumes[connection, 0]
+        j = connections.volumes[connection, 1]
+        transmissibility = connections.transmissibility[connection]
+        balance[i, TOTAL] += transmissibility * total_flux
+        balance[i, WETTING] += transmissibility * wetting.flux
         if j < owned:
-            balance[j, 0] -= t * (w + n)
-            balance[j, 1] -= t * w
+            balance[j, TOTAL] -= transmissibility * total_flux
+            balance[j, WETTING] -= transmissibility * wetting.flux
+
         if len(blocks):
-            total_p = t * max(w_p + n_p, model.least_mobility)
-            by_i, by_j = (total_p, t * w_p, t * (w_i + n_i), t * w_i), (-total_p, -t * w_p, t * (w_j + n_j), t * w_j)
-            _add(blocks, diagonal[i], 1.0, by_i)
-            _add(blocks, places[e, 0], 1.0, by_j)
+            total_by_p = transmissibility * max(wetting.mobility + nonwetting.mobility, law.least_mobility)
+            wetting_by_p = transmissibility * wetting.mobility
+            total_by_u_i = transmissibility * (wetting.by_u_i + nonwetting.by_u_i)
+            total_by_u_j = transmissibility * (wetting.by_u_j + nonwetting.by_u_j)
+            by_i = (total_by_p, wetting_by_p, total_by_u_i, transmissibility * wetting.by_u_i)
+            by_j = (-total_by_p, -wetting_by_p, total_by_u_j, transmissibility * wetting.by_u_j)
+            add_block(blocks, pattern.diagonal[i], 1.0, by_i)
+            add_block(blocks, pattern.of_connections[connection, FORWARD], 1.0, by_j)
             if j < owned:
-                _add(blocks, places[e, 1], -1.0, by_i)
-                _add(blocks, diagonal[j], -1.0, by_j)
+                add_block(blocks, pattern.of_connections[connection, BACKWARD], -1.0, by_i)
+                add_block(blocks, pattern.diagonal[j], -1.0, by_j)
 
 
 @inline
-def _add(blocks: Floats, place: int, sign: float, block: Any) -> None:
-    blocks[place, 0] += sign * block[0]
-    blocks[place, 1] += sign * block[1]
-    blocks[place, 2] += sign * block[2]
-    blocks[place, 3] += sign * block[3]
+def add_block(blocks: Floats, entry: int, sign: float, block: tuple[float, float, float, float]) -> None:
+    blocks[entry, TOTAL_BY_P] += sign * block[TOTAL_BY_P]
+    blocks[entry, WETTING_BY_P] += sign * block[WETTING_BY_P]
+    blocks[entry, TOTAL_BY_U] += sign * block[TOTAL_BY_U]
+    blocks[entry, WETTING_BY_U] += sign * block[WETTING_BY_U]
 
 
-NO_BLOCKS = np.zeros((0, 4))
+@inline
+def _potential_differences(
+    law: FluxLaw, connections: Connections, connection: int, state: FlowState
+) -> tuple[float, float]:
+    """Δp + ρ_α g · (x_j − x_i) for the wetting and the non-wetting phase, where p is the pressure unknown."""
+    i = connections.volumes[connection, 0]
+    j = connections.volumes[connection, 1]
+    dp = state.unknowns[i, PRESSURE] - state.unknowns[j, PRESSURE]
+    g_dx = connections.g_dx[connection]
+    return dp + law.density_w * g_dx, dp + law.density_n * g_dx
+
+
+@inline
+def _upwind_fluxes(
+    law: FluxLaw, connections: Connections, connection: int, state: FlowState, mobility_caps: Floats
+) -> tuple[_PhaseFlux, _PhaseFlux]:
+    properties = state.subvolume_properties
+    i = connections.subvolumes[connection, 0]
+    j = connections.subvolumes[connection, 1]
+    potential_w, potential_n = _potential_differences(law, connections, connection, state)
+    potential_n += properties[i, CAPILLARY_PRESSURE] - properties[j, CAPILLARY_PRESSURE]
+
+    cap_w, cap_n = caps_of_connection(connections, connection, mobility_caps)
+    wetting = _phase_upwind(connections, connection, properties, MOBILITY_W, cap_w, potential_w)
+    nonwetting = _phase_upwind(connections, connection, properties, MOBILITY_N, cap_n, potential_n)
+    # The non-wetting potential depends on u through the capillary pressure too.
+    by_u_i = nonwetting.by_u_i + nonwetting.mobility * properties[i, D_CAPILLARY_PRESSURE]
+    by_u_j = nonwetting.by_u_j - nonwetting.mobility * properties[j, D_CAPILLARY_PRESSURE]
+    return wetting, _PhaseFlux(nonwetting.flux, nonwetting.mobility, by_u_i, by_u_j)
+
+
+@inline
+def _phase_upwind(
+    connections: Connections, connection: int, properties: Floats, column: int, cap: float, potential_difference: float
+) -> _PhaseFlux:
+    """`column` is that of the phase's mobility, and the next one holds its derivative."""
+    leaves_i = connections.transmissibility[connection] * potential_difference >= 0
+    upstream = connections.subvolumes[connection, 0] if leaves_i else connections.subvolumes[connection, 1]
+    mobility = properties[upstream, column]
+    if mobility > cap:
+        return _PhaseFlux(cap * potential_difference, cap, 0.0, 0.0)
+    by_upstream_u = properties[upstream, column + 1] * potential_difference
+    if leaves_i:
+        return _PhaseFlux(mobility * potential_difference, mobility, by_upstream_u, 0.0)
+    return _PhaseFlux(mobility * potential_difference, mobility, 0.0, by_upstream_u)
+
+
+@inline
+def _kirchhoff_fluxes(
+    law: FluxLaw, tables: Tables, connections: Connections, connection: int, state: FlowState
+) -> tuple[_PhaseFlux, _PhaseFlux]:
+    """These schemes have one rock type, and so one table."""
+    u_i = state.unknowns[connections.volumes[connection, 0], SATURATION_UNKNOWN]
+    u_j = state.unknowns[connections.volumes[connection, 1], SATURATION_UNKNOWN]
+    row = find_row(tables, 0, (u_i + u_j) / 2)
+    potential_w, potential_n = _potential_differences(law, connections, connection, state)
+    wetting = _phase_centred(tables, row, curve_tables.MOBILITY_W, 1.0, u_i, u_j, potential_w)
+    nonwetting = _phase_centred(tables, row, curve_tables.MOBILITY_N, -1.0, u_i, u_j, potential_n)
+    return wetting, nonwetting
+
+
+@inline
+def _phase_centred(
+    tables: Tables, row: int, column: int, sign: float, u_i: float, u_j: float, potential_difference: float
+) -> _PhaseFlux:
+    """`column` is the table's column of the phase's mobility, and `sign` that of its capillary term."""
+    mean_u = (u_i + u_j) / 2
+    mobility = value(tables, row, column, mean_u)
+    diffusion = sign * value(tables, row, curve_tables.DIFFUSION, mean_u)
+    diffusion_slope = sign * slope(tables, row, curve_tables.DIFFUSION)
+    through_mean = (slope(tables, row, column) * potential_difference + diffusion_slope * (u_i - u_j)) / 2
+    flux = mobility * potential_difference + diffusion * (u_i - u_j)
+    return _PhaseFlux(flux, mobility, through_mean + diffusion, through_mean - diffusion)
+
+
+@inline
+def caps_of_connection(connections: Connections, connection: int, mobility_caps: Floats) -> tuple[float, float]:
+    """The most that the wetting and the non-wetting mobility may be on a connection."""
+    if connections.transmissibility[connection] >= 0:
+        return np.inf, np.inf
+    i = connections.volumes[connection, 0]
+    j = connections.volumes[connection, 1]
+    cap_w = max(mobility_caps[i, CAP_W], mobility_caps[j, CAP_W])
+    cap_n = max(mobility_caps[i, CAP_N], mobility_caps[j, CAP_N])
+    return cap_w, cap_n
+
+
+@inline
+def find_mobility_caps(connections: Connections, adjacency: Adjacency, state: FlowState, mobility_caps: Floats) -> None:
+    """Fill the caps of the owned volumes: each phase's least mobility at either end of the volume's connections."""
+    for volume in range(len(adjacency.start) - 1):
+        least_w = np.inf
+        least_n = np.inf
+        for place in range(adjacency.start[volume], adjacency.start[volume + 1]):
+            connection = adjacency.ends[place] >> 1
+            for end in range(2):
+                subvolume = connections.subvolumes[connection, end]
+                least_w = min(least_w, state.subvolume_properties[subvolume, MOBILITY_W])
+                least_n = min(least_n, state.subvolume_properties[subvolume, MOBILITY_N])
+        mobility_caps[volume, CAP_W] = least_w
+        mobility_caps[volume, CAP_N] = least_n

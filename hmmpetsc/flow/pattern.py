@@ -1,63 +1,54 @@
-"""The sparsity pattern of the Jacobian, laid out as PETSc stores it, so that kernels fill it without a search."""
+"""The sparsity pattern of the Jacobian, laid out as PETSc stores it, so that kernels fill it without a search.
+
+An entry is a 2 × 2 block. The entries in this rank's own columns come first, row by row. Those in other ranks' columns
+follow, again row by row.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.parallel import native
-from hmmpetsc.parallel.runtime import PETSc
+from hmmpetsc.flow.columns import BLOCK_SIZE
+from hmmpetsc.parallel.partition import Partition
+
+OWN_COLUMNS, OTHER_COLUMNS = range(2)
+FORWARD, BACKWARD = range(2)
+NO_JACOBIAN: Floats = np.zeros((0, BLOCK_SIZE))
+"""Given to a kernel in the place of the blocks, when only the balances are wanted."""
 
 
-class Pattern:
-    """Entries in this rank's own columns come first, row by row, then those in other ranks' columns.
+class Pattern(NamedTuple):
+    row_start: Ints
+    """(2, owned + 1): where each row starts among the entries in OWN_COLUMNS, and among those in OTHER_COLUMNS."""
+    columns: Ints
+    """(entries,): a global number."""
+    diagonal: Ints
+    """(owned,): the entry (i, i)."""
+    of_connections: Ints
+    """(connections, 2): the FORWARD entry (i, j), and the BACKWARD entry (j, i) if this rank owns j."""
+    of_wells: Ints
+    """The entry of each coupling by a well."""
 
-    `diagonal`, `connections` and `extra` give the places of the entries that the pattern was built from.
-    """
 
-    def __init__(self, mesh: DualMesh, ends: Ints, extra_rows: Ints, extra_columns: Ints) -> None:
-        self._comm, self._owned, size = mesh.comm, mesh.owned, mesh.vertex_count
-        own, inside = np.arange(mesh.owned), ends[:, 1] < mesh.owned
-        rows = np.concatenate([own, ends[:, 0], ends[inside, 1], extra_rows])
-        columns = np.concatenate([mesh.numbers[np.concatenate([own, ends[:, 1], ends[inside, 0]])], extra_columns])
-        first = mesh.numbering.ranges[mesh.comm.rank]
-        outer = (columns < first) | (columns >= first + mesh.owned)
-        keys, place = np.unique((rows + outer * mesh.owned) * size + columns, return_inverse=True)
-        line, self.columns = np.divmod(keys, size)
-        starts = np.searchsorted(line, np.arange(2 * mesh.owned + 1))
-        self.starts = np.stack([starts[: mesh.owned + 1], starts[mesh.owned :]])
-        self.diagonal, forward, backward, self.extra = np.split(
-            place.astype(np.uint32), np.cumsum([mesh.owned, len(ends), inside.sum()])
-        )
-        self.connections = np.column_stack([forward, forward])
-        self.connections[inside, 1] = backward
+def build_pattern(partition: Partition, ends: Ints, well_rows: Ints, well_columns: Ints) -> Pattern:
+    """`ends` holds the volumes of the connections. The wells couple local rows to global columns."""
+    owned = partition.owned
+    volumes = np.arange(owned)
+    i, j = ends.T
+    has_backward = j < owned
+    rows = np.concatenate([volumes, i, j[has_backward], well_rows])
+    local_columns = np.concatenate([volumes, j, i[has_backward]])
+    columns = np.concatenate([partition.numbers[local_columns], well_columns])
 
-        self._by_row = np.argsort(line % max(mesh.owned, 1) * size + self.columns, kind="stable").astype(np.int32)
-        self._row_starts = (self.starts.sum(axis=0) - self.starts[1, 0]).astype(PETSc.IntType)
+    # Sorting these keys gives PETSc's order: the entries in other columns count as rows after the last.
+    is_other = (columns < partition.first) | (columns >= partition.first + owned)
+    keys, entries = np.unique((rows + is_other * owned) * partition.total + columns, return_inverse=True)
+    stacked_rows, entry_columns = np.divmod(keys, partition.total)
+    start = np.searchsorted(stacked_rows, np.arange(2 * owned + 1))
 
-    def __len__(self) -> int:
-        return len(self.columns)
-
-    def matrix(self, block: int, prefix: str | None) -> PETSc.Mat:
-        matrix = PETSc.Mat().create(self._comm)
-        matrix.setSizes(((block * self._owned, None),) * 2, block)
-        matrix.setType("baij" if block > 1 else "aij")
-        matrix.setOptionsPrefix(prefix)
-        matrix.setFromOptions()
-        inner, outer = np.diff(self.starts).astype(PETSc.IntType)
-        rows = 1 if "baij" in matrix.getType() else block
-        matrix.setPreallocationNNZ((inner.repeat(rows) * rows, outer.repeat(rows) * rows) if self._owned else (1, 1))
-        self._insert(matrix, np.zeros((len(self), block * block)))
-        return matrix
-
-    def fill(self, matrix: PETSc.Mat, values: Floats) -> None:
-        """Replace all values. Blocks are stored by column."""
-        if matrix.getType()[3:] == ("baij" if values.ndim > 1 else "aij"):
-            native.write_blocks(matrix, *np.split(values, [self.starts[1, 0]]))
-        else:
-            self._insert(matrix, values)
-
-    def _insert(self, matrix: PETSc.Mat, values: Floats) -> None:
-        block = matrix.getBlockSize()
-        blocks = values[self._by_row].reshape(-1, block, block).transpose(0, 2, 1).ravel()
-        matrix.setValuesBlockedCSR(self._row_starts, self.columns[self._by_row].astype(PETSc.IntType), blocks)
-        matrix.assemble()
+    counts = [owned, len(ends), has_backward.sum()]
+    diagonal, forward, backward, of_wells = np.split(entries.astype(np.uint32), np.cumsum(counts))
+    of_connections = np.column_stack([forward, forward])
+    of_connections[has_backward, BACKWARD] = backward
+    return Pattern(np.stack([start[: owned + 1], start[owned:]]), entry_columns, diagonal, of_connections, of_wells)

@@ -1,198 +1,266 @@
-"""Wells as sources. A perforation takes q = WI λ (p_well + ρ g · (x − x_top) − p), and never flows against its well.
+"""Wells as sources. With the total mobility λ and the pressure p of its volume, a perforation puts into the rock
 
-Every rank knows every perforation. The pressure of a well on rate follows from its perforations' states, so it is
-no unknown of its own: it couples those vertices in the Jacobian instead.
+    q = WI λ (p_bh + head − p)
+
+where p_bh is the well's bottom-hole pressure, and the head is the weight of the fluid in the wellbore down to the
+perforation. p is p_n for an injector of the non-wetting phase, and else p_w. A perforation that would flow against its
+well is closed, so there is no cross-flow.
+
+The p_bh of a well on rate is no unknown of its own. It follows from Σ q = rate, for which every rank evaluates every
+perforation.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import inline
-from hmmpetsc.flow.fluxes import MOBILITY_N, MOBILITY_W, PC, PI, fractional_flow
-from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.model.problem import Problem
-from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.flow.columns import (
+    CAPILLARY_PRESSURE,
+    D_CAPILLARY_PRESSURE,
+    D_GLOBAL_SHIFT,
+    D_MOBILITY_N,
+    D_MOBILITY_W,
+    GLOBAL_SHIFT,
+    MOBILITY_N,
+    MOBILITY_W,
+    PRESSURE,
+    TOTAL,
+    WETTING,
+    WETTING_BY_U,
+)
+from hmmpetsc.flow.fluxes import add_block
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.pattern import Pattern
+from hmmpetsc.flow.state import FlowState, fractional_flow
+from hmmpetsc.flow.well_layout import NONWETTING_INJECTOR, PRODUCER, WETTING_INJECTOR, WellLayout
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.volumes.coarse.well_index import Perforations
 
-# A closed perforation keeps this share of its index, or rock whose wells are all closed would have no pressure level.
-LEAK = 1e-9
-_PRODUCER, _WETTING, _NONWETTING = range(3)
-# Columns of the perforations' states. Each value is followed by its derivative by u.
-_PRESSURE, _MOBILITY, _FRACTION = 0, 2, 4
+_CLOSED_FRACTION = 1e-9
+"""A closed perforation keeps this much of its index, or rock whose wells are all closed would have no pressure level."""
+
+# The state of the rock at the perforations: (perforations, 6). D_ is a derivative by u.
+_ROCK_PRESSURE = 0
+_D_ROCK_PRESSURE = 1
+_TOTAL_MOBILITY = 2
+_D_TOTAL_MOBILITY = 3
+_FRACTIONAL_FLOW = 4
+_D_FRACTIONAL_FLOW = 5
+_ROCK_COLUMNS = 6
 
 
-class _Arrays(NamedTuple):
-    start: Ints
-    role: Ints
-    target: Floats
-    """Each well's rate into the rock and its pressure; NaN for none. A well with neither is shut."""
-    local: Ints
-    """Each perforation's vertex, or −1 where another rank owns it."""
-    indices: Floats
+class WellControls(NamedTuple):
+    """What the wells are held to during one step. NaN stands for none, and a well with neither is shut."""
+
+    rate: Floats
+    """(wells,), in m³/s into the rock."""
+    bottom_hole_pressure: Floats
+    """(wells,), in Pa less the reference pressure. Beside a rate it is a limit."""
     head: Floats
-    first_place: Ints
-    """Where an owned perforation's couplings start among the pattern's extra entries."""
+    """(perforations,), in Pa."""
+    is_enforced: bool = True
+    """If not, no perforation closes and no limit binds. That suits a state whose pressure is only a guess."""
+
+
+class WellFlows(NamedTuple):
+    bottom_hole_pressure: Floats
+    """(wells,), in Pa less the reference pressure. For a shut well it is the one at which its net rate would be 0."""
+    rates: Floats
+    """(perforations, 2): [TOTAL, WETTING], in m³/s into the rock."""
+    effective_index: Floats
+    """(perforations,): the well index, which is all but 0 where the perforation is closed."""
+
+
+def well_controls(operator: FlowOperator, state: FlowState, time: float) -> WellControls:
+    """Collective. The schedules' targets at this time, and the heads that go with this state."""
+    targets = [well.target_at(time) for well in operator.model.wells]
+    rates = np.array([target.rate for target in targets], dtype=np.float64)
+    pressures = np.array([target.bottom_hole_pressure for target in targets], dtype=np.float64)
+    return WellControls(rates, pressures - operator.model.reference_pressure, _heads(operator, state))
+
+
+def _heads(operator: FlowOperator, state: FlowState) -> Floats:
+    """An injector is full of its own phase, and a producer of the mixture that it would take at equal drawdown."""
+    perforations = operator.graph.perforations
+    if not perforations.g_dx.any():
+        return np.zeros(len(perforations.g_dx))
+    rock = _rock_at_perforations(operator, state)
+    productivity = perforations.well_index * rock[:, _TOTAL_MOBILITY]
+    wetting_productivity = np.bincount(perforations.well, productivity * rock[:, _FRACTIONAL_FLOW])
+    water_cut = wetting_productivity / np.bincount(perforations.well, productivity)
+    role = operator.wells.role
+    wetting_fraction = np.where(role == PRODUCER, water_cut, role == WETTING_INJECTOR)
+    density = wetting_fraction * operator.law.density_w + (1 - wetting_fraction) * operator.law.density_n
+    return density[perforations.well] * perforations.g_dx
+
+
+def add_wells(
+    operator: FlowOperator, controls: WellControls, state: FlowState, balance: Floats, blocks: Floats
+) -> WellFlows:
+    """Collective. Take the wells' rates off the balances, and add their derivatives to the blocks if there are any."""
+    layout = operator.wells
+    count = len(layout.volume)
+    flows = WellFlows(np.zeros(len(layout.role)), np.zeros((count, 2)), np.zeros(count))
+    if count:
+        _add_wells(layout, controls, _rock_at_perforations(operator, state), operator.pattern, flows, balance, blocks)
+    return flows
+
+
+def _rock_at_perforations(operator: FlowOperator, state: FlowState) -> Floats:
+    rock = np.zeros((len(operator.wells.volume), _ROCK_COLUMNS))
+    _sample_owned_rock(operator.wells, operator.law.is_kirchhoff, state, rock)
+    if operator.comm.size > 1:
+        operator.comm.Allreduce(MPI.IN_PLACE, rock)
+    return rock
 
 
 @inline
-def _collect(wells: _Arrays, centred: bool, state: Floats, by_vertex: Floats, seen: Floats) -> None:
-    for w in range(len(wells.role)):
-        for k in range(wells.start[w], wells.start[w + 1]):
-            i = wells.local[k]
-            for c in range(6):
-                seen[k, c] = 0.0
-            if i >= 0:
-                for c in range(2):
-                    seen[k, _PRESSURE + c] = (wells.role[w] == _NONWETTING) * by_vertex[i, PC + c]
-                    seen[k, _PRESSURE + c] -= centred * by_vertex[i, PI + c]
-                    seen[k, _MOBILITY + c] = by_vertex[i, MOBILITY_W + c] + by_vertex[i, MOBILITY_N + c]
-                seen[k, _PRESSURE] += state[i, 0]
-                seen[k, _FRACTION], seen[k, _FRACTION + 1] = fractional_flow(by_vertex, i)
+def _sample_owned_rock(layout: WellLayout, is_kirchhoff: bool, state: FlowState, rock: Floats) -> None:
+    properties = state.volume_properties
+    for well in range(len(layout.role)):
+        for perforation in range(layout.start[well], layout.start[well + 1]):
+            volume = layout.volume[perforation]
+            if volume < 0:
+                continue
+            if layout.role[well] == NONWETTING_INJECTOR:
+                rock[perforation, _ROCK_PRESSURE] += properties[volume, CAPILLARY_PRESSURE]
+                rock[perforation, _D_ROCK_PRESSURE] += properties[volume, D_CAPILLARY_PRESSURE]
+            if is_kirchhoff:
+                rock[perforation, _ROCK_PRESSURE] -= properties[volume, GLOBAL_SHIFT]
+                rock[perforation, _D_ROCK_PRESSURE] -= properties[volume, D_GLOBAL_SHIFT]
+            rock[perforation, _ROCK_PRESSURE] += state.unknowns[volume, PRESSURE]
+            rock[perforation, _TOTAL_MOBILITY] = properties[volume, MOBILITY_W] + properties[volume, MOBILITY_N]
+            rock[perforation, _D_TOTAL_MOBILITY] = properties[volume, D_MOBILITY_W] + properties[volume, D_MOBILITY_N]
+            fraction, derivative = fractional_flow(properties, volume)
+            rock[perforation, _FRACTIONAL_FLOW] = fraction
+            rock[perforation, _D_FRACTIONAL_FLOW] = derivative
 
 
 @inline
-def _pressure(wells: _Arrays, w: int, seen: Floats, leak: float, opened: Floats) -> tuple[float, bool]:
-    """A well's pressure, and whether its rate set it. `opened` gets each perforation's index as it is used."""
-    first, last, sign = wells.start[w], wells.start[w + 1], -1.0 if wells.role[w] == _PRODUCER else 1.0
-    rate, limit = wells.target[w, 0], wells.target[w, 1]
-    shut = np.isnan(rate) and np.isnan(limit)
-    pressure, on_rate = limit, shut or not np.isnan(rate)
-    for k in range(first, last):
-        opened[k] = wells.indices[k]
-    for _ in range(last - first + 1):
-        if on_rate:
-            total, weighted = 0.0, 0.0 if shut else rate
-            for k in range(first, last):
-                total += opened[k] * seen[k, _MOBILITY]
-                weighted += opened[k] * seen[k, _MOBILITY] * (seen[k, _PRESSURE] - wells.head[k])
-            pressure = weighted / total
-            if sign * (pressure - limit) > 0 and leak < 1:
-                pressure, on_rate = limit, False
-        changed = False
-        for k in range(first, last):
-            against = sign * (pressure + wells.head[k] - seen[k, _PRESSURE]) < 0
-            index = 0.0 if shut else wells.indices[k] * (leak if against else 1.0)
-            changed |= index != opened[k]
-            opened[k] = index
-        if shut or not changed:
-            break
-        on_rate = not np.isnan(rate)
-    return pressure, on_rate and not shut
-
-
-@inline
-def _flow(
-    wells: _Arrays,
-    seen: Floats,
-    leak: float,
-    opened: Floats,
-    pressures: Floats,
-    rates: Floats,
+def _add_wells(
+    layout: WellLayout,
+    controls: WellControls,
+    rock: Floats,
+    pattern: Pattern,
+    flows: WellFlows,
     balance: Floats,
     blocks: Floats,
-    diagonal: Ints,
-    places: Ints,
 ) -> None:
-    for w in range(len(wells.role)):
-        first, last = wells.start[w], wells.start[w + 1]
-        pressures[w], on_rate = _pressure(wells, w, seen, leak, opened)
-        total = 0.0
-        for k in range(first, last):
-            total += opened[k] * seen[k, _MOBILITY]
-        for k in range(first, last):
-            rate, _ = _perforation(wells, seen, opened, pressures[w], k)
-            share, slope = 1.0 if wells.role[w] == _WETTING else 0.0, 0.0
-            if wells.role[w] == _PRODUCER or rate < 0:
-                share, slope = seen[k, _FRACTION], seen[k, _FRACTION + 1]
-            rates[k, 0], rates[k, 1] = rate, share * rate
-            i = wells.local[k]
-            if i < 0:
+    """Fill `flows`. `rock` is (perforations, 6), and `balance` and `blocks` are as in `fluxes.add_fluxes`."""
+    for well in range(len(layout.role)):
+        is_on_rate = _solve_well(layout, controls, rock, well, flows)
+        first = layout.start[well]
+        last = layout.start[well + 1]
+        well_productivity = 0.0
+        for perforation in range(first, last):
+            well_productivity += _productivity(rock, flows, perforation)
+
+        for perforation in range(first, last):
+            rate, _ = _perforation_rate(controls, rock, flows, well, perforation)
+            wetting_fraction, d_wetting_fraction = _wetting_fraction(layout.role[well], rock, perforation, rate)
+            flows.rates[perforation, TOTAL] = rate
+            flows.rates[perforation, WETTING] = wetting_fraction * rate
+            volume = layout.volume[perforation]
+            if volume < 0:
                 continue
-            balance[i, 0] -= rate
-            balance[i, 1] -= share * rate
-            if len(blocks):
-                blocks[diagonal[i], 3] -= slope * rate
-                for m in range(first if on_rate else k, last if on_rate else k + 1):
-                    weight = (m == k) - (opened[k] * seen[k, _MOBILITY] / total if on_rate else 0.0)
-                    by_p = weight * opened[m] * seen[m, _MOBILITY]
-                    by_u = -weight * _perforation(wells, seen, opened, pressures[w], m)[1]
-                    place = diagonal[i] if m == k else places[wells.first_place[k] + m - first]
-                    blocks[place, 0] += by_p
-                    blocks[place, 1] += share * by_p
-                    blocks[place, 2] += by_u
-                    blocks[place, 3] += share * by_u
+            balance[volume, TOTAL] -= rate
+            balance[volume, WETTING] -= wetting_fraction * rate
+            if len(blocks) == 0:
+                continue
+
+            blocks[pattern.diagonal[volume], WETTING_BY_U] -= d_wetting_fraction * rate
+            # On a rate, what one perforation takes more, all give back in proportion to their productivities.
+            gives_back = _productivity(rock, flows, perforation) / well_productivity if is_on_rate else 0.0
+            for other in range(first if is_on_rate else perforation, last if is_on_rate else perforation + 1):
+                if other == perforation:
+                    weight = 1 - gives_back
+                    entry = pattern.diagonal[volume]
+                else:
+                    weight = -gives_back
+                    entry = pattern.of_wells[layout.first_coupling[perforation] + other - first]
+                by_p = weight * flows.effective_index[other] * rock[other, _TOTAL_MOBILITY]
+                by_u = -weight * _perforation_rate(controls, rock, flows, well, other)[1]
+                add_block(blocks, entry, 1.0, (by_p, wetting_fraction * by_p, by_u, wetting_fraction * by_u))
 
 
 @inline
-def _perforation(wells: _Arrays, seen: Floats, opened: Floats, pressure: float, k: int) -> tuple[float, float]:
-    """The rate into the rock, and its derivative by u at a fixed well pressure."""
-    drop = pressure + wells.head[k] - seen[k, _PRESSURE]
-    slope = seen[k, _MOBILITY + 1] * drop - seen[k, _MOBILITY] * seen[k, _PRESSURE + 1]
-    return opened[k] * seen[k, _MOBILITY] * drop, opened[k] * slope
+def _solve_well(layout: WellLayout, controls: WellControls, rock: Floats, well: int, flows: WellFlows) -> bool:
+    """Fill in one well's bottom-hole pressure and its effective indices. Tells whether its rate set that pressure.
+
+    Closing a perforation changes the pressure of a well on rate, which may close others. So this goes round until
+    nothing changes.
+    """
+    first = layout.start[well]
+    last = layout.start[well + 1]
+    rate = controls.rate[well]
+    limit = controls.bottom_hole_pressure[well]
+    for perforation in range(first, last):
+        flows.effective_index[perforation] = layout.well_index[perforation]
+    if np.isnan(rate) and np.isnan(limit):
+        flows.bottom_hole_pressure[well] = _pressure_for_rate(controls, rock, flows, first, last, 0.0)
+        for perforation in range(first, last):
+            flows.effective_index[perforation] = 0.0
+        return False
+
+    direction = -1.0 if layout.role[well] == PRODUCER else 1.0
+    closed_fraction = _CLOSED_FRACTION if controls.is_enforced else 1.0
+    pressure = limit
+    is_on_rate = not np.isnan(rate)
+    for _ in range(last - first + 1):
+        if is_on_rate:
+            pressure = _pressure_for_rate(controls, rock, flows, first, last, rate)
+            if direction * (pressure - limit) > 0 and controls.is_enforced:
+                pressure = limit
+                is_on_rate = False
+        has_changed = False
+        for perforation in range(first, last):
+            is_against = direction * (pressure + controls.head[perforation] - rock[perforation, _ROCK_PRESSURE]) < 0
+            index = layout.well_index[perforation] * (closed_fraction if is_against else 1.0)
+            has_changed |= index != flows.effective_index[perforation]
+            flows.effective_index[perforation] = index
+        if not has_changed:
+            break
+        is_on_rate = not np.isnan(rate)
+    flows.bottom_hole_pressure[well] = pressure
+    return is_on_rate
 
 
-class Wells:
-    """After `add_to`, `pressures` holds each well's, and `rates` each perforation's total and wetting rate."""
+@inline
+def _pressure_for_rate(
+    controls: WellControls, rock: Floats, flows: WellFlows, first: int, last: int, rate: float
+) -> float:
+    """The p_bh at which the perforations from `first` up to `last` together give this rate."""
+    productivity_sum = 0.0
+    weighted_sum = rate
+    for perforation in range(first, last):
+        productivity = _productivity(rock, flows, perforation)
+        productivity_sum += productivity
+        weighted_sum += productivity * (rock[perforation, _ROCK_PRESSURE] - controls.head[perforation])
+    return weighted_sum / productivity_sum
 
-    def __init__(self, problem: Problem, mesh: DualMesh, perforations: Perforations, reference: float) -> None:
-        self._problem, self._comm, self._reference = problem, mesh.comm, reference
-        self.well, self.vertices, self.indices = perforations.well, perforations.vertex, perforations.indices
-        start = np.searchsorted(self.well, np.arange(len(problem.wells) + 1))
-        local = self.vertices - mesh.numbering.ranges[mesh.comm.rank]
-        self.local = np.where((local >= 0) & (local < mesh.owned), local, -1)
-        self.owned = self.local >= 0
 
-        on_rate = np.array([well.rate is not None for well in problem.wells], dtype=bool)
-        counts = (np.diff(start) * on_rate)[self.well] * self.owned
-        first_place = counts.cumsum() - counts
-        each = np.repeat(np.arange(len(counts)), counts)
-        self.couplings = (
-            self.local[each],
-            self.vertices[start[self.well[each]] + np.arange(len(each)) - first_place[each]],
-        )
+@inline
+def _productivity(rock: Floats, flows: WellFlows, perforation: int) -> float:
+    """WI λ, in m³ / (s Pa)."""
+    return flows.effective_index[perforation] * rock[perforation, _TOTAL_MOBILITY]
 
-        tops = np.array([max(well.path, key=lambda point: point[-1]) for well in problem.wells]).reshape(-1, mesh.dim)
-        self._fall = (perforations.points - tops[self.well]) @ np.array(problem.fluids.gravity, dtype=np.float64)
-        roles = np.array([(None, "wetting", "nonwetting").index(well.inject) for well in problem.wells], np.int64)
-        self.target = np.zeros((len(roles), 2))
-        self._arrays = _Arrays(start, roles, self.target, self.local, self.indices, 0 * self._fall, first_place)
-        self._seen, self._opened = np.zeros((len(local), 6)), np.zeros(len(local))
-        self.pressures, self.rates = np.zeros(len(roles)), np.zeros((len(local), 2))
-        self.leak = LEAK
 
-    def begin_step(self, time: float, state: Floats, by_vertex: Floats) -> None:
-        """Take the controls from the schedules, and the weight of each well's fluid column from the present state."""
-        for target, well in zip(self.target, self._problem.wells, strict=True):
-            rate = well.rate.at(time) * (1 if well.inject else -1) if well.rate else np.nan
-            pressure = well.pressure.at(time) if well.pressure else np.nan
-            target[:] = (np.nan, np.nan) if rate == 0 or pressure is None else (rate, pressure - self._reference)
-        if self._fall.any():
-            self._look(state, by_vertex)
-            weights = self.indices * self._seen[:, _MOBILITY]
-            produced = np.bincount(self.well, weights * self._seen[:, _FRACTION]) / np.bincount(self.well, weights)
-            wetting = np.where(self._arrays.role == _PRODUCER, produced, self._arrays.role == _WETTING)
-            fluids = self._problem.fluids
-            density = wetting * fluids.wetting.density + (1 - wetting) * fluids.nonwetting.density
-            self._arrays.head[:] = density[self.well] * self._fall
+@inline
+def _perforation_rate(
+    controls: WellControls, rock: Floats, flows: WellFlows, well: int, perforation: int
+) -> tuple[float, float]:
+    """q, and its derivative by u at a fixed bottom-hole pressure."""
+    excess = flows.bottom_hole_pressure[well] + controls.head[perforation] - rock[perforation, _ROCK_PRESSURE]
+    through_mobility = rock[perforation, _D_TOTAL_MOBILITY] * excess
+    through_pressure = rock[perforation, _TOTAL_MOBILITY] * rock[perforation, _D_ROCK_PRESSURE]
+    derivative = flows.effective_index[perforation] * (through_mobility - through_pressure)
+    return _productivity(rock, flows, perforation) * excess, derivative
 
-    def add_to(
-        self, state: Floats, by_vertex: Floats, balance: Floats, blocks: Floats, diagonal: Ints, places: Ints
-    ) -> None:
-        if len(self.well):
-            self._look(state, by_vertex)
-            results = self._opened, self.pressures, self.rates
-            _flow(self._arrays, self._seen, self.leak, *results, balance, blocks, diagonal, places)
 
-    def at_perforations(self, values: Ints) -> Ints:
-        """An array over the owned vertices, at every perforation."""
-        found = np.zeros(len(self.well), np.int64)
-        found[self.owned] = values[self.local[self.owned]]
-        return reduced(self._comm, found)
-
-    def _look(self, state: Floats, by_vertex: Floats) -> None:
-        _collect(self._arrays, self._problem.solver.scheme != "upwind", state, by_vertex, self._seen)
-        if self._comm.size > 1:
-            self._comm.Allreduce(MPI.IN_PLACE, self._seen)
+@inline
+def _wetting_fraction(role: int, rock: Floats, perforation: int, rate: float) -> tuple[float, float]:
+    """The wetting phase's part of a perforation's rate, and its derivative by u."""
+    if role == PRODUCER or rate < 0:
+        return rock[perforation, _FRACTIONAL_FLOW], rock[perforation, _D_FRACTIONAL_FLOW]
+    return (1.0 if role == WETTING_INJECTOR else 0.0), 0.0

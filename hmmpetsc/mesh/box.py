@@ -9,46 +9,52 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.mesh.base import SIDES
+from hmmpetsc.mesh.simplex import kuhn_simplices
 
 
-def kuhn_simplices(dim: int) -> Ints:
-    """The corners of the d! simplices of the unit cube, of shape (d!, d + 1, d)."""
-    steps = np.eye(dim, dtype=np.int64)[list(permutations(range(dim)))]
-    return np.concatenate([np.zeros_like(steps[:, :1]), steps.cumsum(axis=1)], axis=1)
 
 
 @kernel
-def _bricks(numbers: Ints, shape: Ints) -> Ints:
-    """The position of each brick, in the order of a recursive halving of the longest side."""
+def _brick_positions(numbers: Ints, shape: Ints) -> Ints:
+    """(n, d): the position of each brick in a box of `shape` bricks.
+
+    Bricks are numbered by halving the longest side again and again, so any range of numbers is compact in space.
+    """
     dim = len(shape)
-    position = np.zeros((len(numbers), dim), np.int64)
-    size = np.empty(dim, np.int64)
-    for n in range(len(numbers)):
-        rest, count = numbers[n], 1
-        for k in range(dim):
-            size[k] = shape[k]
-            count *= shape[k]
-        while count > 1:
-            axis = 0
-            for k in range(dim):
-                if size[k] > size[axis]:
-                    axis = k
-            half = size[axis] // 2
-            first = count // size[axis] * half
-            if rest < first:
-                size[axis], count = half, first
+    positions = np.zeros((len(numbers), dim), np.int64)
+    part_shape = np.empty(dim, np.int64)
+    for brick in range(len(numbers)):
+        number_in_part = numbers[brick]
+        part_count = 1
+        for axis in range(dim):
+            part_shape[axis] = shape[axis]
+            part_count *= shape[axis]
+        while part_count > 1:
+            longest = 0
+            for axis in range(dim):
+                if part_shape[axis] > part_shape[longest]:
+                    longest = axis
+            half = part_shape[longest] // 2
+            lower_count = part_count // part_shape[longest] * half
+            if number_in_part < lower_count:
+                part_shape[longest] = half
+                part_count = lower_count
             else:
-                position[n, axis] += half
-                size[axis] -= half
-                rest, count = rest - first, count - first
-    return position
+                positions[brick, longest] += half
+                part_shape[longest] -= half
+                number_in_part -= lower_count
+                part_count -= lower_count
+    return positions
 
 
 @dataclass(frozen=True)
 class Box:
+    """A `BaseMesh`. Lengths are in m."""
+
     origin: tuple[float, ...]
     size: tuple[float, ...]
     shape: tuple[int, ...]
+    """Bricks along each axis."""
     thickness: float = 1.0
     cell_groups = ("all",)
 
@@ -99,6 +105,8 @@ class Box:
         return result
 
     def _lattice(self, cells: Ints) -> Ints:
-        brick, simplex = np.divmod(np.asarray(cells, dtype=np.int64), math.factorial(self.dim))
-        distinct, index = np.unique(brick, return_inverse=True)
-        return _bricks(distinct, np.array(self.shape, dtype=np.int64))[index, None] + kuhn_simplices(self.dim)[simplex]
+        """(n, d + 1, d): the corners, counted in bricks from the origin."""
+        bricks, simplex_in_brick = np.divmod(np.asarray(cells, dtype=np.int64), math.factorial(self.dim))
+        distinct_bricks, brick_of_cell = np.unique(bricks, return_inverse=True)
+        positions = _brick_positions(distinct_bricks, np.array(self.shape, dtype=np.int64))
+        return positions[brick_of_cell, None] + kuhn_simplices(self.dim)[simplex_in_brick]

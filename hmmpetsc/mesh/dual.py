@@ -1,148 +1,135 @@
-"""The distributed mesh with its barycentric dual volumes.
+"""The coarse mesh of a run, with its dual volumes, its boundary groups and its rock types.
 
-A rank holds its own leaves and, as ghost cells, every other leaf that touches a vertex it owns. So it sees the whole
-dual volume of each owned vertex, and sums over it in an order that does not depend on the ranks.
+The dual volume of a vertex is the part of its cells in which its own barycentric coordinate is the largest. Each corner
+of a cell so gets an equal part of that cell.
+
+All three live on the DMPlex: the volumes as a global vector on its section, the groups and the types as labels.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
-from hmmpetsc.core.rows import distinct
+from hmmpetsc.mesh import plex
 from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.distributed import DistributedMesh
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.plex import Numbering, build_plex, ghost_graph, localise, number_vertices
 from hmmpetsc.mesh.simplex import face_corners, shape
-from hmmpetsc.parallel.exchange import Route
-from hmmpetsc.parallel.runtime import MPI, PETSc
+from hmmpetsc.parallel.partition import Partition
+from hmmpetsc.parallel.runtime import MPI
+
+DUAL_VOLUMES = "dual volumes"
+"""The name of the vector."""
+ROCK_TYPE_LABEL = "rock type"
+_MEMBER = 1
+"""The value that a boundary group's label gives its faces."""
+_ON_A_FACE = 1e-6
+"""A corner lies on a face of its base cell if the barycentric coordinate opposite that face is below this."""
+_ROUND_UP = 0.01
+"""Added before an exponent is rounded, so that an exact half goes the same way on every rank."""
 
 
-class DualMesh:
-    """Arrays over cells hold the own cells first, and arrays over vertices the `owned` ones."""
+def boundary_label(group: str) -> str:
+    """Each group has a label of its own, because a face may be in several."""
+    return f"boundary {group}"
 
-    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves) -> None:
-        self.comm, self.base, self.dim = comm, base, base.dim
-        self.numbering = number_vertices(comm, leaves.corners)
-        self.own_cells = len(leaves)
-        self.owned = int(np.diff(self.numbering.ranges)[comm.rank])
-        self.vertex_count = int(self.numbering.ranges[-1])
 
-        self._lent, self._lending = _lend_cells(comm, self.numbering)
-        corners = self.with_ghost_cells(leaves.corners)
-        self.base_cells = self.with_ghost_cells(leaves.base)
-        cells = self.with_ghost_cells(self.numbering.cells)
-        self.cells, self.numbers, self.points = localise(comm, self.numbering, cells, corners)
-        measure, self.gradients = shape(corners)
-        self.inverted = measure < 0
-        self.volumes = np.abs(measure) * base.thickness
-        self.dual_volumes = self.sum_corners(self.volumes[:, None] / (self.dim + 1))
+class DualMesh(DistributedMesh):
+    """`partition` tells which rank owns each dual volume. `dual_volumes` is (owned,), in m³."""
 
-        self._halo = ghost_graph(comm, self.numbering, self.numbers)
-        self.plex = build_plex(comm, self.numbering, self.cells[: self.own_cells], self.numbers, self.points)
+    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves, rock_types: Callable[[Ints], Ints]) -> None:
+        """Collective. `rock_types` gives the number of the rock type of each of some base cells."""
+        super().__init__(comm, base, leaves)
         self.plex.setName("coarse mesh")
-        self.plex.setAttr("dual_volumes", self.dual_volumes)
+        self._label_boundary_groups()
+        self._label_rock_types(rock_types)
+        plex.put_one_value_at_each_vertex(self.plex)
+        plex.read_options(self.plex)
+        exchange = plex.ghost_exchange(self.plex, np.arange(self.owned, len(self.points)))
+        self.partition = Partition(comm, self.numbering.ranges, self.numbers, exchange)
+
+        vector = self.plex.getGlobalVec(DUAL_VOLUMES)
+        vector.array[:] = self.sum_corners(self.volumes[:, None] / (self.dim + 1))
+        self.dual_volumes: Floats = vector.array_r.copy()
         self.plex.viewFromOptions("-dm_view")
+        vector.viewFromOptions("-dual_volumes_view")
+        self.plex.restoreGlobalVec(vector, DUAL_VOLUMES)
 
-    @property
-    def leaves(self) -> Leaves:
-        return Leaves(self.base_cells[: self.own_cells], self.points[self.cells[: self.own_cells]])
+    def rock_types(self) -> Ints:
+        """(local cells,)."""
+        types = np.zeros(len(self.cells), np.int64)
+        values = self.plex.getLabelIdIS(ROCK_TYPE_LABEL)
+        for rock_type in values.getIndices().tolist():
+            types[plex.labelled_points(self.plex, ROCK_TYPE_LABEL, rock_type)] = rock_type
+        values.destroy()
+        return types
 
-    @property
-    def corners(self) -> Floats:
-        return self.points[self.cells]
-
-    def vector(self, components: int) -> PETSc.Vec:
-        """A global vector of the DMPlex, with some unknowns per vertex."""
-        self.plex.setNumFields(1)
-        section = self.plex.createSection([components], [components] + [0] * self.dim)
-        self.plex.setLocalSection(section)
-        section.destroy()
-        return self.plex.createGlobalVec()
+    def in_boundary_group(self, group: str) -> Flags:
+        """(local cells, d + 1): whether the face opposite each corner is in the group. `all` is the whole boundary."""
+        is_member = np.zeros(self.plex.getChart()[1], dtype=bool)
+        is_member[plex.labelled_points(self.plex, boundary_label(group), _MEMBER)] = True
+        return is_member[self.face_points()]
 
     def sum_corners(self, values: Floats) -> Floats:
-        """For each owned vertex, the sum of a value per corner (or per cell, as a column) round it."""
+        """(owned,): the sum over the corners at each vertex. `values` is (local cells, d + 1), or broadcasts to that."""
         weights = np.broadcast_to(values, self.cells.shape).ravel()
-        return np.bincount(self.cells.ravel(), weights, len(self.points))[: self.owned].astype(np.float64)
+        sums = np.bincount(self.cells.ravel(), weights, len(self.points))
+        return sums[: self.owned].astype(np.float64)
 
-    def dual_means(self, rows: Floats, slots: Ints) -> Floats:
-        """The mean over each owned dual volume of what `rows[slots]` gives at the corners."""
-        weights = self.volumes[:, None] / (self.dim + 1)
-        sums = [
-            self.sum_corners(entry[slots] * weights) for entry in rows.reshape(len(rows), math.prod(rows.shape[1:])).T
-        ]
-        return (np.column_stack(sums) / self.dual_volumes[:, None]).reshape(self.owned, *rows.shape[1:])
+    def cells_per_vertex(self) -> Floats:
+        """(owned,)."""
+        return self.sum_corners(np.ones((1, 1)))
 
-    def update_ghosts(self, values: NDArray[Any]) -> None:
-        """Fill the ghost rows of a contiguous array of 8-byte numbers over the local vertices."""
-        if self.comm.size > 1:
-            unit = MPI.INT64_T.Create_contiguous(math.prod(values.shape[1:])).Commit()
-            self._halo.bcastBegin(unit, values, values, MPI.REPLACE)
-            self._halo.bcastEnd(unit, values, values, MPI.REPLACE)
-            unit.Free()
-
-    def with_ghosts(self, values: NDArray[Any]) -> NDArray[Any]:
-        """An array over the owned vertices, extended to all local ones."""
-        result = np.empty((len(self.points), *values.shape[1:]), values.dtype)
-        result[: self.owned] = values
-        self.update_ghosts(result)
-        return result
-
-    def with_ghost_cells(self, values: NDArray[Any]) -> NDArray[Any]:
-        """An array over the own cells, extended to all local ones."""
-        return values if self.comm.size == 1 else np.concatenate([values, self._lending.send(values[self._lent])])
-
-    def least_of_ranks(self, values: Floats) -> Floats:
-        """For an array over the local cells, the least value that any rank holds for each entry."""
-        own = values[: self.own_cells].copy()
-        np.minimum.at(own, self._lent, self._lending.reply(values[self.own_cells :]))
-        return self.with_ghost_cells(own)
-
-    def neighbours(self) -> Ints:
-        """Across each face of each local cell, (d + 1) × the other cell + its opposite corner, or −1."""
-        first, number = distinct(np.sort(self.cells[:, face_corners(self.dim)], axis=2).reshape(-1, self.dim))
-        second = np.flatnonzero(first[number] != np.arange(self.cells.size))
-        across = np.full(self.cells.size, -1)
-        across[second], across[first[number[second]]] = first[number[second]], second
-        return across.reshape(self.cells.shape)
-
-    def families(self) -> tuple[Ints, Ints]:
-        """The distinct base cells of the local cells, and each cell's place among them."""
-        first, family = distinct(self.base_cells[:, None])
-        return self.base_cells[first], family
+    def dual_means(self, rows: Floats, row_of_corner: Ints) -> Floats:
+        """(owned, ...): the mean by volume, over each dual volume, of what `rows[row_of_corner]` gives at the corners."""
+        corner_volumes = self.volumes[:, None] / (self.dim + 1)
+        columns = rows.reshape(len(rows), math.prod(rows.shape[1:])).T
+        sums = np.column_stack([self.sum_corners(column[row_of_corner] * corner_volumes) for column in columns])
+        means = sums / self.dual_volumes[:, None]
+        return means.reshape(self.owned, *rows.shape[1:])
 
     def dual_sizes(self) -> Floats:
-        """The extent per axis of a box as large as the dual volume, had the boundary not cut it, at each local vertex.
+        """Collective. (local vertices, d): the sides of a box as large as the dual volume, had no boundary cut it.
 
-        Volumes are rounded to the base mesh's typical one times a power of two, so that windows recur.
+        Its volume is rounded to the base mesh's typical one times a power of two, so that windows recur.
         """
         spacing = self.base.spacing
-        brick = self.volumes * math.factorial(self.dim) / (spacing.prod() * self.base.thickness)
-        exponent = self.sum_corners(np.log2(brick)[:, None]) / self.sum_corners(np.ones((1, 1)))
-        return spacing * np.exp2(self.with_ghosts(np.rint(exponent + 0.01)) / self.dim)[:, None]
-
-    def boundary_faces(self) -> tuple[Ints, Ints, Ints]:
-        """The cell, the opposite corner and the base cell's face, for each local face on the boundary."""
-        cells, family = self.families()
-        outer = self.base.in_face_group("all", cells)[family]
-        near = np.flatnonzero(outer.any(axis=1))
-        frame = self.base.corners(self.base_cells[near])
-        weights = np.einsum("nfk,nak->nfa", shape(frame)[1], self.points[self.cells[near]] - frame[:, :1])
-        weights[:, 0] += 1
-        within: Flags = (np.abs(weights) < 1e-6)[:, :, face_corners(self.dim)].all(axis=3) & outer[near, :, None]
-        cell, base_face, corner = np.nonzero(within)
-        return near[cell], corner, base_face
+        relative_volumes = self.volumes * math.factorial(self.dim) / (spacing.prod() * self.base.thickness)
+        mean_exponent = self.sum_corners(np.log2(relative_volumes)[:, None]) / self.cells_per_vertex()
+        exponent = self.partition.with_ghosts(np.rint(mean_exponent + _ROUND_UP))
+        return spacing * np.exp2(exponent / self.dim)[:, None]
 
     def close(self) -> None:
-        self.plex.destroy()
-        self._halo.destroy()
+        self.partition.close()
+        super().close()
 
+    def _label_rock_types(self, rock_types: Callable[[Ints], Ints]) -> None:
+        base_cells, family = self.families()
+        types = rock_types(base_cells)[family]
+        strata = {rock_type: np.flatnonzero(types == rock_type) for rock_type in np.unique(types).tolist()}
+        plex.set_label(self.plex, ROCK_TYPE_LABEL, strata)
 
-def _lend_cells(comm: MPI.Comm, numbering: Numbering) -> tuple[Ints, Route]:
-    """The own cells that other ranks need, once for each such rank, and the route to those ranks."""
-    cell, corner = np.nonzero(numbering.cells < numbering.ranges[comm.rank])
-    pairs = np.column_stack([cell, numbering.owner(numbering.cells[cell, corner])])
-    pairs = pairs[distinct(pairs)[0]]
-    return pairs[:, 0], Route(comm, pairs[:, 1])
+    def _label_boundary_groups(self) -> None:
+        cells, corners, base_faces = self._faces_on_the_boundary()
+        faces = self.face_points()[cells, corners]
+        for group in self.base.face_groups:
+            is_member = self.base.in_face_group(group, self.base_cells[cells])[np.arange(len(cells)), base_faces]
+            plex.set_label(self.plex, boundary_label(group), {_MEMBER: faces[is_member]})
+
+    def _faces_on_the_boundary(self) -> tuple[Ints, Ints, Ints]:
+        """For each local face that lies in a boundary face of its base cell: its cell, opposite corner and base face."""
+        base_cells, family = self.families()
+        is_outer = self.base.in_face_group("all", base_cells)[family]
+        near = np.flatnonzero(is_outer.any(axis=1))
+        base_corners = self.base.corners(self.base_cells[near])
+        _, base_gradients = shape(base_corners)
+        offsets = self.points[self.cells[near]] - base_corners[:, :1]
+        # Indexed by cell, face of the base cell, and corner of the cell.
+        barycentric = np.einsum("nfk,nak->nfa", base_gradients, offsets)
+        barycentric[:, 0] += 1
+        corner_is_on_face = np.abs(barycentric) < _ON_A_FACE
+        face_is_in_face = corner_is_on_face[:, :, face_corners(self.dim)].all(axis=3)
+        cells, base_faces, corners = np.nonzero(face_is_in_face & is_outer[near, :, None])
+        return near[cells], corners, base_faces

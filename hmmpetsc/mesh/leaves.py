@@ -1,4 +1,8 @@
-"""A rank's share of the refined mesh, as a plain list of simplices, and its partition by base cell."""
+"""A rank's share of the refined mesh, as a plain list of simplices, and its partition by base cell.
+
+Refinement halves base cells again and again. The cells that are not halved further are the leaves, and those of one
+base cell are a family. A family is never split between ranks.
+"""
 
 from dataclasses import dataclass
 
@@ -13,10 +17,12 @@ from hmmpetsc.parallel.runtime import MPI
 
 @dataclass(frozen=True, eq=False)
 class Leaves:
-    """The descendants of one range of base cells, sorted by base cell. Their order does not depend on the ranks."""
+    """The families of one range of base cells, sorted by base cell. Their order does not depend on the ranks."""
 
     base: Ints
+    """(n,): the base cell of each leaf."""
     corners: Floats
+    """(n, d + 1, d), in m."""
 
     @classmethod
     def unrefined(cls, mesh: BaseMesh, cells: Ints) -> "Leaves":
@@ -27,24 +33,30 @@ class Leaves:
 
     def families(self) -> tuple[Ints, Ints]:
         """The distinct base cells, and each leaf's place among them."""
-        starts = np.diff(self.base, prepend=-1) != 0
-        return self.base[starts], starts.cumsum() - 1
+        starts_family = np.diff(self.base, prepend=-1) != 0
+        return self.base[starts_family], starts_family.cumsum() - 1
 
     def generations(self, mesh: BaseMesh) -> Ints:
         """How many times its base cell was halved to give each leaf. d generations make a level."""
-        cells, family = self.families()
-        ratio = shape(mesh.corners(cells))[0][family] / shape(self.corners)[0]
-        return np.rint(np.log2(np.abs(ratio))).astype(np.int64)
+        base_cells, family = self.families()
+        base_measures, _ = shape(mesh.corners(base_cells))
+        measures, _ = shape(self.corners)
+        return np.rint(np.log2(np.abs(base_measures[family] / measures))).astype(np.int64)
+
+    def sent(self, route: Route) -> "Leaves":
+        """Collective. The leaves that arrive here when each rank sends its own on this route."""
+        return Leaves(route.send(self.base), route.send(self.corners))
 
 
 def even_share(comm: MPI.Comm, count: int) -> tuple[int, int]:
-    """This rank's range of `count` rows."""
+    """The start and the stop of this rank's range of `count` rows."""
     return count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size
 
 
 def balancing_route(comm: MPI.Comm, leaves: Leaves) -> Route:
-    """The route on which whole families move so that every rank gets about as many leaves."""
-    family = leaves.families()[1]
+    """Collective. The route on which whole families move so that every rank gets about as many leaves."""
+    _, family = leaves.families()
     sizes = np.bincount(family)
-    middle = offset(comm, len(leaves)) + sizes.cumsum() - sizes / 2
-    return Route(comm, (middle * comm.size / comm.allreduce(len(leaves))).astype(np.int64)[family])
+    middle_leaf = offset(comm, len(leaves)) + sizes.cumsum() - sizes / 2
+    ranks = (middle_leaf * comm.size / comm.allreduce(len(leaves))).astype(np.int64)
+    return Route(comm, ranks[family])

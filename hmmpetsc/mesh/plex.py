@@ -1,74 +1,126 @@
-"""Numbering the vertices of distributed leaves, and handing them to DMPlex."""
+"""Calls on a DMPlex of simplices, in terms of arrays.
 
-from dataclasses import dataclass
+A DMPlex numbers all its points in one range: the cells, then the vertices, then the faces, and in 3D then the edges.
+The cone of a point is the list of points that bound it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.core.rows import distinct, hashes
+from hmmpetsc.errors import InputError
 from hmmpetsc.parallel import native
-from hmmpetsc.parallel.exchange import Route
+from hmmpetsc.parallel.options import DefaultOptions, hidden_options
 from hmmpetsc.parallel.runtime import MPI, PETSc
 
-
-@dataclass(frozen=True, eq=False)
-class Numbering:
-    """Vertices are numbered as they first appear in the global list of leaves, and owned by the rank where they do."""
-
-    cells: Ints
-    """The global number of each corner."""
-    ranges: Ints
-    """Rank r owns the numbers from ranges[r] up to ranges[r + 1]."""
-
-    def owner(self, numbers: Ints) -> Ints:
-        return np.searchsorted(self.ranges, numbers, "right") - 1
-
-
-def number_vertices(comm: MPI.Comm, corners: Floats) -> Numbering:
-    flat = corners.reshape(-1, corners.shape[2])
-    first, local = distinct(flat)
-    if comm.size == 1:
-        return Numbering(local.reshape(corners.shape[:2]), np.array([0, len(first)]))
-    # Copies of a vertex meet on the rank that its hash names.
-    route = Route(comm, (hashes(flat[first]) % np.uint64(comm.size)).astype(np.int64))
-    earliest, copy_of = distinct(route.send(flat[first]))
-    owned = route.reply(route.senders[earliest][copy_of]) == comm.rank
-    ranges = np.cumsum([0, *comm.allgather(int(owned.sum()))])
-    numbers = route.reply(route.send(ranges[comm.rank] + owned.cumsum() - 1)[earliest][copy_of])
-    return Numbering(numbers[local].reshape(corners.shape[:2]), ranges)
+FACE_OPPOSITE = {2: (1, 2, 0), 3: (3, 2, 1, 0)}
+"""For each corner of a cell, the place in the cell's cone of the face opposite it."""
+# These would give PETSc's mesh other cells or coordinates than those that the case asks for.
+_RESHAPING_OPTIONS = (
+    "dm_refine",
+    "dm_coarsen",
+    "dm_extrude",
+    "dm_distribute",
+    "dm_coord_",
+    "dm_plex_reorder",
+    "dm_plex_interpolate_pre",
+    "dm_plex_option_phases",
+)
 
 
-def localise(comm: MPI.Comm, numbering: Numbering, cells: Ints, corners: Floats) -> tuple[Ints, Ints, Floats]:
-    """The cells in local numbers, and each local vertex's global number and place. Owned vertices come first."""
-    start, stop = numbering.ranges[comm.rank : comm.rank + 2]
-    foreign = (cells < start) | (cells >= stop)
-    ghosts, index = np.unique(cells[foreign], return_inverse=True)
-    local = cells - start
-    local[foreign] = stop - start + index
-    points = np.empty((stop - start + len(ghosts), corners.shape[2]))
-    points[local] = corners
-    return local, np.concatenate([np.arange(start, stop), ghosts]), points
+def build_plex(comm: MPI.Comm, cells: Ints, points: Floats, shared_points: PETSc.SF) -> PETSc.DMPlex:
+    """Collective. A DMPlex with faces and edges, and one layer of overlap on several ranks.
 
-
-def ghost_graph(comm: MPI.Comm, numbering: Numbering, numbers: Ints, before: int = 0) -> PETSc.SF:
-    """The star forest from owners to ghosts, where this rank has `before` other points in front of its vertices."""
-    owned = int(np.diff(numbering.ranges)[comm.rank])
-    owner = numbering.owner(numbers[owned:])
-    place = numbers[owned:] - numbering.ranges[owner] + np.array(comm.allgather(before))[owner]
-    graph = PETSc.SF().create(comm)
-    leaves = np.arange(before + owned, before + len(numbers), dtype=PETSc.IntType)
-    graph.setGraph(before + len(numbers), leaves, np.column_stack([owner, place]).astype(PETSc.IntType).ravel())
-    return graph
-
-
-def build_plex(comm: MPI.Comm, numbering: Numbering, cells: Ints, numbers: Ints, points: Floats) -> PETSc.DMPlex:
-    """A distributed DMPlex of this rank's own cells and all its local vertices, without edges or faces."""
+    cells           (local cells, d + 1)    local vertex numbers, in PETSc's orientation
+    points          (local vertices, d)
+    shared_points   from the owners of cells and vertices to their ghosts
+    """
     dim = points.shape[1]
     plex = PETSc.DMPlex().create(comm)
     plex.setDimension(dim)
     native.call("DMPlexBuildFromCellList", plex, len(cells), len(points), dim + 1, cells.astype(PETSc.IntType))
-    graph = ghost_graph(comm, numbering, numbers, before=len(cells))
-    plex.setPointSF(graph)
-    graph.destroy()
+    plex.setPointSF(shared_points)
     native.call("DMPlexBuildCoordinatesFromCellList", plex, dim, np.ascontiguousarray(points))
+    overlap = int(comm.size > 1)
+    native.call("DMPlexSetOverlap", plex, None, overlap)
+    plex.interpolate()
+    native.call("DMPlexSetOverlap", plex, None, overlap)
     return plex
+
+
+def put_one_value_at_each_vertex(plex: PETSc.DMPlex) -> None:
+    """Give the DMPlex its section: the layout of its vectors."""
+    plex.setNumFields(1)
+    section = plex.createSection([1], [1] + [0] * plex.getDimension())
+    plex.setLocalSection(section)
+    section.destroy()
+
+
+def ghost_exchange(plex: PETSc.DMPlex, ghosts: Ints) -> PETSc.SF:
+    """Collective. The part of the DMPlex's map from global to local vectors that fills the ghost vertices."""
+    whole = plex.getSectionSF()
+    part = whole.createEmbeddedLeafSF(ghosts.astype(PETSc.IntType))
+    whole.destroy()
+    return part
+
+
+def read_options(plex: PETSc.DMPlex) -> None:
+    """Collective. Options that would reshape the mesh stay unread, and so draw the warning of an unused option."""
+    chart = plex.getChart()
+    plex.distributeSetDefault(False)
+    with hidden_options(_RESHAPING_OPTIONS), DefaultOptions({"dm_coord_space": False}):
+        plex.setFromOptions()
+    if plex.comm.tompi4py().allreduce(plex.getChart() != chart):
+        raise InputError("one of the -dm_ options changes the mesh. Remove it, and use the tables `mesh` and `adapt`")
+
+
+def cones(plex: PETSc.DMPlex, depth: int) -> Ints:
+    """The cones of all points of one depth, as (points, depth + 1). An edge has depth 1, and a cell depth d."""
+    first, last = plex.getDepthStratum(depth)
+    strata = [(*plex.getDepthStratum(other), other + 1) for other in range(1, plex.getDimension() + 1)]
+    offset = sum((stop - start) * size for start, stop, size in strata if start < first)
+    return native.cones(plex, offset + (last - first) * (depth + 1))[offset:].reshape(-1, depth + 1)
+
+
+def set_label(plex: PETSc.DMPlex, name: str, strata: dict[int, Ints]) -> None:
+    """Make a label, and give each value to its points."""
+    plex.createLabel(name)
+    label = plex.getLabel(name)
+    for value, points in strata.items():
+        index_set = PETSc.IS().createGeneral(np.sort(points).astype(PETSc.IntType), PETSc.COMM_SELF)
+        label.setStratumIS(value, index_set)
+        index_set.destroy()
+    label.destroy()
+
+
+def labelled_points(plex: PETSc.DMPlex, name: str, value: int) -> Ints:
+    """The local points that have this value in a label, rising."""
+    if plex.getStratumSize(name, value) == 0:
+        return np.zeros(0, np.int64)
+    index_set = plex.getStratumIS(name, value)
+    points = index_set.getIndices().astype(np.int64)
+    index_set.destroy()
+    return points
+
+
+def coordinates(plex: PETSc.DMPlex) -> Floats:
+    """A copy of the local vertices' coordinates, as (vertices, d)."""
+    vector = plex.getCoordinatesLocal()
+    points = vector.array_r.reshape(-1, plex.getDimension()).copy()
+    vector.destroy()
+    return points
+
+
+@contextmanager
+def measured_in(plex: PETSc.DMPlex, units: Floats) -> Iterator[None]:
+    """For a while, divide the coordinates by a length for each axis."""
+    points = coordinates(plex)
+    vector = plex.getCoordinatesLocal()
+    vector.array[:] = (points / units).ravel()
+    try:
+        yield
+    finally:
+        vector.array[:] = points.ravel()
+        vector.destroy()

@@ -7,6 +7,7 @@ from typing import Literal
 from hmmpetsc.model.fields import Tensor
 
 Scheme = Literal["upwind", "kirchhoff", "kirchhoff_upsilon"]
+Refiner = Literal["petsc", "bisection"]
 CellBoundary = Literal["periodic", "dirichlet", "neumann"]
 
 
@@ -27,7 +28,8 @@ class MultiscaleSettings:
     oversampling: float = 1.0
     resolution: int | None = None
     """Voxels along each side of a window. By default a grid's own voxels."""
-    boundary: CellBoundary = "periodic"
+    boundary: Refiner = Literal["petsc", "bisection"]
+CellBoundary = "periodic"
     sampling: tuple[int, ...] | None = None
     """Points per axis of the offline lattice, which spans the mesh's bounding box."""
     two_sided: bool | None = None
@@ -55,7 +57,7 @@ class AdaptSettings:
     tolerance: float | None = None
     """The weighted estimate to reach, as a share of the flow's own norm."""
     max_vertices: int | None = None
-    refiner: Literal["petsc", "bisection"] = "petsc"
+    refiner: Refiner = "petsc"
 
 
 @dataclass(frozen=True)

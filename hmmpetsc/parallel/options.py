@@ -1,6 +1,7 @@
-"""Defaults in PETSc's options database, which whatever is already there overrides."""
+"""Changing PETSc's options database for a while. Whatever the user has put there beats our defaults."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from hmmpetsc.parallel.runtime import PETSc
 
@@ -11,9 +12,11 @@ class DefaultOptions:
     def __init__(self, options: Mapping[str, object], prefix: str = "") -> None:
         database = PETSc.Options()
         present = database.getAll()
-        self._added = [prefix + name for name in options if prefix + name not in present]
-        for name in self._added:
-            database[name] = options[name.removeprefix(prefix)]
+        self._added = []
+        for name, value in options.items():
+            if prefix + name not in present:
+                database[prefix + name] = value
+                self._added.append(prefix + name)
 
     def close(self) -> None:
         database = PETSc.Options()
@@ -33,6 +36,7 @@ class PrivateOptions:
 
     def __init__(self) -> None:
         self._own: dict[str, str | None] = {}
+        self._outside: set[str] = set()
 
     def __enter__(self) -> None:
         self._outside = set(PETSc.Options().getAll())
@@ -43,3 +47,17 @@ class PrivateOptions:
         self._own = {name: value for name, value in database.getAll().items() if name not in self._outside}
         for name in self._own:
             del database[name]
+
+
+@contextmanager
+def hidden_options(beginnings: tuple[str, ...]) -> Iterator[None]:
+    """Within the block, PETSc does not see the options whose names begin in one of these ways."""
+    database = PETSc.Options()
+    hidden = {name: value for name, value in database.getAll().items() if name.startswith(beginnings)}
+    for name in hidden:
+        del database[name]
+    try:
+        yield
+    finally:
+        for name, value in hidden.items():
+            database[name] = value or None

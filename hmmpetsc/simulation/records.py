@@ -14,7 +14,9 @@ from hmmpetsc.core.tags import Tagged
 class WellRecord(Tagged):
     name: str
     pressure: float
+    """The bottom-hole pressure, in Pa."""
     wetting_rate: float
+    """In m³/s into the rock, so negative for a producer."""
     nonwetting_rate: float
 
     TAGS = {
@@ -55,7 +57,7 @@ class RestartState:
 
 
 class StoredState(Protocol):
-    """A `State` on disk, of which each rank reads the rows that it wants."""
+    """A `RestartState` on disk, of which each rank reads the rows that it wants."""
 
     @property
     def scalars(self) -> Mapping[str, Any]: ...

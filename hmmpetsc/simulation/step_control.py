@@ -1,7 +1,8 @@
 """The length of the time steps.
 
 A step is `time.step` halved some number of times. That number follows the solution, never the solver's iteration
-counts, so that every number of ranks takes the same steps.
+counts, so that every number of ranks takes the same steps. A step's `excess` is its length over the one that its error
+would allow.
 """
 
 import math
@@ -11,91 +12,131 @@ from dataclasses import dataclass
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.model.problem import Problem
 
-# Round data give round errors. No threshold is round, so that the last digit decides nothing.
-_ODD = 0.9871
-_FIRST = 3
-_DEEPEST_BY_ERROR = 8
+_ALLOWED_EXCESS = 0.9871
+"""Round data give round errors. This is not round, so that the last digit of an error decides nothing."""
+_FIRST_HALVINGS = 3
+_HALVINGS_AFTER_A_CHANGE = 2
+"""At least, where a schedule changes."""
+_MOST_HALVINGS_BY_ERROR = 8
+_HOLD_OFF_STEPS = 2
+
+# The run ends when one step has been cut this often, or when this many recent steps have failed and steps are tiny.
 _MOST_CUTS = 14
+_TINY_STEP_HALVINGS = 14
 _MOST_LINEAR_FAILURES = 6
+# Each good step leaves this much of the counts of recent failures.
+_FAILURE_MEMORY = 0.99
+_LINEAR_FAILURE_MEMORY = 0.97
+
+_LONGEST_REMAINDER = 1.25
+"""A time to the next event of less than this many steps is taken in two halves, so that no sliver is left."""
+_SAME_OUTPUT_TIME = 1e-9
+"""As a fraction of the time between outputs."""
+_SAME_EVENT = 1e-12
+_SAME_STEP = 1e-7
+_SAME_POWER_OF_TWO = 1e-6
 
 
 @dataclass
-class Pace(Tagged):
+class StepMemory(Tagged):
     """The part of the step control that a restart needs."""
 
     halvings: int
     cuts: int = 0
     """Failed attempts at the present step."""
-    calm: int = 0
+    hold_off_steps: int = 0
     """Steps to wait before growing again."""
-    failures: float = 0.0
-    """Recent ones. Many of them, with steps that have become tiny, mean a run that would never end."""
-    linear_failures: float = 0.0
-    """Recent ones. Shorter steps hide a linear solver that cannot work, but would never reach the end."""
+    recent_failures: float = 0.0
+    """Many of them, with steps that have become tiny, mean a run that would never end."""
+    recent_linear_failures: float = 0.0
+    """Shorter steps hide a linear solver that cannot work, but would never reach the end."""
 
     TAGS = {
         "halvings": "halvings",
         "cuts": "cuts",
-        "calm": "calm",
-        "failures": "failures",
-        "linear_failures": "linear_failures",
+        "hold_off_steps": "calm",
+        "recent_failures": "failures",
+        "recent_linear_failures": "linear_failures",
     }
 
 
 class StepControl:
-    def __init__(self, problem: Problem, pace: Pace | None = None) -> None:
-        self._time, self._every = problem.time, problem.output.every
-        self.pace = pace or Pace(_FIRST if problem.time.adaptive else 0)
-        schedules = [each for well in problem.wells for each in (well.rate, well.pressure)]
-        for boundary in problem.boundaries:
-            schedules += [boundary.pressure, boundary.saturation, *(boundary.inflow or ())]  # type: ignore[list-item]
-        self.changes = sorted({time for each in schedules if each for time in each.times if time > 0})
+    """Times and lengths are in s. `change_times` are those after 0 at which some schedule changes, rising."""
+
+    def __init__(self, problem: Problem, memory: StepMemory | None = None) -> None:
+        self._settings = problem.time
+        self._output_interval = problem.output.every
+        self.memory = memory or StepMemory(_FIRST_HALVINGS if problem.time.adaptive else 0)
+        all_times = [each.change_times for each in problem.wells] + [each.change_times for each in problem.boundaries]
+        self.change_times = sorted({time for times in all_times for time in times if time > 0})
 
     def is_output_time(self, time: float) -> bool:
-        if time == 0 or time >= self._time.end:
+        if time == 0 or time >= self._settings.end:
             return True
-        return self._every is not None and abs(time / self._every - round(time / self._every)) < 1e-9
+        if self._output_interval is None:
+            return False
+        intervals = time / self._output_interval
+        return abs(intervals - round(intervals)) < _SAME_OUTPUT_TIME
 
     def end_of_step(self, time: float) -> float:
         """Steps end exactly on output times, on changes of a schedule, and on the end."""
-        fixed = min([self._time.end, *self.changes[bisect_right(self.changes, time) :][:1]])
-        event = (math.floor(time / self._every + 1e-9) + 1) * self._every if self._every else fixed
-        event = fixed if event > fixed * (1 - 1e-12) else event
-        step, rest = self._time.step / 2**self.pace.halvings, event - time
-        if rest <= step * (1 + 1e-7):
+        event = self._next_event(time)
+        remainder = event - time
+        length = self._settings.step / 2**self.memory.halvings
+        if remainder <= length * (1 + _SAME_STEP):
             return event
-        return time + (rest / 2 if self._time.adaptive and rest < 1.25 * step else step)
+        if self._settings.adaptive and remainder < _LONGEST_REMAINDER * length:
+            return time + remainder / 2
+        return time + length
 
-    def fail(self, step: float, linear: bool) -> bool:
-        """Cut a step that could not be solved. Tells whether another attempt is worth making."""
-        pace = self.pace
-        pace.halvings = self._halvings_of(step) + 1 + (pace.cuts > 0)
-        pace.cuts, pace.calm, pace.linear_failures = pace.cuts + 1, 2, pace.linear_failures + linear
-        pace.failures += 1
-        crawls = pace.failures > _MOST_CUTS and pace.halvings > 14
-        if pace.cuts < _MOST_CUTS and pace.linear_failures < _MOST_LINEAR_FAILURES and not crawls:
+    def cut_after_failure(self, length: float, is_linear: bool) -> bool:
+        """Shorten a step that could not be solved. Tells whether another attempt is worth making."""
+        memory = self.memory
+        memory.halvings = self._halvings_of(length) + (2 if memory.cuts > 0 else 1)
+        memory.cuts += 1
+        memory.hold_off_steps = _HOLD_OFF_STEPS
+        memory.recent_failures += 1
+        memory.recent_linear_failures += is_linear
+        crawls = memory.recent_failures > _MOST_CUTS and memory.halvings > _TINY_STEP_HALVINGS
+        if memory.cuts < _MOST_CUTS and memory.recent_linear_failures < _MOST_LINEAR_FAILURES and not crawls:
             return True
-        self.pace = Pace(min(pace.halvings, _FIRST))  # A restart with other settings begins afresh.
+        # A restart with other settings begins afresh.
+        self.memory = StepMemory(min(memory.halvings, _FIRST_HALVINGS))
         return False
 
-    def refuse(self, step: float, excess: float) -> bool:
-        """Shorten a step whose error is `excess` times the allowed one, if that is too much. Tells whether it was."""
-        if not self._time.adaptive or excess <= 2 * _ODD or self._halvings_of(step) >= _DEEPEST_BY_ERROR:
+    def cut_if_too_long(self, length: float, excess: float) -> bool:
+        """Shorten a solved step that was over twice as long as it should be. Tells whether it must be taken again."""
+        halvings = self._halvings_of(length)
+        if not self._settings.adaptive or excess <= 2 * _ALLOWED_EXCESS or halvings >= _MOST_HALVINGS_BY_ERROR:
             return False
-        self.pace.halvings = min(self._halvings_of(step) + math.ceil(math.log2(excess / _ODD)), _DEEPEST_BY_ERROR)
+        halvings += math.ceil(math.log2(excess / _ALLOWED_EXCESS))
+        self.memory.halvings = min(halvings, _MOST_HALVINGS_BY_ERROR)
         return True
 
-    def accept(self, step: float, excess: float, end: float) -> None:
-        pace = self.pace
-        excess = excess * self._time.step / 2**pace.halvings / step if self._time.adaptive else 0.0
-        if excess > _ODD and pace.halvings < _DEEPEST_BY_ERROR:
-            pace.halvings += 1
-        elif (excess < _ODD / 2 or pace.halvings > _DEEPEST_BY_ERROR) and not pace.calm:
-            pace.halvings = max(pace.halvings - 1, 0)
-        if self._time.adaptive and end in self.changes:
-            pace.halvings = max(pace.halvings, 2)
-        pace.cuts, pace.calm, pace.linear_failures = 0, max(pace.calm - 1, 0), 0.97 * pace.linear_failures
-        pace.failures *= 0.99
+    def accept(self, length: float, excess: float, end: float) -> None:
+        """Choose the next step's length. This one may have been shorter than planned, to end on an event."""
+        memory = self.memory
+        planned_excess = excess * self._settings.step / 2**memory.halvings / length if self._settings.adaptive else 0.0
+        may_double = planned_excess < _ALLOWED_EXCESS / 2 or memory.halvings > _MOST_HALVINGS_BY_ERROR
+        if planned_excess > _ALLOWED_EXCESS and memory.halvings < _MOST_HALVINGS_BY_ERROR:
+            memory.halvings += 1
+        elif may_double and memory.hold_off_steps == 0:
+            memory.halvings = max(memory.halvings - 1, 0)
+        if self._settings.adaptive and end in self.change_times:
+            memory.halvings = max(memory.halvings, _HALVINGS_AFTER_A_CHANGE)
+        memory.cuts = 0
+        memory.hold_off_steps = max(memory.hold_off_steps - 1, 0)
+        memory.recent_failures *= _FAILURE_MEMORY
+        memory.recent_linear_failures *= _LINEAR_FAILURE_MEMORY
 
-    def _halvings_of(self, step: float) -> int:
-        return max(math.floor(math.log2(self._time.step / step) + 1e-6), 0)
+    def _next_event(self, time: float) -> float:
+        later_changes = self.change_times[bisect_right(self.change_times, time) :]
+        event = min([self._settings.end, *later_changes[:1]])
+        if self._output_interval:
+            output_time = (math.floor(time / self._output_interval + _SAME_OUTPUT_TIME) + 1) * self._output_interval
+            if output_time <= event * (1 - _SAME_EVENT):
+                return output_time
+        return event
+
+    def _halvings_of(self, length: float) -> int:
+        return max(math.floor(math.log2(self._settings.step / length) + _SAME_POWER_OF_TWO), 0)

@@ -1,91 +1,107 @@
-"""A discretisation's state as the result files and the checkpoints hold it, and the way back."""
+"""A simulation's state as a checkpoint holds it, and the way back. Every name here is part of format version 1."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmpetsc.adapt.controller import MeshMemory
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.estimate.indicators import NAMES, PARTS
-from hmmpetsc.flow import fluxes
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.state import FlowState
 from hmmpetsc.mesh.leaves import Leaves, even_share
-from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.exchange import Route
-from hmmpetsc.simulation.discretisation import Context, Discretisation
-from hmmpetsc.simulation.records import Snapshot, StoredState, WellRecord
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.simulation.discretisation import Discretisation, Discretiser
+from hmmpetsc.simulation.records import StoredState, WellRecord
+from hmmpetsc.simulation.step_control import StepMemory
+from hmmpetsc.simulation.totals import Totals
 
 
-def well_records(problem: Problem, system: System) -> tuple[WellRecord, ...]:
-    wells = system.wells
-    total, wetting = (np.bincount(wells.well, rates).tolist() for rates in wells.rates.T)
-    rows = zip(problem.wells, (wells.pressures + system.reference).tolist(), total, wetting, strict=True)
-    return tuple(WellRecord(well.name, pressure, water, both - water) for well, pressure, both, water in rows)
+@dataclass(frozen=True)
+class StoredScalars:
+    """The part that is the same on every rank."""
+
+    totals: Totals
+    step_memory: StepMemory
+    mesh_memory: MeshMemory
+    wells: tuple[WellRecord, ...]
+    has_warned_of_peclet: bool
+    reference_pressure: float
+    cell_solves: int
+
+    def to_record(self) -> dict[str, Any]:
+        return {
+            "ledger": self.totals.to_record(),
+            "pace": self.step_memory.to_record(),
+            "memory": self.mesh_memory.to_record(),
+            "wells": [well.to_record() for well in self.wells],
+            "warned": self.has_warned_of_peclet,
+            "reference_pressure": self.reference_pressure,
+            "cell_solves": self.cell_solves,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "StoredScalars":
+        return cls(
+            totals=Totals.from_record(record["ledger"]),
+            step_memory=StepMemory.from_record(record["pace"]),
+            mesh_memory=MeshMemory.from_record(record["memory"]),
+            wells=tuple(WellRecord.from_record(well) for well in record["wells"]),
+            has_warned_of_peclet=record["warned"],
+            reference_pressure=record["reference_pressure"],
+            cell_solves=record["cell_solves"],
+        )
 
 
-def snapshot_of(now: Discretisation, time: float, indicators: Floats | None) -> Snapshot:
-    """`indicators` holds their squares over the last step."""
-    mesh, system = now.mesh, now.system
-    cells = mesh.numbering.cells.copy()
-    inverted = mesh.inverted[: mesh.own_cells]
-    cells[inverted, :2] = cells[inverted, 1::-1]
-    fields = {
-        "saturation": system.saturation.copy(),
-        "pressure": system.pressure,
-        "global_pressure": system.pressure + system.by_vertex[:, fluxes.PI],
-        "capillary_pressure": system.by_vertex[:, fluxes.PC].copy(),
-        "pore_volume": system.network.pore_volume.copy(),
-        "permeability": now.vertex_tensors,
-        "velocity": now.fluxes.velocities(),
+def stored_arrays(
+    discretiser: Discretiser, discretisation: Discretisation, state: FlowState, indicators: Floats
+) -> dict[str, NDArray[Any]]:
+    """Collective. This rank's rows. The leaves are left out while they are the base cells themselves."""
+    mesh = discretisation.mesh
+    leaves = mesh.leaves
+    cell_refinement = discretisation.volumes.cell_refinement
+    is_base_mesh = mesh.comm.allreduce(len(leaves)) == mesh.base.cell_count
+    has_finer_cell_meshes = mesh.comm.allreduce(bool(cell_refinement.any()))
+    kept = slice(0) if is_base_mesh and not has_finer_cell_meshes else slice(None)
+
+    pool = discretiser.maker.pool
+    cell_keys, cell_values = pool.export() if pool else (np.zeros((0, 1), np.int64), np.zeros((0, 1)))
+    return {
+        "unknowns": state.owned_unknowns,
+        "indicators": indicators,
+        "leaf_base": leaves.base[kept],
+        "leaf_corners": leaves.corners[kept],
+        "leaf_refinement": cell_refinement[kept],
+        "cell_keys": cell_keys,
+        "cell_values": cell_values,
     }
-    if indicators is not None:
-        squares = dict(zip(NAMES, indicators.T, strict=True))
-        squares["total"] = squares["pressure"] + squares["saturation"]
-        squares["weighted"] = sum(squares[name] for name in PARTS)
-        names = "total", "CR", "CF", "DF", "APP", "MOD", "weighted", *PARTS
-        fields |= {f"estimator_{name}": np.sqrt(squares[name]) for name in names}
-    return Snapshot(time, mesh.points[: mesh.owned], cells, fields)
 
 
-def stored_arrays(context: Context, now: Discretisation, indicators: Floats) -> dict[str, NDArray[Any]]:
-    """The leaves are left out while they are the base cells themselves."""
-    mesh = now.mesh
-    arrays: dict[str, NDArray[Any]] = {"unknowns": now.system.unknowns, "indicators": indicators}
-    if mesh.comm.allreduce(mesh.own_cells + int(now.refinement.sum())) > mesh.base.cell_count:
-        leaves = mesh.leaves
-        arrays |= {"leaf_base": leaves.base, "leaf_corners": leaves.corners, "leaf_refinement": now.refinement}
-    else:
-        none = np.zeros(0, np.int64)
-        arrays |= {"leaf_base": none, "leaf_corners": np.zeros((0, mesh.dim + 1, mesh.dim)), "leaf_refinement": none}
-    if context.pool:
-        arrays["cell_keys"], arrays["cell_values"] = context.pool.export()
-    else:
-        arrays["cell_keys"], arrays["cell_values"] = np.zeros((0, 1), np.int64), np.zeros((0, 1))
-    return arrays
+def restore_discretisation(
+    discretiser: Discretiser, comm: MPI.Comm, stored: StoredState, cell_solves: int, base_cell_count: int
+) -> Discretisation:
+    """Collective. The pool's cache is filled first, so that no cell problem is solved again."""
 
-
-def restore(context: Context, stored: StoredState) -> tuple[Discretisation, Floats]:
-    comm, base = context.comm, context.problem.mesh
-
-    def share(name: str) -> NDArray[Any]:
+    def even_part(name: str) -> NDArray[Any]:
         return stored.rows(name, *even_share(comm, stored.length(name)))
 
-    context.reference = stored.scalars["reference_pressure"]
-    if context.pool:
+    pool = discretiser.maker.pool
+    if pool:
         if stored.length("cell_keys"):
-            context.pool.restore(share("cell_keys"), share("cell_values"))
-        context.pool.solves = stored.scalars["cell_solves"]
-    if stored.length("leaf_base"):
-        cells = share("leaf_base")
-        families = Route(comm, cells * comm.size // base.cell_count)
-        leaves = Leaves(families.send(cells), families.send(share("leaf_corners")))
-        refinement = families.send(share("leaf_refinement"))
-    else:
-        leaves = Leaves.unrefined(base, np.arange(*even_share(comm, base.cell_count)))
-        refinement = 0 * leaves.base
-    now = Discretisation.balanced(context, leaves, refinement)
-    start, stop = now.mesh.numbering.ranges[comm.rank : comm.rank + 2].tolist()
-    now.system.load(stored.rows("unknowns", start, stop))
-    now.system.begin_step(stored.scalars["ledger"]["time"], stored.scalars["ledger"]["time"])
-    now.system.evaluate()
-    return now, stored.rows("indicators", start, stop)
+            pool.restore(even_part("cell_keys"), even_part("cell_values"))
+        pool.solves = cell_solves
+    if stored.length("leaf_base") == 0:
+        return discretiser.on_base_mesh()
+    leaves = Leaves(even_part("leaf_base"), even_part("leaf_corners"))
+    # An even part may cut a family in two, so each leaf first goes to a rank that its base cell alone decides.
+    route = Route(comm, leaves.base * comm.size // base_cell_count)
+    return discretiser.on_leaves(leaves.sent(route), route.send(even_part("leaf_refinement")))
+
+
+def restore_state(discretisation: Discretisation, stored: StoredState) -> tuple[FlowState, Floats]:
+    """Collective. The state and the indicators."""
+    partition = discretisation.mesh.partition
+    rows = (partition.first, partition.first + partition.owned)
+    return discretisation.operator.state(stored.rows("unknowns", *rows)), stored.rows("indicators", *rows)

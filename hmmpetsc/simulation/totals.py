@@ -1,4 +1,4 @@
-"""The running accounts of a simulation, and the history rows and the summary that are made from them."""
+"""The running totals of a simulation, and the history rows and the summary that are made from them."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,49 +7,55 @@ from typing import Any
 import numpy as np
 
 from hmmpetsc.core.tags import Tagged
+from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import NAMES, PARTS, Estimate
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.result import PhaseExchange, StepResult
 from hmmpetsc.parallel.exchange import gather_rows
 
-FLOWS = ("wetting_in", "wetting_out", "nonwetting_in", "nonwetting_out")
-PAPER = ("saturation", "pressure", "CR", "CF", "DF", "APP", "MOD")
+_PAPERS_INDICATORS = ("saturation", "pressure", "CR", "CF", "DF", "APP", "MOD")
 
 
 @dataclass
-class Ledger(Tagged):
-    """The same on every rank, and fit for JSON."""
+class Totals(Tagged):
+    """The same on every rank, and fit for JSON. Times are in s, and volumes in m³."""
 
     time: float = 0.0
     steps: int = 0
-    step: float = 0.0
+    last_step: float = 0.0
     pore_volume: float = 0.0
-    initial_volume: float = 0.0
+    initial_wetting_volume: float = 0.0
     wetting_volume: float = 0.0
-    flows: list[float] = field(default_factory=lambda: [0.0] * len(FLOWS))
+    exchanged: list[float] = field(default_factory=lambda: [0.0] * len(PhaseExchange._fields))
+    """The volumes that have entered and left, in the order of `PhaseExchange`."""
     mass_error: float = 0.0
+    """The largest so far of either phase, as a fraction of the pore volume."""
     saturation_range: list[float] = field(default_factory=list)
     vertices: int = 0
     vertex_steps: int = 0
+    """The sum of the vertices over the steps."""
     most_vertices: int = 0
     imbalance: float = 1.0
+    """The largest so far of the busiest rank's load over the mean."""
     newton_iterations: int = 0
     linear_iterations: int = 0
     failed_steps: int = 0
     repeated_steps: int = 0
     adaptations: int = 0
     initial_term: float = 0.0
+    """The square of the estimate's term for the initial saturation."""
     squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
     """The squares of the indicators, integrated over the run."""
-    step_squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
+    last_squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
+    """The same over the last step."""
 
     TAGS = {
         "time": "time",
         "steps": "steps",
-        "step": "step",
+        "last_step": "step",
         "pore_volume": "pore_volume",
-        "initial_volume": "initial_volume",
+        "initial_wetting_volume": "initial_volume",
         "wetting_volume": "wetting_volume",
-        "flows": "flows",
+        "exchanged": "flows",
         "mass_error": "mass_error",
         "saturation_range": "saturation_range",
         "vertices": "vertices",
@@ -63,61 +69,101 @@ class Ledger(Tagged):
         "adaptations": "adaptations",
         "initial_term": "initial_term",
         "squares": "squares",
-        "step_squares": "step_squares",
+        "last_squares": "step_squares",
     }
 
-    def book_state(self, system: System) -> None:
-        mesh, saturation = system.mesh, system.saturation
-        volume = (system.network.pore_volume * saturation).sum()
-        row = [volume, saturation.min(initial=np.inf), saturation.max(initial=-np.inf), mesh.own_cells]
-        volumes, lows, highs, loads = gather_rows(mesh.comm, np.array([row])).T
-        self.pore_volume, self.wetting_volume = system.total_pore_volume, float(volumes.sum())
-        extremes = [*self.saturation_range, float(lows.min()), float(highs.max())]
-        self.saturation_range = [min(extremes), max(extremes)]
-        self.vertices, self.most_vertices = mesh.vertex_count, max(self.most_vertices, mesh.vertex_count)
-        self.imbalance = max(self.imbalance, float(loads.max() / loads.mean()))
-        if self.steps == 0:
-            self.initial_volume = self.wetting_volume
+    def record_start(self, result: StepResult, load: int) -> None:
+        """Collective. `load` is the number of cells that this rank owns."""
+        self._record_state(result, load)
+        self.initial_wetting_volume = self.wetting_volume
 
-    def book_step(self, system: System, end: float, estimate: Estimate | None) -> None:
-        self.time, self.steps, self.step = end, self.steps + 1, system.step
-        self.book_state(system)
+    def record_step(self, result: StepResult, load: int, end: float, estimate: Estimate | None) -> None:
+        """Collective."""
+        length = result.step.length
+        self.time = end
+        self.steps += 1
+        self.last_step = length
+        self._record_state(result, load)
         self.vertex_steps += self.vertices
-        self.flows = (self.flows + system.step * system.exchange_rates()).tolist()
-        gained = self.wetting_volume - self.initial_volume
-        errors = gained - self.flows[0] + self.flows[1], gained + self.flows[2] - self.flows[3]
-        self.mass_error = max(self.mass_error, *(abs(error) / self.pore_volume for error in errors))
-        if estimate is not None:
-            self.step_squares = (system.step * estimate.totals).tolist()
-            self.squares = np.add(self.squares, self.step_squares).tolist()
 
-    def history(self, estimated: bool) -> dict[str, float]:
-        row = {"time": self.time, "vertices": self.vertices, "wetting_volume": self.wetting_volume}
-        row |= dict(zip(FLOWS, self.flows, strict=True)) | {"step": self.step}
-        row |= {"newton_iterations": self.newton_iterations, "linear_iterations": self.linear_iterations}
-        if estimated:
-            roots = _roots(self.step_squares, 0.0 if self.steps else self.initial_term)
-            row |= {f"estimator_{name}": root for name, root in roots.items()}
+        rates = result.exchange_rates()
+        self.exchanged = [volume + length * rate for volume, rate in zip(self.exchanged, rates, strict=True)]
+        exchanged = PhaseExchange(*self.exchanged)
+        gained = self.wetting_volume - self.initial_wetting_volume
+        wetting_error = gained - exchanged.wetting_in + exchanged.wetting_out
+        nonwetting_error = gained + exchanged.nonwetting_in - exchanged.nonwetting_out
+        self.mass_error = max(self.mass_error, max(abs(wetting_error), abs(nonwetting_error)) / self.pore_volume)
+
+        if estimate is not None:
+            self.last_squares = (length * estimate.totals).tolist()
+            self.squares = np.add(self.squares, self.last_squares).tolist()
+
+    def history_row(self, is_estimated: bool) -> dict[str, float]:
+        """The columns of `history.csv`."""
+        row = {
+            "time": self.time,
+            "vertices": self.vertices,
+            "wetting_volume": self.wetting_volume,
+            **dict(zip(("wetting_in", "wetting_out", "nonwetting_in", "nonwetting_out"), self.exchanged, strict=True)),
+            "step": self.last_step,
+            "newton_iterations": self.newton_iterations,
+            "linear_iterations": self.linear_iterations,
+        }
+        if is_estimated:
+            initial_term = self.initial_term if self.steps == 0 else 0.0
+            row |= {f"estimator_{name}": value for name, value in _norms(self.last_squares, initial_term).items()}
         return row
 
-    def summary(self, estimated: bool) -> dict[str, Any]:
-        names = "time", "steps", "pore_volume", "mass_error", "saturation_range", "newton_iterations"
-        names += "linear_iterations", "failed_steps", "repeated_steps", "adaptations", "imbalance"  # type: ignore[assignment]
-        result = {name: getattr(self, name) for name in names}
-        mean = self.vertex_steps / self.steps if self.steps else self.vertices
-        result["vertices"] = {"final": self.vertices, "mean": mean, "max": self.most_vertices}
-        result["estimator"] = None
-        if estimated:
-            roots: dict[str, Any] = _roots(self.squares, self.initial_term)
-            parts = {name: roots.pop(name) for name in PARTS}
-            largest = max(parts, key=parts.__getitem__)
-            result["estimator"] = roots | {"initial": math.sqrt(self.initial_term), "parts": parts, "largest": largest}
-        return result
+    def summary(self, is_estimated: bool) -> dict[str, Any]:
+        """Its part of `summary.json`."""
+        mean_vertices = self.vertex_steps / self.steps if self.steps else self.vertices
+        return {
+            "time": self.time,
+            "steps": self.steps,
+            "pore_volume": self.pore_volume,
+            "mass_error": self.mass_error,
+            "saturation_range": self.saturation_range,
+            "newton_iterations": self.newton_iterations,
+            "linear_iterations": self.linear_iterations,
+            "failed_steps": self.failed_steps,
+            "repeated_steps": self.repeated_steps,
+            "adaptations": self.adaptations,
+            "imbalance": self.imbalance,
+            "vertices": {"final": self.vertices, "mean": mean_vertices, "max": self.most_vertices},
+            "estimator": self._estimator_summary() if is_estimated else None,
+        }
+
+    def _estimator_summary(self) -> dict[str, Any]:
+        norms = _norms(self.squares, self.initial_term)
+        parts = {name: norms.pop(name) for name in PARTS}
+        largest = max(parts, key=lambda name: parts[name])
+        return {**norms, "initial": math.sqrt(self.initial_term), "parts": parts, "largest": largest}
+
+    def _record_state(self, result: StepResult, load: int) -> None:
+        operator = result.operator
+        saturation = result.state.saturation
+        wetting_volume = (operator.graph.pore_volume * saturation).sum()
+        own = [wetting_volume, saturation.min(initial=np.inf), saturation.max(initial=-np.inf), load]
+        volumes, lows, highs, loads = gather_rows(operator.comm, np.array([own])).T
+
+        self.pore_volume = operator.total_pore_volume
+        self.wetting_volume = float(volumes.sum())
+        extremes = [*self.saturation_range, float(lows.min()), float(highs.max())]
+        self.saturation_range = [min(extremes), max(extremes)]
+        self.vertices = operator.graph.partition.total
+        self.most_vertices = max(self.most_vertices, self.vertices)
+        self.imbalance = max(self.imbalance, float(loads.max() / loads.mean()))
 
 
-def _roots(values: list[float], initial: float) -> dict[str, float]:
-    squares = dict(zip(NAMES, values, strict=True))
+def _norms(indicator_squares: list[float], initial_term: float) -> dict[str, float]:
+    """The figures that the results give, from the squares of the indicators `NAMES`."""
+    squares = dict(zip(NAMES, indicator_squares, strict=True))
     weighted = sum(squares[name] for name in PARTS)
-    result = {"total": initial + squares["saturation"] + squares["pressure"]} | {name: squares[name] for name in PAPER}
-    result |= {"weighted": weighted, "relative": weighted / max(squares["flow"], weighted, 1e-300)}
-    return {name: math.sqrt(square) for name, square in (result | {name: squares[name] for name in PARTS}).items()}
+    reported = {
+        "total": initial_term + squares["saturation"] + squares["pressure"],
+        **{name: squares[name] for name in _PAPERS_INDICATORS},
+        "weighted": weighted,
+        "relative": weighted / max(squares["flow"], weighted, TINY),
+        **{name: squares[name] for name in PARTS},
+    }
+    return {name: math.sqrt(square) for name, square in reported.items()}

@@ -1,133 +1,208 @@
-"""SNES on one system: Newton with the analytic Jacobian, right-preconditioned by the fixed-point sweep."""
+"""Solving a step with SNES: Newton with the analytic Jacobian, right-preconditioned by the fixed-point sweep.
+
+A step has converged when its largest scaled residual is below the tolerance, and neither phase has lost volume.
+`-snes_type nrichardson` makes the sweep the solver, and `-npc_snes_max_it 0` leaves Newton without it.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.flow.equations import limit_update
-from hmmpetsc.flow.system import System
+from hmmpetsc.errors import SolverError
+from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.residual import ResidualNorms
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.flow.step import TimeStep, pose_step
 from hmmpetsc.parallel.exchange import gather_rows
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
-from hmmpetsc.solvers.linear import PressureSolver, TwoStage, linear_options
-from hmmpetsc.solvers.sweep import FixedPointSweep
+from hmmpetsc.parallel.timing import Clock
+from hmmpetsc.solvers.cpr import CPR, smoother_options
+from hmmpetsc.solvers.matrices import PatternMatrix
+from hmmpetsc.solvers.pressure import PressureSolver, pressure_options
+from hmmpetsc.solvers.sequential import SequentialSolver
+from hmmpetsc.solvers.sweep import HISTORY, FixedPointSweep, SweepHistory
+from hmmpetsc.solvers.update_limit import limit_update
 
-# The share of the pore volume that one step may lose: a thousand steps that all err alike stay within 1e-6.
 _MASS_TOLERANCE = 1e-9
+"""The fraction of the pore volume that one step may lose. A thousand steps that all err alike stay within 1e-6."""
+_SLOW_LINEAR_SOLVE = 12
+"""After more linear iterations than this, the pressure solver's preconditioner is renewed."""
 _NEWTON = {"snes_max_it": 25, "snes_linesearch_type": "basic", "snes_rtol": 0, "snes_atol": 0, "npc_snes_max_it": 1}
 _SWEEP_ALONE = {"snes_max_it": 500, "snes_npc_side": "left", "snes_function_type": "unpreconditioned"}
-_NOT_FINITE = -4  # The name of this reason changed between releases of PETSc.
+_LINEAR = {"ksp_rtol": 1e-3, "ksp_max_it": 400, "pc_type": "python"}
+_KRYLOV = {"ksp_type": "gmres", "ksp_pc_side": "right"}
 _Reason = PETSc.SNES.ConvergedReason
+_DIVERGED_NOT_FINITE = -4
+"""The name of this reason differs between releases of PETSc."""
 
 
-def _name(reasons: type, code: int) -> str:
-    return next((name for name, value in vars(reasons).items() if value == code), str(code))
+@dataclass(frozen=True)
+class StepFailure:
+    reason: str
+    """Why and where, for the user."""
+    is_linear: bool
+    """Whether the linear solver failed."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    outcome: StepResult | StepFailure
+    nonlinear_iterations: int
+    linear_iterations: int
 
 
 class StepSolver:
-    """`-snes_type nrichardson` makes the sweep the solver, and `-npc_snes_max_it 0` leaves Newton without it."""
+    """The solvers of one operator. Every method is collective, and none depends on an earlier call."""
 
-    def __init__(self, system: System, tolerance: float) -> None:
-        self._system, self._tolerance = system, tolerance
-        alone = PETSc.Options().getString("snes_type", "") == "nrichardson"
-        self._defaults = DefaultOptions(_NEWTON | (_SWEEP_ALONE if alone else {}) | linear_options(system))
-        self._unknowns = system.mesh.vector(2)
-        self._residual = self._unknowns.duplicate()
-        self._jacobian = system.pattern.matrix(2, None)
-        self._pressure = PressureSolver(system)
-        self._two_stage = TwoStage(system, self._pressure, self._jacobian)
-        self.sweep = FixedPointSweep(system, self._pressure, tolerance)
-        self.sweep.alone = alone
-        self.nonlinear_iterations = self.linear_iterations = 0
+    def __init__(self, operator: FlowOperator, tolerance: float, longest_step: float, clock: Clock) -> None:
+        """`longest_step`, in s, only chooses the default smoother."""
+        self._operator = operator
+        self._tolerance = tolerance
+        self._is_sweep_alone = PETSc.Options().getString("snes_type", "") == "nrichardson"
+        self._defaults = DefaultOptions(self._default_options(longest_step))
+        self._assembler = Assembler(operator, clock)
+        self._jacobian = PatternMatrix(operator.graph.partition, operator.pattern, 2, None)
+        self._unknowns, self._residual = self._jacobian.mat.createVecs()
+        self._pressure = PressureSolver(operator)
+        self._halves = SequentialSolver(operator, self._assembler, self._pressure)
+        self._cpr = CPR(operator, self._pressure, self._jacobian.mat)
         self._first_norm = 0.0
+        self._snes = self._create_snes()
 
-        self.snes = snes = PETSc.SNES().create(system.mesh.comm)
-        snes.setFunction(self._function, self._residual)
-        snes.setJacobian(self._derivative, self._jacobian)
-        snes.setConvergenceTest(self._test)
-        inner = snes.getNPC()
-        inner.setType("python")
-        inner.setPythonContext(self.sweep)
-        pc = snes.getKSP().getPC()
-        pc.setType("python")
-        pc.setPythonContext(self._two_stage)
+    def solve(self, old: FlowState, start: float, end: float) -> Attempt:
+        """Try the step from the state `old` at the time `start` to the time `end`, in s."""
+        snes = self._snes
+        step = pose_step(self._operator, old, start, end)
+        snes.getNPC().setAttr(HISTORY, SweepHistory(step))
+        self._pressure.renew_preconditioner()
+        earlier_iterations = self._pressure.iterations
+        self._unknowns.array[:] = step.first_guess.ravel()
+        snes.solve(None, self._unknowns)
+
+        iterations = snes.getIterationNumber()
+        linear_iterations = snes.getLinearSolveIterations() + self._pressure.iterations - earlier_iterations
+        # A type of solver that skips the convergence test must not pass an unsolved step.
+        if snes.getConvergedReason() > 0 and self._convergence(iterations, self._residual.norm()) > 0:
+            return Attempt(self._assembler.result(step, self._unknowns.array_r), iterations, linear_iterations)
+        return Attempt(self._failure(), iterations, linear_iterations)
+
+    def solve_pressure(self, state: FlowState, time: float) -> StepResult:
+        """The flow that goes with this state's saturation, and with what the schedules ask from this time on."""
+        step = pose_step(self._operator, state, time, time)
+        unknowns = self._halves.solve_pressure(step, self._tolerance)
+        if unknowns is None:
+            raise SolverError(f"the pressure equation at t = {time:g} s failed. See the -pressure_ksp_… options")
+        return self._assembler.result(step, unknowns)
+
+    def flow_of(self, state: FlowState, time: float) -> StepResult:
+        """The fluxes and the wells' rates of a state as it is, without solving anything."""
+        return self._assembler.result(pose_step(self._operator, state, time, time), state.owned_unknowns)
+
+    def close(self) -> None:
+        for each in (self._snes, self._unknowns, self._residual):
+            each.destroy()
+        self._jacobian.close()
+        self._cpr.close()
+        self._pressure.close()
+        self._defaults.close()
+
+    def _default_options(self, longest_step: float) -> dict[str, object]:
+        options = _NEWTON | _LINEAR | pressure_options(self._operator) | smoother_options(self._operator, longest_step)
+        if self._is_sweep_alone:
+            options |= _SWEEP_ALONE
+        # Each side of preconditioning suits only some Krylov methods, so a user's own choice keeps its default side.
+        if "ksp_type" not in PETSc.Options().getAll():
+            options |= _KRYLOV
+        return options
+
+    def _create_snes(self) -> PETSc.SNES:
+        snes = PETSc.SNES().create(self._operator.comm)
+        snes.setFunction(self._compute_residual, self._residual)
+        snes.setJacobian(self._compute_jacobian, self._jacobian.mat)
+        snes.setConvergenceTest(self._test_convergence)
+        sweep = FixedPointSweep(self._operator, self._assembler, self._halves, self._tolerance, self._is_sweep_alone)
+        snes.getNPC().setType("python")
+        snes.getNPC().setPythonContext(sweep)
+        preconditioner = snes.getKSP().getPC()
+        preconditioner.setType("python")
+        preconditioner.setPythonContext(self._cpr)
         snes.setFromOptions()
-        if not alone:
-            snes.setLineSearchPreCheck(self._limit)
-
-    def solve(self) -> bool:
-        """Solve the step that the system poses. On success the system is left evaluated at the solution."""
-        system = self._system
-        system.impose()
-        self._unknowns.array[:] = system.unknowns.ravel()
-        self._pressure.stale = self.sweep.first = True
-        self.sweep.linear_iterations = 0
-        self.snes.solve(None, self._unknowns)
-        self.nonlinear_iterations = self.snes.getIterationNumber()
-        self.linear_iterations = self.snes.getLinearSolveIterations() + self.sweep.linear_iterations
-        # A solver type that skips the convergence test must not pass an unsolved step.
-        return (
-            self.snes.getConvergedReason() > 0 and self._verdict(self.nonlinear_iterations, self._residual.norm()) > 0
-        )
-
-    def failure(self) -> str:
-        """Why and where the last solve failed."""
-        system = self._system
-        reason = _name(_Reason, self.snes.getConvergedReason())
-        if (linear := self.snes.getKSP().getConvergedReason()) < 0:
-            reason += f" (KSP: {_name(PETSc.KSP.ConvergedReason, linear)})"
-        worst = (
-            np.append(system.measures[0], system.mesh.points[int(system.measures[1])]) if system.mesh.owned else None
-        )
-        rows = np.array([row for row in system.mesh.comm.allgather(worst) if row is not None])
-        size, *place = rows[rows[:, 0].argmax()]
-        return f"{reason}; the largest scaled residual, {size:.2g}, is at {np.round(place, 6).tolist()} m"
+        if not self._is_sweep_alone:
+            snes.setLineSearchPreCheck(self._limit_update)
+        return snes
 
     @property
-    def linear_failure(self) -> bool:
-        return bool(self.snes.getConvergedReason() == _Reason.DIVERGED_LINEAR_SOLVE)
+    def _step(self) -> TimeStep:
+        """The one that SNES is solving."""
+        return self._snes.getNPC().getAttr(HISTORY).step
 
-    def _function(self, snes: PETSc.SNES, unknowns: PETSc.Vec, residual: PETSc.Vec) -> None:
-        self._system.follow(unknowns.array_r)
-        self._system.evaluate()
-        residual.array[:] = self._system.residual.ravel()
+    def _compute_residual(self, snes: PETSc.SNES, unknowns: PETSc.Vec, residual: PETSc.Vec) -> None:
+        residual.array[:] = self._assembler.evaluate(self._step, unknowns.array_r).residual.ravel()
 
-    def _derivative(self, snes: PETSc.SNES, unknowns: PETSc.Vec, operator: PETSc.Mat, matrix: PETSc.Mat) -> None:
-        self._system.follow(unknowns.array_r)
-        self._system.evaluate(jacobian=True)
-        self._system.pattern.fill(matrix, self._system.blocks)
-        self._pressure.stale |= snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > 12
-        if operator != matrix:
-            operator.assemble()
+    def _compute_jacobian(self, snes: PETSc.SNES, unknowns: PETSc.Vec, acting: PETSc.Mat, stored: PETSc.Mat) -> None:
+        """The acting matrix differs from the stored one under `-snes_mf_operator`."""
+        linearisation = self._assembler.linearise(self._step, unknowns.array_r)
+        self._jacobian.fill(linearisation.blocks)
+        self._cpr.follow(linearisation)
+        if snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > _SLOW_LINEAR_SOLVE:
+            self._pressure.renew_preconditioner()
+        if acting != stored:
+            acting.assemble()
 
-    def _limit(self, unknowns: PETSc.Vec, update: PETSc.Vec) -> bool:
-        system = self._system
-        posed = system.network.tables, system.network.sides, system.conditions.kind, system.storage.old_unknown
-        limit_update(*posed, system.model.centred, unknowns.array_r.reshape(-1, 2), update.array.reshape(-1, 2))
+    def _limit_update(self, unknowns: PETSc.Vec, update: PETSc.Vec) -> bool:
+        operator = self._operator
+        step = self._step
+        present = unknowns.array_r.reshape(-1, 2)
+        is_kirchhoff = operator.law.is_kirchhoff
+        limit_update(operator.curves, step.conditions.kind, step.old, is_kirchhoff, present, update.array.reshape(-1, 2))
         return True
 
-    def _test(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+    def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
+        _, _, residual_norm = norms
         if iteration == 0:
-            self._first_norm = norms[2]
-        return self._verdict(iteration, norms[2])
+            self._first_norm = residual_norm
+        return self._convergence(iteration, residual_norm)
 
-    def _verdict(self, iteration: int, norm: float) -> int:
-        system = self._system
-        if system.follow(self._unknowns.array_r):
-            system.evaluate()
-        if not np.isfinite(norm):
-            return _NOT_FINITE
-        measures = gather_rows(system.mesh.comm, system.measures[None])
-        total, wetting, rounding = measures[:, 2:].sum(axis=0)
-        allowed = min(self._tolerance, _MASS_TOLERANCE) * system.total_pore_volume + rounding
-        if measures[:, 0].max() <= self._tolerance and max(abs(wetting), abs(total - wetting)) <= allowed:
+    def _convergence(self, iteration: int, residual_norm: float) -> int:
+        """PETSc's reason: positive if converged, 0 to go on, and negative if diverged."""
+        if not np.isfinite(residual_norm):
+            return _DIVERGED_NOT_FINITE
+        norms = self._norms_of_all_ranks()
+        lost_nonwetting = norms.lost_total - norms.lost_wetting
+        mass_error = max(abs(norms.lost_wetting), abs(lost_nonwetting))
+        allowed = min(self._tolerance, _MASS_TOLERANCE) * self._operator.total_pore_volume + norms.lost_by_rounding
+        if norms.largest <= self._tolerance and mass_error <= allowed:
             return _Reason.CONVERGED_FNORM_ABS
-        relative, absolute, _, _ = self.snes.getTolerances()
-        if iteration and norm < max(absolute, relative * self._first_norm):
+        # These two are 0 unless the user sets -snes_rtol or -snes_atol.
+        relative, absolute, _, _ = self._snes.getTolerances()
+        if iteration > 0 and residual_norm < max(absolute, relative * self._first_norm):
             return _Reason.CONVERGED_FNORM_RELATIVE
         return _Reason.CONVERGED_ITERATING
 
-    def close(self) -> None:
-        for each in (self.snes, self._jacobian, self._unknowns, self._residual):
-            each.destroy()
-        self._two_stage.close()
-        self._pressure.close()
-        self._defaults.close()
+    def _norms_of_all_ranks(self) -> ResidualNorms:
+        """At the present iterate. The worst volume is given by its global number."""
+        own = self._assembler.evaluate(self._step, self._unknowns.array_r).norms
+        own = own._replace(worst_volume=self._operator.graph.partition.first + own.worst_volume)
+        largest, worst_volume, *losses = gather_rows(self._operator.comm, np.array([own])).T
+        return ResidualNorms(largest.max(), int(worst_volume[largest.argmax()]), *(loss.sum() for loss in losses))
+
+    def _failure(self) -> StepFailure:
+        snes_reason = self._snes.getConvergedReason()
+        ksp_reason = self._snes.getKSP().getConvergedReason()
+        text = _name_of(_Reason, snes_reason)
+        if ksp_reason < 0:
+            text += f" (KSP: {_name_of(PETSc.KSP.ConvergedReason, ksp_reason)})"
+
+        graph = self._operator.graph
+        norms = self._norms_of_all_ranks()
+        is_worst = graph.partition.numbers[: graph.partition.owned] == norms.worst_volume
+        (place,) = gather_rows(self._operator.comm, graph.centres[: graph.partition.owned][is_worst])
+        text += f"; the largest scaled residual, {norms.largest:.2g}, is at {np.round(place, 6).tolist()} m"
+        return StepFailure(text, is_linear=snes_reason == _Reason.DIVERGED_LINEAR_SOLVE)
+
+
+def _name_of(reasons: type, code: int) -> str:
+    return next((name for name, value in vars(reasons).items() if value == code), str(code))

@@ -1,123 +1,111 @@
-"""The fixed-point sweep: pressure with frozen mobilities, then saturation with the total flux held."""
+"""The fixed-point sweep as a PETSc nonlinear solver, under the options prefix `npc_`.
 
-import numpy as np
+One iteration is one sweep: a pressure update, then transport in flow order. In front of Newton it has only to carry
+the front to about the right place. So it starts a step with the fluxes that the last one left, and rests once the
+residual is small or a sweep has failed to lower it.
+"""
 
-from hmmpetsc.flow.equations import FREE
-from hmmpetsc.flow.system import System
-from hmmpetsc.flow.wells import LEAK
+from dataclasses import dataclass
+
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.step import TimeStep
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI, PETSc
-from hmmpetsc.solvers.linear import PressureSolver
-from hmmpetsc.solvers.transport import flow_order, transport_pass
+from hmmpetsc.solvers.sequential import SequentialSolver
+
+HISTORY = "sweep history"
+"""The name of the attribute of the SNES that holds the `SweepHistory` of the step being solved."""
+_PASSES_ALONE = 200
+_PASSES_BEFORE_NEWTON = 3
+_REST_BELOW = 0.3
+"""A scaled residual that Newton takes on well without help."""
+_TRANSPORT_TOLERANCE_BEFORE_NEWTON = 1e-4
+_TRANSPORT_TOLERANCE_ALONE = 1e-5
+"""As a fraction of the solver's tolerance."""
+
+
+@dataclass
+class SweepHistory:
+    """What the sweep remembers from one Newton iteration of a step to the next."""
+
+    step: TimeStep
+    has_swept: bool = False
+    has_done_harm: bool = False
 
 
 class FixedPointSweep:
-    """A PETSc nonlinear solver, of which one iteration is one sweep.
+    """The context of a SNES of the type `python`. PETSc calls its public methods."""
 
-    In front of Newton it has only to carry the front to about the right place. So it starts a step with the flux that
-    the last one left, and rests once the residual is small or a sweep has failed to lower it.
-    """
-
-    def __init__(self, system: System, pressure: PressureSolver, tolerance: float) -> None:
-        self._system, self._pressure, self._tolerance = system, pressure, tolerance
-        self.alone = False
-        self.first = True
-        self.linear_iterations = 0
-        self._harmed = False
-        self._passes = 1
-        self._rest_below = 0.0
+    def __init__(
+        self, operator: FlowOperator, assembler: Assembler, halves: SequentialSolver, tolerance: float, is_alone: bool
+    ) -> None:
+        """`is_alone` tells that the sweep is the whole solver, and not the preconditioner of Newton's method."""
+        self._comm = operator.comm
+        self._assembler = assembler
+        self._halves = halves
+        self._is_alone = is_alone
+        if is_alone:
+            self._passes = _PASSES_ALONE
+            self._rest_below = 0.0
+            self._transport_tolerance = _TRANSPORT_TOLERANCE_ALONE * tolerance
+        else:
+            self._passes = 1 if _is_one_way(operator) else _PASSES_BEFORE_NEWTON
+            self._rest_below = _REST_BELOW
+            self._transport_tolerance = _TRANSPORT_TOLERANCE_BEFORE_NEWTON
 
     def setFromOptions(self, snes: PETSc.SNES) -> None:
         options = PETSc.Options(snes.getOptionsPrefix())
-        self._passes = options.getInt("snes_sweep_passes", 200 if self.alone else 1 if self._system.is_one_way else 3)
-        self._rest_below = options.getReal("snes_sweep_rest", 0.0 if self.alone else 0.3)
+        self._passes = options.getInt("snes_sweep_passes", self._passes)
+        self._rest_below = options.getReal("snes_sweep_rest", self._rest_below)
 
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
-        viewer.printfASCII(
-            f"fixed-point sweep: pressure, then up to {self._passes} passes of transport in flow order\n"
-        )
+        text = f"fixed-point sweep: pressure, then up to {self._passes} passes of transport in flow order\n"
+        viewer.printfASCII(text)
 
-    def solve(self, snes: PETSc.SNES, right: PETSc.Vec | None, unknowns: PETSc.Vec) -> None:
-        system, residual = self._system, snes.getFunction()[0]
-        if system.follow(unknowns.array_r):
-            system.evaluate()
+    def solve(self, snes: PETSc.SNES, right_side: PETSc.Vec | None, solution: PETSc.Vec) -> None:
+        history: SweepHistory = snes.getAttr(HISTORY)
+        step = history.step
+        residual = snes.getFunction()[0]
+        unknowns = solution.array_r.reshape(-1, 2).copy()
+        *_, most_sweeps = snes.getTolerances()
         reason = PETSc.SNES.ConvergedReason.CONVERGED_ITS
-        for iteration in range(snes.getTolerances()[3]):
-            before, optional = self._largest(system.measures[0]), not (self.alone or self.first)
-            if optional and (self._harmed or before < self._rest_below):
+        for number in range(1, most_sweeps + 1):
+            is_optional = history.has_swept and not self._is_alone
+            before = self._largest_residual(step, unknowns)
+            if is_optional and (history.has_done_harm or before < self._rest_below):
                 break
-            solved = self._sweep()
-            self._harmed = optional and not (solved and self._largest(system.measures[0]) < before)
-            if self._harmed:
-                system.load(unknowns.array_r)
-                system.evaluate()
+            swept = self._sweep(history, unknowns)
+            if is_optional and (swept is None or not self._largest_residual(step, swept) < before):
+                history.has_done_harm = True
                 break
-            if not solved:
+            if swept is None:
                 reason = PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE
                 break
-            unknowns.array[:] = system.unknowns.ravel()
-            residual.array[:] = system.residual.ravel()
-            snes.setIterationNumber(iteration + 1)
-            snes.monitor(iteration + 1, residual.norm())
+            unknowns = swept
+            solution.array[:] = unknowns.ravel()
+            residual.array[:] = self._assembler.evaluate(step, unknowns).residual.ravel()
+            snes.setIterationNumber(number)
+            snes.monitor(number, residual.norm())
         # Newton goes on from this residual without computing it again.
-        residual.array[:] = system.residual.ravel()
+        residual.array[:] = self._assembler.evaluate(step, unknowns).residual.ravel()
         snes.setConvergedReason(reason)
 
-    def _sweep(self) -> bool:
-        if (self.alone or not self.first) and not self.solve_pressure():
-            return False
-        self.first = False
-        self._transport()
-        return True
+    def _sweep(self, history: SweepHistory, unknowns: Floats) -> Floats | None:
+        """None if the pressure solver fails."""
+        if history.has_swept or self._is_alone:
+            updated = self._halves.update_pressure(history.step, unknowns)
+            if updated is None:
+                return None
+            unknowns = updated
+        history.has_swept = True
+        return self._halves.update_saturation(history.step, unknowns, self._passes, self._transport_tolerance)
 
-    def solve_pressure(self) -> bool:
-        """One Newton step on the total balances alone. Tells whether the linear solver converged."""
-        system, pressure = self._system, self._pressure
-        system.impose(saturations=False)
-        system.evaluate(jacobian=True)
-        pressure.update()
-        pressure.right.array[:] = np.where(system.conditions.kind == FREE, pressure.scale * system.balance[:, 0], 0)
-        pressure.ksp.solve(pressure.right, pressure.solution)
-        self.linear_iterations += pressure.ksp.getIterationNumber()
-        if pressure.ksp.getConvergedReason() < 0:
-            return False
-        system.unknowns[:, 0] -= pressure.solution.array_r
-        system.mesh.update_ghosts(system.state)
-        system.evaluate()
-        return True
+    def _largest_residual(self, step: TimeStep, unknowns: Floats) -> float:
+        return float(reduced(self._comm, self._assembler.evaluate(step, unknowns).norms.largest, MPI.MAX))
 
-    def settle_pressure(self) -> bool:
-        """Solve for the pressure that belongs to the present saturation, from any guess."""
-        system = self._system
-        for attempt in range(30):
-            system.wells.leak = LEAK if attempt else 1.0  # A guess must not close perforations.
-            self._pressure.stale = attempt < 6
-            if not self.solve_pressure():
-                system.wells.leak = LEAK
-                return False
-            change, size = (
-                np.abs(each).max(initial=0) for each in (self._pressure.solution.array_r, system.unknowns[:, 0])
-            )
-            if attempt and self._largest(change) <= 0.1 * self._tolerance * self._largest(size):
-                break
-        return True
 
-    def _transport(self) -> None:
-        system, wells, network = self._system, self._system.wells, self._system.network
-        flux = network.connections.conductance * system.drive[:, 0]
-        source, injected = system.conditions.source.copy(), wells.owned & (wells.rates[:, 0] > 0)
-        np.add.at(source, wells.local[injected], wells.rates[injected])
-        order = flow_order(network.connections, flux)
-        tolerance = 1e-5 * self._tolerance if self.alone else 1e-4
-        posed = network.tables, network.sides, network.connections, system.storage, system.conditions.kind, source
-        for _ in range(self._passes):
-            change = transport_pass(
-                system.model, *posed, system.caps, flux, order, system.step, tolerance, system.state, system.by_side
-            )
-            system.load(system.unknowns)
-            if self._largest(change) <= 10 * tolerance:
-                break
-        system.evaluate()
-
-    def _largest(self, value: float) -> float:
-        return float(reduced(self._system.mesh.comm, value, MPI.MAX))
+def _is_one_way(operator: FlowOperator) -> bool:
+    """Whether both phases follow the total flux, on one rank. One pass in flow order is then exact."""
+    return operator.comm.size == 1 and operator.scaling.pressure == 0 and not operator.law.is_kirchhoff

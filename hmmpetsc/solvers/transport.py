@@ -1,149 +1,244 @@
-"""The second half of the fixed-point sweep: new saturations, with the total flux of every connection held.
+"""The second half of the fixed-point sweep: new saturations, with the total flux F of every connection held.
 
-Vertices are visited from upstream to downstream, with a scalar solve at each. Without gravity and capillarity one pass
-solves the transport problem exactly, whatever the step.
+Volumes are visited from upstream to downstream, with a scalar solve at each. Without gravity and capillarity one pass
+solves the transport problem exactly, whatever the step. With F held, the wetting flux out of a volume is
+
+    F_w = λ_w (F − λ_n D) / (λ_w + λ_n),      D = T (ΔPc + (ρ_n − ρ_w) g · Δx)
+
+D is the capillary-gravity drive. Where it is positive, it pushes the non-wetting phase out and draws the wetting in.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import inline, kernel
-from hmmpetsc.flow.equations import HELD, Storage, unknown_range
-from hmmpetsc.flow.fluxes import MOBILITY_N, MOBILITY_W, PC, Model, mobility_caps
-from hmmpetsc.flow.network import Connections, Sides
-from hmmpetsc.model.curve_tables import DIFFUSION, EXCESS, NONWETTING, SLOPE, WETTING, Tables, find_row, value
+from hmmpetsc.core.tolerances import TINY_TO_SQUARE
+from hmmpetsc.flow.boundaries import DIRICHLET
+from hmmpetsc.flow.columns import (
+    CAPILLARY_PRESSURE,
+    D_CAPILLARY_PRESSURE,
+    D_MOBILITY_N,
+    D_MOBILITY_W,
+    MOBILITY_N,
+    MOBILITY_W,
+    SATURATION,
+    SATURATION_UNKNOWN,
+    TOTAL,
+    WETTING,
+)
+from hmmpetsc.flow.fluxes import FluxLaw, caps_of_connection
+from hmmpetsc.flow.state import FlowState, evaluate_subvolume
+from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, slope, value
+from hmmpetsc.model import curve_tables
+from hmmpetsc.solvers.update_limit import unknown_range
+from hmmpetsc.volumes.graph import Adjacency, Connections
+
+_MOST_ITERATIONS = 40
+"""Of the scalar solve at one volume."""
+
+
+class TransportProblem(NamedTuple):
+    law: FluxLaw
+    curves: VolumeCurves
+    connections: Connections
+    adjacency: Adjacency
+    pore_volume: Floats
+    """(owned,), in m³."""
+    scaling_pore_volume: Floats
+    kind: Ints
+    """(owned,): as in `Conditions`."""
+    mobility_caps: Floats
+    old: FlowState
+    step: float
+    """In s."""
+    total_flux: Floats
+    """(connections,), in m³/s from the first end to the second."""
+    inflow: Floats
+    """(owned, 2): [TOTAL, WETTING] in m³/s, from boundaries, sources and injectors."""
 
 
 @kernel
-def flow_order(graph: Connections, flux: Floats) -> Ints:
-    """The owned vertices, each after those that feed it, except round a loop."""
-    owned = len(graph.start) - 1
-    order, stack = np.empty(owned, np.int64), np.empty(owned, np.int64)
-    cursor, seen, count = graph.start[:owned].copy(), np.zeros(owned, np.bool_), 0
+def flow_order(connections: Connections, adjacency: Adjacency, total_flux: Floats) -> Ints:
+    """The owned volumes, each after those that feed it, except round a loop. It is a depth-first search upstream."""
+    owned = len(adjacency.start) - 1
+    order = np.empty(owned, np.int64)
+    stack = np.empty(owned, np.int64)
+    next_place = adjacency.start[:owned].copy()
+    is_seen = np.zeros(owned, np.bool_)
+    ordered = 0
     for root in range(owned):
-        if seen[root]:
+        if is_seen[root]:
             continue
-        top, stack[0], seen[root] = 0, root, True
+        is_seen[root] = True
+        stack[0] = root
+        top = 0
         while top >= 0:
-            i = stack[top]
-            if cursor[i] == graph.start[i + 1]:
-                order[count] = i
-                count, top = count + 1, top - 1
+            volume = stack[top]
+            if next_place[volume] == adjacency.start[volume + 1]:
+                order[ordered] = volume
+                ordered += 1
+                top -= 1
                 continue
-            e, end = graph.links[cursor[i]] >> 1, graph.links[cursor[i]] & 1
-            cursor[i] += 1
-            j = graph.ends[e, 1 - end]
-            if j < owned and (flux[e] > 0 if end else flux[e] < 0) and not seen[j]:
+            connection = adjacency.ends[next_place[volume]] >> 1
+            end = adjacency.ends[next_place[volume]] & 1
+            next_place[volume] += 1
+            neighbour = connections.volumes[connection, 1 - end]
+            feeds_volume = total_flux[connection] > 0 if end else total_flux[connection] < 0
+            if neighbour < owned and feeds_volume and not is_seen[neighbour]:
+                is_seen[neighbour] = True
                 top += 1
-                stack[top], seen[j] = j, True
+                stack[top] = neighbour
     return order
 
 
 @inline
+def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, state: FlowState) -> float:
+    """One pass over the owned volumes, each by Newton's method within a bracket. Returns the largest change of u.
+
+    It changes u and the sub-volumes' properties in `state`, and leaves the volumes' properties out of date.
+    `tolerance` is for the wetting balance, scaled as the residual is.
+    """
+    largest_change = 0.0
+    for volume in order:
+        if problem.kind[volume] == DIRICHLET:
+            continue
+        first_u = state.unknowns[volume, SATURATION_UNKNOWN]
+        low, high = unknown_range(problem.curves, volume, problem.old, problem.law.is_kirchhoff)
+        allowed = tolerance * problem.scaling_pore_volume[volume] / problem.step
+        u = first_u
+        for iteration in range(_MOST_ITERATIONS):
+            balance, derivative = _wetting_balance(problem, volume, u, state)
+            if abs(balance) <= allowed or iteration == _MOST_ITERATIONS - 1:
+                break
+            if balance > 0:
+                high = u
+            else:
+                low = u
+            new_u = u - balance / derivative
+            if not low <= new_u <= high:
+                new_u = (low + high) / 2
+            if new_u == u:
+                break
+            u = new_u
+        state.unknowns[volume, SATURATION_UNKNOWN] = u
+        largest_change = max(largest_change, abs(u - first_u))
+    return largest_change
+
+
+@inline
+def _wetting_balance(problem: TransportProblem, volume: int, u: float, state: FlowState) -> tuple[float, float]:
+    """The balance of one volume at a trial u, in m³/s, and its derivative.
+
+    What the inflow and the fluxes leave over goes out with the volume's own fractional flow. That is a producer, an
+    outflow boundary, or the error of the pressure solve, which so cannot push a saturation out of its bounds.
+    """
+    connections = problem.connections
+    saturation, d_saturation, fraction, d_fraction = _evaluate_volume(problem.curves, volume, u, state)
+    capacity = problem.pore_volume[volume] / problem.step
+    old_saturation = problem.old.volume_properties[volume, SATURATION]
+    balance = capacity * (saturation - old_saturation) - problem.inflow[volume, WETTING]
+    derivative = capacity * d_saturation
+    left_over = problem.inflow[volume, TOTAL]
+
+    for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
+        connection = problem.adjacency.ends[place] >> 1
+        end = problem.adjacency.ends[place] & 1
+        outward = 1.0 - 2.0 * end
+        total = outward * problem.total_flux[connection]
+        buoyancy = outward * (problem.law.density_n - problem.law.density_w) * connections.g_dx[connection]
+        if problem.law.is_kirchhoff:
+            other_u = state.unknowns[connections.volumes[connection, 1 - end], SATURATION_UNKNOWN]
+            transmissibility = connections.transmissibility[connection]
+            outflow, d_outflow = _centred_outflow(problem.curves.tables, u, other_u, transmissibility, total, buoyancy)
+        else:
+            outflow, d_outflow = _upwind_outflow(problem, connection, end, state.subvolume_properties, total, buoyancy)
+        balance += outflow
+        derivative += d_outflow
+        left_over -= total
+    return balance + fraction * left_over, derivative + d_fraction * left_over
+
+
+@inline
+def _evaluate_volume(
+    curves: VolumeCurves, volume: int, u: float, state: FlowState
+) -> tuple[float, float, float, float]:
+    """Put a volume's sub-volumes at u. Returns its saturation and its fractional flow, each with its derivative."""
+    tables = curves.tables
+    properties = state.subvolume_properties
+    saturation = d_saturation = 0.0
+    mobility_w = d_mobility_w = mobility_n = d_mobility_n = 0.0
+    for subvolume in range(curves.start[volume], curves.start[volume + 1]):
+        row = find_row(tables, curves.table[subvolume], u)
+        evaluate_subvolume(tables, row, u, properties, subvolume)
+        pores = curves.pore_fraction[subvolume]
+        saturation += pores * saturation_at(tables, row, u)
+        d_saturation += pores * (1 + slope(tables, row, curve_tables.SATURATION_OFFSET))
+        weight = curves.transmissibility_fraction[subvolume]
+        mobility_w += weight * properties[subvolume, MOBILITY_W]
+        mobility_n += weight * properties[subvolume, MOBILITY_N]
+        d_mobility_w += weight * properties[subvolume, D_MOBILITY_W]
+        d_mobility_n += weight * properties[subvolume, D_MOBILITY_N]
+    per_total = 1 / max(mobility_w + mobility_n, TINY_TO_SQUARE)
+    d_fraction = (d_mobility_w * mobility_n - d_mobility_n * mobility_w) * per_total**2
+    return saturation, d_saturation, mobility_w * per_total, d_fraction
+
+
+@inline
 def _upwind_outflow(
-    by_side: Floats, own: int, other: int, t: float, caps: tuple[float, float], total: float, lift: float
+    problem: TransportProblem, connection: int, end: int, properties: Floats, total: float, buoyancy: float
 ) -> tuple[float, float]:
-    """The wetting flux out of a side and its derivative by that side's u, each phase upwinded as the scheme does."""
-    pull = t * (by_side[own, PC] - by_side[other, PC] + lift)
-    w_own, w_other = min(by_side[own, MOBILITY_W], caps[0]), min(by_side[other, MOBILITY_W], caps[0])
-    n_own, n_other = min(by_side[own, MOBILITY_N], caps[1]), min(by_side[other, MOBILITY_N], caps[1])
-    if pull >= 0:
-        wetting_out, nonwetting_out = total >= n_own * pull, total > -w_other * pull
+    """F_w out of one `end` of a connection, and its derivative by the u there. `buoyancy` is (ρ_n − ρ_w) g · Δx.
+
+    Each phase's direction follows from F and D alone, as Brenier and Jaffré showed. The wetting phase leaves if
+    F > λ_n D, and the non-wetting phase if F > −λ_w D. Where a test is close, the other phase moves the way that D
+    pushes it, which tells from which end its mobility comes.
+    """
+    connections = problem.connections
+    own = connections.subvolumes[connection, end]
+    other = connections.subvolumes[connection, 1 - end]
+    transmissibility = connections.transmissibility[connection]
+    drive = transmissibility * (properties[own, CAPILLARY_PRESSURE] - properties[other, CAPILLARY_PRESSURE] + buoyancy)
+
+    cap_w, cap_n = caps_of_connection(connections, connection, problem.mobility_caps)
+    own_w = min(properties[own, MOBILITY_W], cap_w)
+    own_n = min(properties[own, MOBILITY_N], cap_n)
+    other_w = min(properties[other, MOBILITY_W], cap_w)
+    other_n = min(properties[other, MOBILITY_N], cap_n)
+    if drive >= 0:
+        wetting_leaves = total >= own_n * drive
+        nonwetting_leaves = total > -other_w * drive
     else:
-        wetting_out, nonwetting_out = total > n_other * pull, total >= -w_own * pull
-    w, w_slope = (w_own, (w_own < caps[0]) * by_side[own, MOBILITY_W + 1]) if wetting_out else (w_other, 0.0)
-    n, n_slope = (n_own, (n_own < caps[1]) * by_side[own, MOBILITY_N + 1]) if nonwetting_out else (n_other, 0.0)
-    reciprocal = 1 / max(w + n, 1e-100)
-    drive = (total - n * pull) * reciprocal
-    slope = (w_slope * n * drive - w * n_slope * (drive + pull) - w * n * t * by_side[own, PC + 1]) * reciprocal
-    return w * drive, slope
+        wetting_leaves = total > other_n * drive
+        nonwetting_leaves = total >= -own_w * drive
+
+    mobility_w = own_w if wetting_leaves else other_w
+    mobility_n = own_n if nonwetting_leaves else other_n
+    d_mobility_w = properties[own, D_MOBILITY_W] if wetting_leaves and own_w < cap_w else 0.0
+    d_mobility_n = properties[own, D_MOBILITY_N] if nonwetting_leaves and own_n < cap_n else 0.0
+
+    per_total = 1 / max(mobility_w + mobility_n, TINY_TO_SQUARE)
+    potential_w = (total - mobility_n * drive) * per_total
+    through_w = d_mobility_w * mobility_n * potential_w
+    through_n = mobility_w * d_mobility_n * (potential_w + drive)
+    through_drive = mobility_w * mobility_n * transmissibility * properties[own, D_CAPILLARY_PRESSURE]
+    return mobility_w * potential_w, (through_w - through_n - through_drive) * per_total
 
 
 @inline
 def _centred_outflow(
-    tables: Tables, u: float, other: float, t: float, total: float, lift: float
+    tables: Tables, u: float, other_u: float, transmissibility: float, total: float, buoyancy: float
 ) -> tuple[float, float]:
     """The same for the Kirchhoff schemes. The derivative leaves out what could make it negative."""
-    rows, middle = tables.rows, (u + other) / 2
-    row = find_row(rows, tables.buckets, 0, middle)
-    w, n = value(rows, row, WETTING, middle), value(rows, row, NONWETTING, middle)
-    diffusion = t * value(rows, row, DIFFUSION, middle)
-    share_slope = (rows[row, WETTING + SLOPE] * n - rows[row, NONWETTING + SLOPE] * w) / (w + n) ** 2
-    return w * (total - n * t * lift) / (w + n) + diffusion * (u - other), diffusion + max(share_slope * total, 0.0) / 2
-
-
-@inline
-def _update_sides(tables: Tables, sides: Sides, i: int, u: float, by_side: Floats) -> tuple[float, float, float, float]:
-    """Evaluate a vertex's sides at u. Returns its saturation and its fractional flow, each with its derivative."""
-    rows = tables.rows
-    saturation = slope = w = n = w_slope = n_slope = 0.0
-    for s in range(sides.start[i], sides.start[i + 1]):
-        row = find_row(rows, tables.buckets, sides.table[s], u)
-        for k in range(3):
-            by_side[s, 2 * k], by_side[s, 2 * k + 1] = value(rows, row, WETTING + k, u), rows[row, WETTING + k + SLOPE]
-        saturation += sides.share[s] * (u + value(rows, row, EXCESS, u))
-        slope += sides.share[s] * (1 + rows[row, EXCESS + SLOPE])
-        w += sides.openness[s] * by_side[s, MOBILITY_W]
-        n += sides.openness[s] * by_side[s, MOBILITY_N]
-        w_slope += sides.openness[s] * by_side[s, MOBILITY_W + 1]
-        n_slope += sides.openness[s] * by_side[s, MOBILITY_N + 1]
-    reciprocal = 1 / max(w + n, 1e-100)
-    return saturation, slope, w * reciprocal, (w_slope * n - n_slope * w) * reciprocal**2
-
-
-@inline
-def transport_pass(
-    model: Model,
-    tables: Tables,
-    sides: Sides,
-    graph: Connections,
-    storage: Storage,
-    kind: Ints,
-    source: Floats,
-    caps: Floats,
-    flux: Floats,
-    order: Ints,
-    step: float,
-    tolerance: float,
-    state: Floats,
-    by_side: Floats,
-) -> float:
-    """One pass over the owned vertices. Returns the largest change of u.
-
-    What a vertex's `source` and fluxes leave over goes with its own fractional flow: that is a producer, an outlet, or
-    the error of the pressure solve, which then cannot push a saturation out of its bounds.
-    """
-    largest = 0.0
-    for i in order:
-        if kind[i] == HELD:
-            continue
-        u = before = state[i, 1]
-        low, high = unknown_range(tables, sides.table[sides.start[i]], storage.old_unknown[i], model.centred)
-        rate, allowed = storage.pore_volume[i] / step, tolerance * storage.scale_volume[i] / step
-        for attempt in range(40):
-            saturation, saturation_slope, share, share_slope = _update_sides(tables, sides, i, u, by_side)
-            excess = rate * (saturation - storage.old_saturation[i]) - source[i, 1]
-            slope, drawn = rate * saturation_slope, source[i, 0]
-            for link in range(graph.start[i], graph.start[i + 1]):
-                e, end = graph.links[link] >> 1, graph.links[link] & 1
-                sign, t = 1.0 - 2.0 * end, graph.conductance[e]
-                total, lift = sign * flux[e], sign * (model.density_n - model.density_w) * graph.fall[e]
-                if model.centred:
-                    outflow, gain = _centred_outflow(tables, u, state[graph.ends[e, 1 - end], 1], t, total, lift)
-                else:
-                    own, other = graph.sides[e, end], graph.sides[e, 1 - end]
-                    limits = mobility_caps(caps, graph.ends[e, 0], graph.ends[e, 1], t)
-                    outflow, gain = _upwind_outflow(by_side, own, other, t, limits, total, lift)
-                excess, slope, drawn = excess + outflow, slope + gain, drawn - total
-            excess, slope = excess + share * drawn, slope + share_slope * drawn
-            if abs(excess) <= allowed or attempt == 39:
-                break
-            low, high = (low, u) if excess > 0 else (u, high)
-            newton = u - excess / slope
-            new = newton if low <= newton <= high else (low + high) / 2
-            if new == u:
-                break
-            u = new
-        state[i, 1] = u
-        largest = max(largest, abs(u - before))
-    return largest
+    mean_u = (u + other_u) / 2
+    row = find_row(tables, 0, mean_u)
+    mobility_w = value(tables, row, curve_tables.MOBILITY_W, mean_u)
+    mobility_n = value(tables, row, curve_tables.MOBILITY_N, mean_u)
+    total_mobility = mobility_w + mobility_n
+    diffusion = transmissibility * value(tables, row, curve_tables.DIFFUSION, mean_u)
+    d_mobility_w = slope(tables, row, curve_tables.MOBILITY_W)
+    d_mobility_n = slope(tables, row, curve_tables.MOBILITY_N)
+    d_fraction = (d_mobility_w * mobility_n - d_mobility_n * mobility_w) / total_mobility**2
+    carried = mobility_w * (total - mobility_n * transmissibility * buoyancy) / total_mobility
+    return carried + diffusion * (u - other_u), diffusion + max(d_fraction * total, 0.0) / 2

@@ -1,137 +1,219 @@
-"""The effective rock on a mesh: a tensor and a pore volume at every corner of every cell, and the conductances.
+"""The effective rock on a mesh: a permeability tensor and a pore volume at every corner, and the transmissibilities.
 
-Between two vertices the tensor is the harmonic mean of theirs. Gridded rock with windows that follow the mesh has no
-scale gap, and that mean cuts every channel that turns within a window: there an edge has a window of its own, at its
-middle.
+A cell gets its tensors in one of three ways.
+
+- Rock that is constant, and all rock when the multiscale method is off, is taken as it is: one tensor for the cell.
+- Other rock has a window round each vertex, whose cell problem gives the tensor at the corners there. An edge takes
+  the harmonic mean of its two corners.
+- Gridded rock, with windows that follow the mesh, also has a window round the middle of each edge. It has no gap
+  between its scales, and the mean of two vertices would disconnect a channel that bends between them.
 """
 
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hmmpetsc.cell.pool import CellPool, CellValues
+from hmmpetsc.cell.pool import CellPool
+from hmmpetsc.cell.values import CellValues
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.model.settings import MultiscaleSettings
 from hmmpetsc.parallel.agree import collective_errors
-from hmmpetsc.volumes.coarse.point_contacts import corner_factors
-from hmmpetsc.volumes.coarse.rock_map import RockMap, cell_means
-from hmmpetsc.volumes.coarse.transmissibility import conductances, packed
+from hmmpetsc.volumes.coarse.cell_means import tensor_means
+from hmmpetsc.volumes.coarse.point_contacts import contact_factors
+from hmmpetsc.volumes.coarse.rock_map import RockMap
+from hmmpetsc.volumes.coarse.transmissibility import NO_TENSOR, edge_transmissibilities
+
+_RIGHT_ANGLE = 1e-12
+"""Two faces are at a right angle if the square of the cosine between them is below this."""
 
 
 @dataclass(frozen=True, eq=False)
 class Medium:
+    """Arrays over cells include the ghost cells."""
+
     values: CellValues
-    """One row per window, per constant rock, and per cell whose rock is taken as it is."""
-    slots: Ints
-    """The row of each corner."""
+    """One row for each window, each constant rock, and each cell whose rock is taken as it is."""
+    tensor_index: Ints
+    """(cells, d + 1): the row of `values` at each corner."""
     pore_volumes: Floats
-    """Per corner."""
-    types: Ints
-    """The rock type of each cell."""
-    conductances: Floats
-    """Per cell and pair of corners."""
-    by_edge: Flags
-    """The cells whose edges have windows."""
+    """(cells, d + 1), in m³."""
+    transmissibilities: Floats
+    """(cells, edges), in m³: each cell's part of the transmissibility of each of its edges."""
+    has_edge_windows: Flags
+    """(cells,)."""
 
     def acting_tensors(self, mesh: DualMesh) -> tuple[Floats, Ints]:
-        """The tensors that the scheme works with, and each corner's row. A cell whose edges have windows acts as the
-        one tensor that would give it the same conductances."""
-        pairs, corners = corner_pairs(mesh.dim), mesh.points[mesh.cells[self.by_edge]]
-        edges = corners[:, pairs[:, 1]] - corners[:, pairs[:, 0]]
-        weights = self.conductances[self.by_edge] / mesh.volumes[self.by_edge, None]
-        rows, slots = np.unique(self.slots[~self.by_edge], return_inverse=True)
-        result = np.empty(self.slots.shape, np.uint32)
-        result[~self.by_edge], result[self.by_edge] = slots, len(rows) + np.arange(len(edges))[:, None]
-        return np.concatenate(
-            [self.values.tensor[rows], (edges * weights[..., None]).transpose(0, 2, 1) @ edges]
-        ), result
+        """The tensors that the scheme works with, as (n, d, d), and the row at each corner.
+
+        A cell whose edges have windows acts as the one tensor that would give it the same transmissibilities:
+        K = Σ T e ⊗ e / volume, over its edges e.
+        """
+        by_edges = self.has_edge_windows
+        first, second = corner_pairs(mesh.dim).T
+        corners = mesh.points[mesh.cells[by_edges]]
+        edges = corners[:, second] - corners[:, first]
+        weights = self.transmissibilities[by_edges] / mesh.volumes[by_edges, None]
+        from_edges = (edges * weights[..., None]).transpose(0, 2, 1) @ edges
+
+        used_rows, place_among_used = np.unique(self.tensor_index[~by_edges], return_inverse=True)
+        index = np.empty(self.tensor_index.shape, np.uint32)
+        index[~by_edges] = place_among_used
+        index[by_edges] = len(used_rows) + np.arange(len(from_edges))[:, None]
+        return np.concatenate([self.values.tensor[used_rows], from_edges]), index
+
+
+@dataclass(frozen=True, eq=False)
+class _Tensors:
+    """The part of a medium that says which tensor acts where."""
+
+    values: CellValues
+    at_corners: Ints
+    """(cells, d + 1): a row of `values`."""
+    at_edges: Ints
+    """(cells, edges): a row of `values`, or NO_TENSOR."""
 
 
 def build_medium(
-    mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, refinement: Ints
+    mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, cell_refinement: Ints
 ) -> Medium:
-    """`refinement` is the level of the cell meshes in each own cell. Without a pool, K is taken as it is."""
+    """Collective. `cell_refinement` is the level of the cell meshes in each own cell. Without a pool no rock has windows."""
     base_cells, family = mesh.families()
-    source, _, types = (each[family] for each in rocks.of(base_cells))
-    gridded = np.array([tensor.edges is not None for tensor in rocks.permeabilities])
-    windowed = np.array([pool is not None and not tensor.is_constant for tensor in rocks.permeabilities])[source]
+    field_numbers = rocks.permeability_numbers(base_cells)[family]
+    is_gridded = np.array([field.edges is not None for field in rocks.permeabilities])[field_numbers]
+    is_varying = np.array([not field.is_constant for field in rocks.permeabilities])[field_numbers]
+    has_windows = is_varying & (pool is not None)
+    windows_follow_mesh = settings.window is None and settings.sampling is None
+    has_edge_windows = has_windows & is_gridded & windows_follow_mesh
+
     with collective_errors(mesh.comm):
-        tensors, slots = _plain_tensors(mesh, rocks, source, windowed)
+        plain, at_corners = _plain_tensors(mesh, rocks, field_numbers, ~has_windows)
         pore_volumes = rocks.pore_volumes(mesh.leaves)
-    if pool is None and gridded.any():
-        factors = corner_factors(mesh, np.einsum("nkk->n", tensors)[slots[:, 0]])
-        throttled = (factors < 1) & gridded[source, None]
-        extra = tensors[slots[throttled]] * factors[throttled, None, None]
-        slots[throttled], tensors = len(tensors) + np.arange(len(extra)), np.concatenate([tensors, extra])
+    if pool is None and any(field.edges is not None for field in rocks.permeabilities):
+        plain, at_corners = _with_point_contacts_closed(mesh, plain, at_corners, is_gridded)
+    at_edges = np.full((len(mesh.cells), len(corner_pairs(mesh.dim))), NO_TENSOR)
+    tensors = _Tensors(_without_error(plain), at_corners, at_edges)
 
-    values, pairs = _exact(tensors), corner_pairs(mesh.dim)
-    by_edge = windowed & gridded[source] & (settings.window is None and settings.sampling is None)
-    edge_slots = np.full((len(slots), len(pairs)), -1)
     if pool is not None:
-        # The diagonal of a brick conducts only by the tensor's off-diagonal entries, which the vertices' windows give.
-        products = (
-            np.einsum("nak,nbk->nab", mesh.gradients, mesh.gradients)
-            if by_edge.any()
-            else np.ones(slots.shape + (mesh.dim + 1,))
-        )
-        a, b = pairs.T
-        at_edge = by_edge[:, None] & (products[:, a, b] ** 2 > 1e-12 * products[:, a, a] * products[:, b, b])
-        cell, pair = np.nonzero(at_edge)
-        ends = np.concatenate(
-            [mesh.cells[windowed].reshape(-1, 1).repeat(2, axis=1), mesh.cells[cell[:, None], pairs[pair]]]
-        )
-        sources = np.concatenate([source[windowed].repeat(mesh.dim + 1), source[cell]])
-        solved, rows = _solve_windows(mesh, pool, ends, sources, refinement)
-        at_corners, edge_slots[at_edge] = np.split(len(tensors) + rows, [windowed.sum() * (mesh.dim + 1)])
-        slots[windowed] = at_corners.reshape(-1, mesh.dim + 1)
-        names = [field.name for field in fields(CellValues)]
-        values = CellValues(**{name: np.concatenate([getattr(values, name), getattr(solved, name)]) for name in names})
-    edges = conductances(mesh.gradients, mesh.volumes, slots, edge_slots, packed(values.tensor), pairs)
-    return Medium(values, slots, mesh.with_ghost_cells(pore_volumes), types, edges, by_edge)
+        edge_has_window = has_edge_windows[:, None] & _is_main_edge(mesh)
+        tensors = _with_windows(tensors, mesh, pool, field_numbers, has_windows, edge_has_window, cell_refinement)
+
+    return Medium(
+        values=tensors.values,
+        tensor_index=tensors.at_corners,
+        pore_volumes=mesh.with_ghost_cells(pore_volumes),
+        transmissibilities=edge_transmissibilities(mesh, tensors.values.tensor, tensors.at_corners, tensors.at_edges),
+        has_edge_windows=has_edge_windows,
+    )
 
 
-def _plain_tensors(mesh: DualMesh, rocks: RockMap, source: Ints, windowed: Flags) -> tuple[Floats, Ints]:
-    slots, parts = np.empty(mesh.cells.shape, np.int64), [np.empty((0, mesh.dim, mesh.dim))]
-    for number, tensor in enumerate(rocks.permeabilities):
-        cells, used = np.flatnonzero((source == number) & ~windowed), sum(map(len, parts))
-        if tensor.is_constant:
-            slots[cells] = used
-            parts.append(tensor.at(mesh.base.lower[None]))
+def _plain_tensors(mesh: DualMesh, rocks: RockMap, field_numbers: Ints, is_plain: Flags) -> tuple[Floats, Ints]:
+    """The tensors of the cells whose rock is taken as it is, and the row at each of their corners."""
+    at_corners = np.full(mesh.cells.shape, NO_TENSOR)
+    parts = [np.empty((0, mesh.dim, mesh.dim))]
+    for number, field in enumerate(rocks.permeabilities):
+        cells = np.flatnonzero(is_plain & (field_numbers == number))
+        first_row = sum(map(len, parts))
+        if field.is_constant:
+            at_corners[cells] = first_row
+            parts.append(field.at(mesh.base.lower[None]))
         elif len(cells):
-            slots[cells] = used + np.arange(len(cells))[:, None]
-            parts.append(cell_means(tensor, mesh.points[mesh.cells[cells]]))
-    return np.concatenate(parts), slots
+            at_corners[cells] = first_row + np.arange(len(cells))[:, None]
+            parts.append(tensor_means(field, mesh.points[mesh.cells[cells]]))
+    return np.concatenate(parts), at_corners
+
+
+def _with_point_contacts_closed(
+    mesh: DualMesh, tensors: Floats, at_corners: Ints, is_gridded: Flags
+) -> tuple[Floats, Ints]:
+    """Give a lower tensor to each corner at which gridded rock touches better rock only in a point."""
+    trace = np.einsum("nkk->n", tensors)
+    factors = contact_factors(mesh, trace[at_corners[:, 0]])
+    is_lowered = (factors < 1) & is_gridded[:, None]
+    lowered = tensors[at_corners[is_lowered]] * factors[is_lowered, None, None]
+    at_corners = at_corners.copy()
+    at_corners[is_lowered] = len(tensors) + np.arange(len(lowered))
+    return np.concatenate([tensors, lowered]), at_corners
+
+
+def _is_main_edge(mesh: DualMesh) -> Flags:
+    """(cells, edges): whether an edge would conduct in isotropic rock.
+
+    The diagonal of a brick would not. It conducts only by a tensor's off-diagonal entries, for which the windows of
+    its vertices will do.
+    """
+    products = np.einsum("nak,nbk->nab", mesh.gradients, mesh.gradients)
+    a, b = corner_pairs(mesh.dim).T
+    return products[:, a, b] ** 2 > _RIGHT_ANGLE * products[:, a, a] * products[:, b, b]
+
+
+def _with_windows(
+    tensors: _Tensors,
+    mesh: DualMesh,
+    pool: CellPool,
+    field_numbers: Ints,
+    has_windows: Flags,
+    edge_has_window: Flags,
+    cell_refinement: Ints,
+) -> _Tensors:
+    """Add the tensors of the windows at the corners of some cells, and at the middles of some edges."""
+    corners_per_cell = mesh.dim + 1
+    vertices = mesh.cells[has_windows].ravel()
+    cells, edges = np.nonzero(edge_has_window)
+    edge_ends = mesh.cells[cells[:, None], corner_pairs(mesh.dim)[edges]]
+
+    # A window lies midway between two vertices. For a vertex's own window, that vertex stands twice.
+    ends = np.concatenate([np.column_stack([vertices, vertices]), edge_ends])
+    window_fields = np.concatenate([field_numbers[has_windows].repeat(corners_per_cell), field_numbers[cells]])
+    solved, rows = _solve_windows(mesh, pool, ends, window_fields, cell_refinement)
+    rows = rows + len(tensors.values.tensor)
+
+    at_corners = tensors.at_corners.copy()
+    at_corners[has_windows] = rows[: len(vertices)].reshape(-1, corners_per_cell)
+    at_edges = tensors.at_edges.copy()
+    at_edges[edge_has_window] = rows[len(vertices) :]
+    return _Tensors(_concatenated(tensors.values, solved), at_corners, at_edges)
 
 
 def _solve_windows(
-    mesh: DualMesh, pool: CellPool, ends: Ints, sources: Ints, refinement: Ints
+    mesh: DualMesh, pool: CellPool, ends: Ints, field_numbers: Ints, cell_refinement: Ints
 ) -> tuple[CellValues, Ints]:
-    """The windows midway between pairs of vertices (a vertex's own, if it stands twice), and the row of each pair."""
+    """The values of the distinct windows midway between (n, 2) pairs of vertices, and the row of each pair."""
     i, j = ends.T
-    first, rows = distinct(np.column_stack([np.minimum(i, j) << 32 | np.maximum(i, j), sources]))
-    i, j, sizes = i[first], j[first], mesh.dual_sizes()
+    first, rows = distinct(np.column_stack([np.minimum(i, j), np.maximum(i, j), field_numbers]))
+    i, j = ends[first].T
+
     levels = np.zeros(len(mesh.points), np.int64)
-    np.maximum.at(levels, mesh.cells.ravel(), mesh.with_ghost_cells(refinement).repeat(mesh.dim + 1))
-    mesh.update_ghosts(levels)
+    np.maximum.at(levels, mesh.cells.ravel(), mesh.with_ghost_cells(cell_refinement).repeat(mesh.dim + 1))
+    mesh.partition.update_ghosts(levels)
+    dual_sizes = mesh.dual_sizes()
+
     centres = (mesh.points[i] + mesh.points[j]) / 2
-    return pool.evaluate(sources[first], centres, np.sqrt(sizes[i] * sizes[j]), np.maximum(levels[i], levels[j])), rows
+    sizes = np.sqrt(dual_sizes[i] * dual_sizes[j])
+    return pool.evaluate(field_numbers[first], centres, sizes, np.maximum(levels[i], levels[j])), rows
 
 
-def _exact(tensors: Floats) -> CellValues:
-    """Tensors that no cell problem made, and so carry no error of one."""
-    eigenvalues, zero = np.linalg.eigvalsh(tensors).astype(np.float64), np.zeros(len(tensors))
+def _without_error(tensors: Floats) -> CellValues:
+    """Tensors that no cell problem made, and which so carry no error of one."""
+    eigenvalues = np.linalg.eigvalsh(tensors).astype(np.float64)
+    zeros = np.zeros(len(tensors))
+    never = np.zeros(len(tensors), dtype=bool)
     return CellValues(
         tensor=tensors,
         lower=tensors,
         upper=tensors,
         k_min=eigenvalues[:, 0],
         k_max=eigenvalues[:, -1],
-        flux_jump=zero,
-        sampling_error=zero,
-        gap=zero,
-        subsampled=zero > 0,
-        refinable=zero > 0,
+        flux_jump=zeros,
+        sampling_error=zeros,
+        gap=zeros,
+        subsampled=never,
+        refinable=never,
     )
+
+
+def _concatenated(first: CellValues, second: CellValues) -> CellValues:
+    names = [field.name for field in fields(CellValues)]
+    return CellValues(**{name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names})

@@ -11,32 +11,54 @@ from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.mesh.dual import DualMesh
 
+_CLEARLY_MORE = 1 + 1e-9
+"""Among cells of equal rock the first keeps a vertex, whatever the rounding."""
+
+
+def contact_factors(mesh: DualMesh, permeability: Floats) -> Floats:
+    """Collective. (cells, d + 1): the factor on each cell's tensor at each corner. `permeability` is a size per cell."""
+    bottleneck = _bottlenecks(mesh.cells, mesh.neighbours(), permeability, len(mesh.points))
+    # Only the owner of a vertex sees all cells round it.
+    is_lowered = (bottleneck < permeability[:, None]) & (mesh.cells < mesh.owned)
+    factors = np.divide(bottleneck, permeability[:, None], out=np.ones_like(bottleneck), where=is_lowered)
+    return mesh.least_of_ranks(factors)
+
 
 @kernel
-def _bottlenecks(cells: Ints, across: Ints, strength: Floats, vertices: int) -> Floats:
+def _bottlenecks(cells: Ints, neighbours: Ints, permeability: Floats, vertex_count: int) -> Floats:
+    """(cells, d + 1): the least permeability on the best chain of cells from each corner to its vertex's best cell.
+
+    cells          (cells, d + 1)   vertex numbers
+    neighbours     (cells, d + 1)   as `DualMesh.neighbours` gives them
+    permeability   (cells,)
+    """
     corners = cells.shape[1]
-    best, reach = np.full(vertices, -1, np.int64), np.zeros(cells.shape)
-    for c in range(len(cells)):
-        for a in range(corners):
-            if best[cells[c, a]] < 0 or strength[c] > strength[best[cells[c, a]] // corners] * (1 + 1e-9):
-                best[cells[c, a]] = c * corners + a
-    for piece in best:
-        reach[piece // corners, piece % corners] = strength[piece // corners]
-    changed = True
-    while changed:
-        changed = False
-        for c in range(len(cells)):
+    best_cell = np.full(vertex_count, -1, np.int64)
+    for cell in range(len(cells)):
+        for vertex in cells[cell]:
+            if best_cell[vertex] < 0 or permeability[cell] > permeability[best_cell[vertex]] * _CLEARLY_MORE:
+                best_cell[vertex] = cell
+
+    bottleneck = np.zeros(cells.shape)
+    for cell in range(len(cells)):
+        for corner in range(corners):
+            if best_cell[cells[cell, corner]] == cell:
+                bottleneck[cell, corner] = permeability[cell]
+
+    has_changed = True
+    while has_changed:
+        has_changed = False
+        for cell in range(len(cells)):
             for face in range(corners):
-                other = across[c, face] // corners
-                for a in range(corners if other >= 0 else 0):
-                    for b in range(corners):
-                        if cells[other, b] == cells[c, a] and min(reach[other, b], strength[c]) > reach[c, a]:
-                            reach[c, a], changed = min(reach[other, b], strength[c]), True
-    return reach
-
-
-def corner_factors(mesh: DualMesh, strength: Floats) -> Floats:
-    """What each cell's tensor is multiplied by at each corner. `strength` is a size of that tensor."""
-    reach = _bottlenecks(mesh.cells, mesh.neighbours(), strength, len(mesh.points))
-    throttled = (reach < strength[:, None]) & (mesh.cells < mesh.owned)
-    return mesh.least_of_ranks(np.divide(reach, strength[:, None], out=np.ones_like(reach), where=throttled))
+                if neighbours[cell, face] < 0:
+                    continue
+                other = neighbours[cell, face] // corners
+                for corner in range(corners):
+                    for other_corner in range(corners):
+                        if cells[other, other_corner] != cells[cell, corner]:
+                            continue
+                        through_other = min(bottleneck[other, other_corner], permeability[cell])
+                        if through_other > bottleneck[cell, corner]:
+                            bottleneck[cell, corner] = through_other
+                            has_changed = True
+    return bottleneck

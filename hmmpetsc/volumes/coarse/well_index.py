@@ -1,187 +1,221 @@
 """Well indices that make the coarse mesh take from a well what the fine rock would.
 
-The flow from each well into a box of fine rock is solved once. On every mesh, the same rates are then put into the
-vertices round the path, with the fine pressure on the rim of the box; an index is a vertex's rate over the pressure
-drop that is left between it and the well.
+The flow from each well, at pressure 1, into a box of fine rock is solved once. On every mesh, the same rates q are then
+put into the vertices round the path, with the fine pressure at the vertices on the rim of the box. That gives the
+coarse pressures p, and the index of a vertex is
+
+    WI = q / (1 − p)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmpetsc.cell.pool import CellPool
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.lattice import lattice_points, middles
+from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.mesh.locate import locate
+from hmmpetsc.mesh.locate import BOX_MARGIN, locate
 from hmmpetsc.mesh.simplex import bounds, corner_pairs
 from hmmpetsc.model.problem import Problem
-from hmmpetsc.model.wells import Well
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import Route, gather_rows
+from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.medium import Medium
-from hmmpetsc.volumes.coarse.near_well import DRAIN, NearWell, solve_graph, solve_near_well, voxel_centres
+from hmmpetsc.volumes.coarse.near_well import NearWellFlow, solve_near_well
 from hmmpetsc.volumes.coarse.rock_map import RockMap
+from hmmpetsc.volumes.coarse.steady_flow import REGULARISATION, solve_steady_flow
+from hmmpetsc.volumes.coarse.well_box import box_round
+from hmmpetsc.volumes.graph import Perforations
+from hmmpetsc.volumes.peaceman import VoxelBox, cut_path
 
-REACH = 4  # The box's margin round the path, in base cells.
-_DIVISIONS = {2: 5, 3: 3}  # Voxels along a base cell, where the rock has none of its own.
-_MAX_VOXELS = 400_000
-# Where the mesh alone resists more than the fine rock, an index stops at this multiple of its vertex's Σ |T|.
-_LARGEST_INDEX = 20
+LARGEST_INDEX = 20
+"""Where the mesh alone resists more than the fine rock, an index stops at this multiple of its vertex's Σ |T|."""
+_LEAST_WEIGHT = 1e-6
+"""A piece of the path does not feed a corner whose barycentric coordinate is below this."""
+_LEAST_RATE = 1e-9
+"""A vertex is not perforated for less than this fraction of the well's largest rate."""
 
 
 @dataclass(frozen=True, eq=False)
-class Perforations:
-    """All of them, on every rank, sorted by well and vertex."""
+class _CoarseCells:
+    """The cells of the mesh that touch one well's box."""
 
-    well: Ints
-    vertex: Ints
-    points: Floats
-    indices: Floats
+    base_cells: Ints
+    corners: Floats
+    """(cells, d + 1, d)."""
+    vertices: Ints
+    """(cells, d + 1): global numbers."""
+    transmissibilities: Floats
+    """(cells, edges)."""
 
 
-class WellModels:
-    """Well number w is the work of rank w modulo the rank count."""
+class WellIndices:
+    """Well number w is the work of rank w modulo the number of ranks."""
 
     def __init__(self, problem: Problem, rocks: RockMap, pool: CellPool | None) -> None:
-        self._problem, self._rocks, self._pool = problem, rocks, pool
-        self._edges = [self._voxel_edges(well) for well in problem.wells]
-        self._fine: dict[int, NearWell] | None = None
+        self._problem = problem
+        self._rocks = rocks
+        self._pool = pool
+        self._boxes = [box_round(well, problem.mesh, rocks.permeabilities) for well in problem.wells]
+        self._fine_flows: dict[int, NearWellFlow] | None = None
 
-    def perforate(self, mesh: DualMesh, medium: Medium) -> Perforations:
-        rows = [np.empty((0, 3 + mesh.dim))]
-        if self._problem.wells:
-            leaves = mesh.leaves
-            low, high = bounds(leaves.corners)
-            near = [np.flatnonzero(self._touches(low, high, edges)) for edges in self._edges]
-            cells, well = np.concatenate(near), np.repeat(np.arange(len(near)), list(map(len, near)))
-            route = Route(mesh.comm, well % mesh.comm.size)
-            sent = well, leaves.base[cells], leaves.corners[cells], mesh.numbers[mesh.cells[cells]]
-            well, base, corners, vertices, conductances = map(route.send, (*sent, medium.conductances[cells]))
-            mine = range(mesh.comm.rank, len(near), mesh.comm.size)
-            if self._fine is None:
-                self._fine = self._solve_fine(mesh, {w: np.unique(base[well == w]) for w in mine})
-            with collective_errors(mesh.comm):
-                for w in mine:
-                    found = _match(self._fine[w], corners[well == w], vertices[well == w], conductances[well == w])
-                    if not len(found):
-                        name = self._problem.wells[w].name
-                        raise InputError(f"well {name!r}: it lies outside the mesh or in dead rock. Move it")
-                    rows.append(np.column_stack([np.full(len(found), w), found]))
-        table = gather_rows(mesh.comm, np.concatenate(rows))
-        table = table[np.argsort(table[:, 0], kind="stable")]
-        return Perforations(
-            table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 3:], table[:, 2].copy()
-        )
-
-    def _touches(self, low: Floats, high: Floats, edges: tuple[Floats, ...]) -> Flags:
-        slack = 1e-6 * self._problem.mesh.spacing
-        tests = [(high[:, k] > e[0] - slack[k]) & (low[:, k] < e[-1] + slack[k]) for k, e in enumerate(edges)]
-        return np.logical_and.reduce(tests)
-
-    def _voxel_edges(self, well: Well) -> tuple[Floats, ...]:
-        """The box, cut by the rock's own voxels where it has any. It shrinks, then coarsens, to a size limit."""
-        mesh, path = self._problem.mesh, np.array(well.path)
-        grids = [tensor.edges for tensor in self._rocks.permeabilities if tensor.edges]
-        margin, size = np.minimum(REACH * mesh.spacing, 0.35 * (mesh.upper - mesh.lower)), mesh.spacing
-        stride = 1
-        while True:
-            edges = []
-            for k in range(mesh.dim):
-                low = max(path[:, k].min() - margin[k], mesh.lower[k])
-                high = min(path[:, k].max() + margin[k], mesh.upper[k])
-                if grids:
-                    cuts = _subdivided(np.unique(np.concatenate([grid[k] for grid in grids])), size[k])
-                else:  # The well starts at the centre of a voxel, or as near it as the side of the mesh allows.
-                    width = size[k] / _DIVISIONS[mesh.dim]
-                    centre = np.clip(path[0, k], mesh.lower[k] + width / 2, mesh.upper[k] - width / 2)
-                    cuts = centre + (np.arange((low - centre) // width - 2, (high - centre) // width + 2) + 0.5) * width
-                edges.append(_between(cuts[::stride], low, high, mesh.lower[k], mesh.upper[k]))
-            if np.prod([len(axis) - 1.0 for axis in edges]) <= _MAX_VOXELS:
-                return tuple(edges)
-            margin, stride = (0.8 * margin, stride) if (margin > 1.5 * size).any() else (margin, stride + 1)
-
-    def _solve_fine(self, mesh: DualMesh, base_cells: dict[int, Ints]) -> dict[int, NearWell]:
-        base, result = mesh.base, {}
-        smooth = self._effective(mesh, np.concatenate([np.zeros(0, np.int64), *base_cells.values()]))
+    def perforations(self, mesh: DualMesh, medium: Medium) -> Perforations:
+        """Collective."""
+        if not self._problem.wells:
+            return Perforations()
+        cells_of_well = self._gather_cells(mesh, medium)
+        if self._fine_flows is None:
+            self._fine_flows = self._solve_fine_flows(mesh.comm, cells_of_well)
+        own = [Perforations()]
         with collective_errors(mesh.comm):
-            for w, cells in base_cells.items():
-                edges, centres = self._edges[w], voxel_centres(self._edges[w])
-                effective, smooth = smooth[: len(cells)], smooth[len(cells) :]
-                found = locate(base.corners(cells), centres)[0]
-                source = np.append(self._rocks.of(cells)[0], -1)[found]
-                tensors = np.zeros((len(centres), base.dim, base.dim))
-                for number, tensor in enumerate(self._rocks.permeabilities):
-                    here = source == number
-                    tensors[here] = effective[found[here]] if self._is_upscaled(number) else tensor.at(centres[here])
-                sides = np.array([axis[[0, -1]] for axis in edges]) != np.column_stack([base.lower, base.upper])
-                piece = np.minimum([np.median(np.diff(axis)) for axis in edges], self._finest()) / 2
-                result[w] = solve_near_well(self._problem.wells[w], edges, sides, tensors, base.thickness, piece)
-        return result
+            own += [self._perforate(number, self._fine_flows[number], cells) for number, cells in cells_of_well.items()]
+        return _of_all_ranks(mesh.comm, own)
 
-    def _finest(self) -> Floats:
-        return self._problem.mesh.spacing / 2**self._problem.adapt.levels
+    def _gather_cells(self, mesh: DualMesh, medium: Medium) -> dict[int, _CoarseCells]:
+        """For each of this rank's wells, the cells of all ranks that touch its box."""
+        comm = mesh.comm
+        leaves = mesh.leaves
+        low, high = bounds(leaves.corners)
+        margin = BOX_MARGIN * self._problem.mesh.spacing
+        touching = [np.flatnonzero(_touches(low, high, box, margin)) for box in self._boxes]
+        cells = np.concatenate(touching)
+        wells = np.repeat(np.arange(len(touching)), [len(each) for each in touching])
 
-    def _is_upscaled(self, source: int) -> bool:
+        route = Route(comm, wells % comm.size)
+        arrived_wells = route.send(wells)
+        columns = (leaves.base, leaves.corners, mesh.numbering.cells, medium.transmissibilities)
+        arrived = [route.send(column[cells]) for column in columns]
+        own_wells = range(comm.rank, len(self._boxes), comm.size)
+        return {well: _CoarseCells(*(column[arrived_wells == well] for column in arrived)) for well in own_wells}
+
+    def _perforate(self, number: int, fine: NearWellFlow, cells: _CoarseCells) -> Perforations:
+        well = self._problem.wells[number]
+        vertices, points, well_index = _match_indices(fine, cells)
+        if len(vertices) == 0:
+            raise InputError(f"well {well.name!r}: it lies outside the mesh or in dead rock. Move it")
+        top = max(well.path, key=lambda point: point[-1])
+        g_dx = (points - top) @ np.array(self._problem.fluids.gravity, dtype=np.float64)
+        return Perforations(np.full(len(vertices), number), vertices, well_index, g_dx)
+
+    def _solve_fine_flows(self, comm: MPI.Comm, cells_of_well: dict[int, _CoarseCells]) -> dict[int, NearWellFlow]:
+        base = self._problem.mesh
+        base_cells_of_well = {number: np.unique(cells.base_cells) for number, cells in cells_of_well.items()}
+        # The pool is collective, so it is asked once for all of this rank's wells.
+        all_base_cells = np.unique(np.concatenate([np.zeros(0, np.int64), *base_cells_of_well.values()]))
+        effective = self._effective_tensors(all_base_cells)
+        finest_spacing = base.spacing / 2**self._problem.adapt.levels
+
+        flows = {}
+        with collective_errors(comm):
+            for number, base_cells in base_cells_of_well.items():
+                well = self._problem.wells[number]
+                box = self._boxes[number]
+                tensors = self._voxel_tensors(box, base_cells, effective[np.searchsorted(all_base_cells, base_cells)])
+                voxel_size = [np.median(np.diff(axis)) for axis in box.edges]
+                pieces = cut_path(well, np.minimum(voxel_size, finest_spacing) / 2)
+                flows[number] = solve_near_well(well, pieces, box, tensors, base.thickness)
+        return flows
+
+    def _voxel_tensors(self, box: VoxelBox, base_cells: Ints, effective: Floats) -> Floats:
+        """(voxels, d, d): the permeability at each voxel's centre, and zero outside the mesh."""
+        base = self._problem.mesh
+        centres = lattice_points([middles(axis) for axis in box.edges])
+        holder, _ = locate(base.corners(base_cells), centres)
+        outside = -1
+        field_numbers = np.append(self._rocks.permeability_numbers(base_cells), outside)[holder]
+        tensors = np.zeros((len(centres), base.dim, base.dim))
+        for number, field in enumerate(self._rocks.permeabilities):
+            has_it = field_numbers == number
+            tensors[has_it] = effective[holder[has_it]] if self._is_upscaled(number) else field.at(centres[has_it])
+        return tensors
+
+    def _is_upscaled(self, field_number: int) -> bool:
         """A formula may vary on any scale, so a well sees its effective tensor."""
-        tensor = self._rocks.permeabilities[source]
-        return self._pool is not None and not tensor.is_constant and tensor.edges is None
+        field = self._rocks.permeabilities[field_number]
+        return self._pool is not None and not field.is_constant and field.edges is None
 
-    def _effective(self, mesh: DualMesh, cells: Ints) -> Floats:
-        result = np.zeros((len(cells), mesh.dim, mesh.dim))
+    def _effective_tensors(self, base_cells: Ints) -> Floats:
+        """Collective. (cells, d, d): from a window at the centre of each base cell whose rock is upscaled, else zero."""
+        base = self._problem.mesh
+        result = np.zeros((len(base_cells), base.dim, base.dim))
         upscaled = [number for number in range(len(self._rocks.permeabilities)) if self._is_upscaled(number)]
         if self._pool is not None and upscaled:
-            source = self._rocks.of(cells)[0]
-            asked = np.isin(source, upscaled)
-            centres = mesh.base.corners(cells[asked]).mean(axis=1)
-            sizes = np.tile(mesh.base.spacing, (len(centres), 1))
-            result[asked] = self._pool.evaluate(source[asked], centres, sizes, 0 * source[asked]).tensor
+            field_numbers = self._rocks.permeability_numbers(base_cells)
+            is_asked = np.isin(field_numbers, upscaled)
+            centres = base.corners(base_cells[is_asked]).mean(axis=1)
+            sizes = np.tile(base.spacing, (len(centres), 1))
+            unrefined = np.zeros(len(centres), np.int64)
+            result[is_asked] = self._pool.evaluate(field_numbers[is_asked], centres, sizes, unrefined).tensor
         return result
 
 
-def _subdivided(edges: Floats, size: float) -> Floats:
-    """Voxels wider than `size` are cut into an odd number of parts, so that their centres stay centres."""
-    parts = np.ceil(np.diff(edges) / size - 1e-6).astype(np.int64) | 1
-    return np.interp(np.arange(parts.sum() + 1), np.concatenate([[0], parts.cumsum()]), edges)
+def _touches(low: Floats, high: Floats, box: VoxelBox, margin: Floats) -> Flags:
+    """Whether each of some bounding boxes touches the box of voxels."""
+    touches = np.ones(len(low), dtype=bool)
+    for axis, edges in enumerate(box.edges):
+        touches &= (high[:, axis] > edges[0] - margin[axis]) & (low[:, axis] < edges[-1] + margin[axis])
+    return touches
 
 
-def _between(cuts: Floats, low: float, high: float, first: float, last: float) -> Floats:
-    """The cuts that enclose [low, high] within [first, last], without slivers at the ends."""
-    slack = 0.2 * np.diff(cuts).min(initial=last - first)
-    cuts = np.concatenate([[first], cuts[(cuts > first + slack) & (cuts < last - slack)], [last]])
-    start = np.searchsorted(cuts, low + 1e-3 * slack, "right") - 1
-    return cuts[start : max(np.searchsorted(cuts, high - 1e-3 * slack), start + 1) + 1]
+def _of_all_ranks(comm: MPI.Comm, own: list[Perforations]) -> Perforations:
+    def gathered(name: str) -> NDArray[Any]:
+        return gather_rows(comm, np.concatenate([getattr(each, name) for each in own]))
+
+    by_well = np.argsort(gathered("well"), kind="stable")
+    return Perforations(**{field.name: gathered(field.name)[by_well] for field in fields(Perforations)})
 
 
-def _match(fine: NearWell, corners: Floats, vertices: Ints, conductances: Floats) -> Floats:
-    """Rows of vertex, index and place, from the cells that touch the box."""
-    dim = corners.shape[2]
-    numbers, cells = np.unique(vertices, return_inverse=True)
+def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floats, Floats]:
+    """The global numbers of the vertices that the well feeds, their coordinates, and their indices."""
+    dim = coarse.corners.shape[2]
+    numbers, cells = np.unique(coarse.vertices, return_inverse=True)
     points = np.empty((len(numbers), dim))
-    points[cells] = corners
-    ends, conductance = cells[:, corner_pairs(dim)].reshape(-1, 2), conductances.ravel()
-    openness = np.bincount(ends.ravel(), np.abs(conductance).repeat(2), len(numbers))
+    points[cells] = coarse.corners
+    ends = cells[:, corner_pairs(dim)].reshape(-1, 2)
+    transmissibility = coarse.transmissibilities.ravel()
+    total_transmissibility = np.bincount(ends.ravel(), np.abs(transmissibility).repeat(2), len(numbers))
 
-    cell, weights = locate(corners, fine.points)
-    around = cells[cell[cell >= 0]]
-    weights = np.where(weights > 1e-6, weights, 0)[cell >= 0] * openness[around]
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-    rates = np.bincount(around.ravel(), (weights * fine.rates[cell >= 0, None]).ravel(), len(numbers))
+    rates = _vertex_rates(fine, coarse.corners, cells, total_transmissibility)
+    is_on_rim = _rim(fine.box, points, cells)
+    pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
 
-    box = np.array([axis[[0, -1]] for axis in fine.edges]).T
-    slack = 1e-6 * (box[1] - box[0])
-    beyond = ((points < box[0] - slack) | (points > box[1] + slack)).any(axis=1)
-    rim = np.zeros(len(numbers), dtype=bool)
-    rim[cells[beyond[cells].any(axis=1)]] = True
-    pressure = np.where(rim, fine.pressure_at(points), 0.0)
-    ground, inflow = DRAIN * openness / (2 * len(numbers)), np.where(rim, 0.0, rates)
+    # The pressure on the rim is known, so each edge to the rim goes into the diagonal and the right-hand side.
+    to_zero = REGULARISATION * total_transmissibility / (2 * len(numbers))
+    inflow = np.where(is_on_rim, 0.0, rates)
     for inner, outer in (ends.T, ends.T[::-1]):
-        leaving = conductance * (rim[outer] & ~rim[inner])
-        ground += np.bincount(inner, leaving, len(numbers))
-        inflow += np.bincount(inner, leaving * pressure[outer], len(numbers))
-    inside = ~rim[ends].any(axis=1) & (conductance != 0)
-    pressure += solve_graph(ends[inside], conductance[inside], ground, inflow, dim)
+        to_rim = transmissibility * (is_on_rim[outer] & ~is_on_rim[inner])
+        to_zero += np.bincount(inner, to_rim, len(numbers))
+        inflow += np.bincount(inner, to_rim * pressure[outer], len(numbers))
+    is_inner = ~is_on_rim[ends].any(axis=1) & (transmissibility != 0)
+    pressure += solve_steady_flow(ends[is_inner], transmissibility[is_inner], to_zero, inflow, dim)
 
-    used = rates > 1e-9 * rates.max(initial=0)
-    indices = rates[used] / np.maximum(1 - pressure[used], rates[used] / (_LARGEST_INDEX * openness[used]))
-    return np.column_stack([numbers[used], indices, points[used]])
+    is_fed = rates > _LEAST_RATE * rates.max(initial=0)
+    least_drop = rates[is_fed] / (LARGEST_INDEX * total_transmissibility[is_fed])
+    return numbers[is_fed], points[is_fed], rates[is_fed] / np.maximum(1 - pressure[is_fed], least_drop)
+
+
+def _vertex_rates(fine: NearWellFlow, corners: Floats, cells: Ints, total_transmissibility: Floats) -> Floats:
+    """Each piece of the path feeds the corners of its cell, by their nearness and by how well they conduct."""
+    holder, barycentric = locate(corners, fine.midpoints)
+    is_inside = holder >= 0
+    vertices = cells[holder[is_inside]]
+    nearness = np.where(barycentric > _LEAST_WEIGHT, barycentric, 0)[is_inside]
+    weights = nearness * total_transmissibility[vertices]
+    weights /= weights.sum(axis=1, keepdims=True) + TINY
+    rates = weights * fine.rates[is_inside, None]
+    return np.bincount(vertices.ravel(), rates.ravel(), len(total_transmissibility)).astype(np.float64)
+
+
+def _rim(box: VoxelBox, points: Floats, cells: Ints) -> Flags:
+    """Whether each vertex is a corner of a cell that reaches beyond the box."""
+    low, high = np.array([axis[[0, -1]] for axis in box.edges]).T
+    margin = BOX_MARGIN * (high - low)
+    is_beyond = ((points < low - margin) | (points > high + margin)).any(axis=1)
+    is_on_rim = np.zeros(len(points), dtype=bool)
+    is_on_rim[cells[is_beyond[cells].any(axis=1)]] = True
+    return is_on_rim

@@ -1,0 +1,158 @@
+"""All that stays the same while the flow is solved on one graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.tolerances import TINY_TO_SQUARE
+from hmmpetsc.errors import InputError
+from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE
+from hmmpetsc.flow.compartments import Compartments, find_compartments
+from hmmpetsc.flow.fluxes import FluxLaw
+from hmmpetsc.flow.pattern import Pattern, build_pattern
+from hmmpetsc.flow.state import FlowState, empty_state, overwrite_state
+from hmmpetsc.flow.tables import VolumeCurves, volume_curves
+from hmmpetsc.flow.well_layout import WellLayout, lay_out_wells
+from hmmpetsc.model import curve_tables
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.curves import Curves
+from hmmpetsc.model.fields import Field
+from hmmpetsc.model.fluids import Fluids
+from hmmpetsc.model.settings import Scheme
+from hmmpetsc.model.wells import Well
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.graph import VolumeGraph
+
+_LEAST_MOBILITY = 1e-8
+"""The floor in the Jacobian, as a fraction of the least total mobility in any curve."""
+_LEAST_POROSITY = 1e-2
+"""A residual is scaled by a pore volume of at least this fraction of the mean porosity."""
+_DEAD_STIFFNESS = 1e-12
+"""That of a volume that conducts nothing, as a fraction of the largest."""
+
+
+@dataclass(frozen=True, eq=False)
+class FlowModel:
+    """What the equations need besides a graph. Rock types, wells and boundaries are in the order that the graph has."""
+
+    fluids: Fluids
+    rock_types: Sequence[Curves]
+    scheme: Scheme = "upwind"
+    wells: Sequence[Well] = ()
+    boundaries: Sequence[Boundary] = ()
+    sources: tuple[Field, Field] | None = None
+    """The wetting and the non-wetting volume per bulk volume and second."""
+    reference_pressure: float = 0.0
+    """In Pa. The unknown is the pressure less this one, so that differences keep their digits."""
+
+
+class Scaling(NamedTuple):
+    """The sizes against which a residual is measured."""
+
+    pore_volume: Floats
+    """(owned,), in m³, with a floor for rock that has none."""
+    stiffness: Floats
+    """(owned,), in m³ / (s Pa): a typical ∂(total balance)/∂p.
+
+    It is the weight of a pressure condition, and the gain of rounding errors in p.
+    """
+    pressure: float
+    """In Pa: the size of the capillary and the gravity terms that are added to a pressure difference."""
+
+
+@dataclass(frozen=True, eq=False)
+class FlowOperator:
+    graph: VolumeGraph
+    model: FlowModel
+    law: FluxLaw
+    curves: VolumeCurves
+    wells: WellLayout
+    compartments: Compartments
+    pattern: Pattern
+    scaling: Scaling
+    largest_stiffness: float
+    """Over all ranks, like the three that follow."""
+    total_pore_volume: float
+    has_negative_transmissibility: bool
+    capillary_rate: float
+    """In 1/s. Times a step, it is about the square of the number of volumes over which capillarity acts."""
+
+    @property
+    def comm(self) -> MPI.Comm:
+        return self.graph.partition.comm
+
+    def state(self, owned_unknowns: Floats) -> FlowState:
+        """Collective. The state that has these (owned, 2) unknowns."""
+        state = empty_state(self.graph.partition, self.curves)
+        overwrite_state(state, owned_unknowns, self.graph.partition, self.curves)
+        return state
+
+    def wetting_pressure(self, state: FlowState) -> Floats:
+        """(owned,), in Pa."""
+        pressure = state.owned_unknowns[:, PRESSURE]
+        if self.law.is_kirchhoff:
+            pressure = pressure - state.volume_properties[:, GLOBAL_SHIFT]
+        return pressure + self.model.reference_pressure
+
+
+def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
+    """Collective."""
+    comm = graph.partition.comm
+    rock_types = _sampled_rock_types(model)
+    all_rows = np.concatenate(rock_types)
+    total_mobility = all_rows[:, curve_tables.MOBILITY_W] + all_rows[:, curve_tables.MOBILITY_N]
+    law = FluxLaw(
+        is_kirchhoff=model.scheme != "upwind",
+        density_w=float(model.fluids.wetting.density),
+        density_n=float(model.fluids.nonwetting.density),
+        least_mobility=_LEAST_MOBILITY * total_mobility.min(),
+    )
+    wells, well_rows, well_columns = lay_out_wells(graph, model.wells)
+
+    owned = wells.is_owned
+    to_wells = np.bincount(wells.volume[owned], wells.well_index[owned], graph.partition.owned)
+    stiffness = (graph.total_transmissibility + to_wells) * total_mobility.max()
+    largest_stiffness = comm.allreduce(stiffness.max(initial=TINY_TO_SQUARE), MPI.MAX)
+    total_pore_volume = float(reduced(comm, graph.pore_volume.sum()))
+    mean_porosity = total_pore_volume / float(reduced(comm, graph.bulk_volume.sum()))
+    hydrostatic_step = max(law.density_w, law.density_n) * (graph.gravity * graph.typical_height)
+    scaling = Scaling(
+        pore_volume=np.maximum(graph.pore_volume, _LEAST_POROSITY * mean_porosity * graph.bulk_volume),
+        stiffness=np.where(stiffness > 0, stiffness, _DEAD_STIFFNESS * largest_stiffness),
+        pressure=float(np.abs(all_rows[:, curve_tables.CAPILLARY_PRESSURE]).max() + hydrostatic_step),
+    )
+    transmissibility_per_pore_volume = float(reduced(comm, graph.total_transmissibility.sum())) / total_pore_volume
+
+    return FlowOperator(
+        graph=graph,
+        model=model,
+        law=law,
+        curves=volume_curves(graph.subvolumes, rock_types),
+        wells=wells,
+        compartments=find_compartments(graph, wells),
+        pattern=build_pattern(graph.partition, graph.connections.volumes, well_rows, well_columns),
+        scaling=scaling,
+        largest_stiffness=largest_stiffness,
+        total_pore_volume=total_pore_volume,
+        has_negative_transmissibility=comm.allreduce(bool((graph.connections.transmissibility < 0).any()), MPI.LOR),
+        capillary_rate=max(map(_mean_capillary_diffusion, rock_types)) * transmissibility_per_pore_volume,
+    )
+
+
+def _sampled_rock_types(model: FlowModel) -> list[Floats]:
+    if fault := curve_tables.scheme_fault(model.scheme, model.rock_types):
+        raise InputError(f"solver.scheme: {fault}")
+    rock_types = [curve_tables.sampled(curves, model.fluids) for curves in model.rock_types]
+    if model.scheme == "kirchhoff_upsilon":
+        return [curve_tables.over_kirchhoff(rows) for rows in rock_types]
+    return rock_types
+
+
+def _mean_capillary_diffusion(rows: Floats) -> float:
+    """The mean of |dΥ/dS| over the mobile range, in 1/s."""
+    saturation = rows[:, curve_tables.UNKNOWN] + rows[:, curve_tables.SATURATION_OFFSET]
+    return float(np.abs(np.gradient(rows[:, curve_tables.KIRCHHOFF], saturation)).mean())

@@ -1,0 +1,173 @@
+"""From the balances to the equations that the solvers see: storage, boundary conditions and scaling.
+
+With B_t and B_w the total and the wetting balance of a volume, and f its fractional flow, its two equations are
+
+    INTERIOR                    B_t = 0                                   B_w = 0
+    OUTFLOW, PRESSURE_DATUM     stiffness × (p + shift Π − given) = 0     B_w − f B_t = 0
+    DIRICHLET                   the same                                  u − given = 0
+
+Each but the last is multiplied by Δt / pore volume, which makes it a change of saturation.
+"""
+
+from typing import NamedTuple
+
+from hmmpetsc.core.arrays import Flags, Floats
+from hmmpetsc.core.compiled import inline
+from hmmpetsc.flow.boundaries import DIRICHLET, INTERIOR, Conditions
+from hmmpetsc.flow.columns import (
+    BLOCK_SIZE,
+    D_GLOBAL_SHIFT,
+    D_SATURATION,
+    GLOBAL_SHIFT,
+    PRESSURE,
+    SATURATION,
+    SATURATION_UNKNOWN,
+    TOTAL,
+    TOTAL_BY_P,
+    TOTAL_BY_U,
+    WETTING,
+    WETTING_BY_P,
+    WETTING_BY_U,
+)
+from hmmpetsc.flow.operator import Scaling
+from hmmpetsc.flow.pattern import OTHER_COLUMNS, OWN_COLUMNS, Pattern
+from hmmpetsc.flow.state import FlowState, fractional_flow
+
+_LEAST_STORAGE = 1e-9
+"""A floor in the Jacobian, as a fraction of the scaling's pore volume. It keeps it regular in rock without pores."""
+_PRESSURE_ROUNDING = 1e-15
+"""The relative error of a pressure difference."""
+
+
+class ResidualNorms(NamedTuple):
+    """Over the owned volumes of one rank."""
+
+    largest: float
+    """The largest scaled residual, less what rounding explains."""
+    worst_volume: int
+    lost_total: float
+    """In m³: the volume of both phases that the step would lose."""
+    lost_wetting: float
+    lost_by_rounding: float
+    """How much of either loss rounding explains."""
+
+
+@inline
+def start_balances(
+    pore_volume: Floats,
+    scaling: Scaling,
+    pattern: Pattern,
+    old: FlowState,
+    state: FlowState,
+    inflow: Floats,
+    step: float,
+    balance: Floats,
+    blocks: Floats,
+) -> None:
+    """Overwrite the balances and the blocks with the storage term less the prescribed inflow.
+
+    pore_volume       (owned,)       in m³
+    inflow, balance   (owned, 2)     [TOTAL, WETTING], in m³/s
+    step                             in s
+    blocks            (entries, 4)   or NO_JACOBIAN
+    """
+    for entry in range(len(blocks)):
+        for column in range(BLOCK_SIZE):
+            blocks[entry, column] = 0.0
+    for volume in range(len(balance)):
+        capacity = pore_volume[volume] / step
+        change = state.volume_properties[volume, SATURATION] - old.volume_properties[volume, SATURATION]
+        balance[volume, TOTAL] = -inflow[volume, TOTAL]
+        balance[volume, WETTING] = capacity * change - inflow[volume, WETTING]
+        if len(blocks):
+            by_u = capacity * state.volume_properties[volume, D_SATURATION]
+            least = _LEAST_STORAGE * scaling.pore_volume[volume] / step
+            blocks[pattern.diagonal[volume], WETTING_BY_U] = max(by_u, least)
+
+
+@inline
+def scale_residual(
+    scaling: Scaling, conditions: Conditions, state: FlowState, step: float, balance: Floats, residual: Floats
+) -> tuple[float, int, float, float, float]:
+    """Fill the (owned, 2) residual from the finished balances. Returns the fields of `ResidualNorms`."""
+    largest = 0.0
+    worst_volume = 0
+    lost_total = 0.0
+    lost_wetting = 0.0
+    lost_by_rounding = 0.0
+    for volume in range(len(balance)):
+        kind = conditions.kind[volume]
+        scale = step / scaling.pore_volume[volume]
+        pressure = state.unknowns[volume, PRESSURE]
+        total = balance[volume, TOTAL]
+        wetting = balance[volume, WETTING]
+        if kind == INTERIOR:
+            lost_total += total
+        else:
+            wetting -= fractional_flow(state.volume_properties, volume)[0] * total
+            conditioned = pressure + conditions.shift[volume] * state.volume_properties[volume, GLOBAL_SHIFT]
+            total = scaling.stiffness[volume] * (conditioned - conditions.pressure[volume])
+        if kind == DIRICHLET:
+            wetting = (state.unknowns[volume, SATURATION_UNKNOWN] - conditions.saturation_unknown[volume]) / scale
+        else:
+            lost_wetting += wetting
+        residual[volume, TOTAL] = scale * total
+        residual[volume, WETTING] = scale * wetting
+
+        size = max(abs(total), abs(wetting))
+        rounding = _PRESSURE_ROUNDING * scaling.stiffness[volume] * (abs(pressure) + scaling.pressure)
+        lost_by_rounding += min(size, rounding)
+        if scale * (size - rounding) > largest:
+            largest = scale * (size - rounding)
+            worst_volume = volume
+    return largest, worst_volume, step * lost_total, step * lost_wetting, step * lost_by_rounding
+
+
+@inline
+def scale_jacobian(
+    scaling: Scaling,
+    conditions: Conditions,
+    pattern: Pattern,
+    is_interior_column: Flags,
+    state: FlowState,
+    step: float,
+    balance: Floats,
+    blocks: Floats,
+    pressure_matrix: Floats,
+) -> None:
+    """Turn the derivatives of the balances into those of the residual, and copy out the pressure matrix.
+
+    is_interior_column   (entries,)     whether the volume of each entry's column is INTERIOR
+    blocks               (entries, 4)   changed in place
+    pressure_matrix      (entries,)     overwritten with ∂B_t/∂p, unscaled. It is kept symmetric: a volume with a
+                                        given pressure has only its diagonal, in its row and in its column
+    """
+    for volume in range(len(balance)):
+        kind = conditions.kind[volume]
+        scale = step / scaling.pore_volume[volume]
+        if kind == INTERIOR:
+            for part in (OWN_COLUMNS, OTHER_COLUMNS):
+                for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):
+                    pressure_matrix[entry] = blocks[entry, TOTAL_BY_P] * is_interior_column[entry]
+                    for column in range(BLOCK_SIZE):
+                        blocks[entry, column] *= scale
+            continue
+
+        fraction, d_fraction = fractional_flow(state.volume_properties, volume)
+        wetting_scale = 0.0 if kind == DIRICHLET else scale
+        for part in (OWN_COLUMNS, OTHER_COLUMNS):
+            for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):
+                by_p = blocks[entry, WETTING_BY_P] - fraction * blocks[entry, TOTAL_BY_P]
+                by_u = blocks[entry, WETTING_BY_U] - fraction * blocks[entry, TOTAL_BY_U]
+                blocks[entry, WETTING_BY_P] = wetting_scale * by_p
+                blocks[entry, WETTING_BY_U] = wetting_scale * by_u
+                blocks[entry, TOTAL_BY_P] = 0.0
+                blocks[entry, TOTAL_BY_U] = 0.0
+                pressure_matrix[entry] = 0.0
+
+        diagonal = pattern.diagonal[volume]
+        pressure_matrix[diagonal] = scaling.stiffness[volume]
+        weight = scale * scaling.stiffness[volume]
+        blocks[diagonal, TOTAL_BY_P] = weight
+        blocks[diagonal, TOTAL_BY_U] = weight * conditions.shift[volume] * state.volume_properties[volume, D_GLOBAL_SHIFT]
+        blocks[diagonal, WETTING_BY_U] += 1.0 if kind == DIRICHLET else -scale * d_fraction * balance[volume, TOTAL]

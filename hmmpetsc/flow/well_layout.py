@@ -1,0 +1,61 @@
+"""The wells' perforations in the form that kernels read, and what the wells couple in the Jacobian."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.model.wells import Well
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.graph import VolumeGraph
+
+PRODUCER, WETTING_INJECTOR, NONWETTING_INJECTOR = range(3)
+_ROLES = {None: PRODUCER, "wetting": WETTING_INJECTOR, "nonwetting": NONWETTING_INJECTOR}
+
+
+class WellLayout(NamedTuple):
+    role: Ints
+    """(wells,)."""
+    start: Ints
+    """(wells + 1,): where each well's perforations start."""
+    volume: Ints
+    """(perforations,): a local number, or −1 where another rank owns the volume."""
+    well_index: Floats
+    """(perforations,), in m³."""
+    first_coupling: Ints
+    """(perforations,): where an owned perforation's couplings start in `Pattern.of_wells`."""
+
+    @property
+    def is_owned(self) -> Flags:
+        return self.volume >= 0
+
+
+def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout, Ints, Ints]:
+    """The layout, and the local rows and the global columns of the couplings.
+
+    The pressure of a well on rate follows from the states at all its perforations, so it couples each to all.
+    """
+    perforations = graph.perforations
+    start = np.searchsorted(perforations.well, np.arange(len(wells) + 1))
+    volume = graph.perforated_volumes()
+    has_rate = np.array([well.rate is not None for well in wells], dtype=bool)
+    couples = has_rate[perforations.well] & (volume >= 0)
+    coupling_counts = np.where(couples, np.diff(start)[perforations.well], 0)
+    first_coupling = coupling_counts.cumsum() - coupling_counts
+
+    row_perforation = np.repeat(np.arange(len(volume)), coupling_counts)
+    place_in_well = np.arange(len(row_perforation)) - first_coupling[row_perforation]
+    column_perforation = start[perforations.well[row_perforation]] + place_in_well
+
+    roles = np.array([_ROLES[well.inject] for well in wells], np.int64)
+    layout = WellLayout(roles, start, volume, perforations.well_index, first_coupling)
+    return layout, volume[row_perforation], perforations.volume[column_perforation]
+
+
+def at_perforations(comm: MPI.Comm, layout: WellLayout, values: Ints) -> Ints:
+    """Collective. An array over the owned volumes, at the perforations of all ranks."""
+    own = np.zeros(len(layout.volume), np.int64)
+    own[layout.is_owned] = values[layout.volume[layout.is_owned]]
+    return reduced(comm, own)

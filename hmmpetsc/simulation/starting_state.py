@@ -1,0 +1,85 @@
+"""The state that a new mesh starts with: the case's initial one, or that of the mesh before. All of it is collective."""
+
+import numpy as np
+
+from hmmpetsc.adapt.transfer import CornerState, transfer
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.state import FlowState, unknown_for_capillary_pressure, unknown_for_saturation
+from hmmpetsc.flow.tables import saturations
+from hmmpetsc.mesh.leaves import Leaves, balancing_route
+from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.simulation.discretisation import Discretisation, Discretiser
+
+_LEAST_POROSITY = 1e-30
+"""Lets a vertex without pores still take a mean of its corners."""
+
+
+def initial_state(problem: Problem, operator: FlowOperator) -> FlowState:
+    """The initial saturation, at the reference pressure."""
+    volumes = np.arange(operator.graph.partition.owned)
+    centres = operator.graph.centres[volumes]
+    if isinstance(problem.initial, Equilibrium):
+        capillary_pressure = _equilibrium_capillary_pressure(problem, problem.initial, centres)
+        u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure)
+    else:
+        with collective_errors(operator.comm):
+            saturation = problem.initial.at(centres)
+        u = unknown_for_saturation(operator.curves, volumes, saturation)
+    return _state(operator, np.zeros(len(u)), u)
+
+
+def _equilibrium_capillary_pressure(problem: Problem, equilibrium: Equilibrium, points: Floats) -> Floats:
+    """Pc = Pc₀ + (ρ_n − ρ_w) g · (x − x₀), where x₀ is at the given level in the middle of the mesh."""
+    fluids = problem.fluids
+    middle = (problem.mesh.lower + problem.mesh.upper) / 2
+    origin = np.append(middle[:-1], equilibrium.level)
+    gradient = (fluids.nonwetting.density - fluids.wetting.density) * np.array(fluids.gravity, dtype=np.float64)
+    return equilibrium.capillary_pressure + (points - origin) @ gradient
+
+
+def move_to_leaves(
+    discretiser: Discretiser, old: Discretisation, state: FlowState, leaves: Leaves, cell_refinement: Ints
+) -> tuple[Discretisation, FlowState]:
+    """The discretisation on other leaves of this rank's families, and the state carried over to it.
+
+    `cell_refinement` is given on the old leaves.
+    """
+    moved = transfer(_at_corners(old, state), leaves, discretiser.maker.rocks.pore_volumes(leaves))
+    first_old_leaf_of_family = np.searchsorted(old.mesh.leaves.base, leaves.base)
+    route = balancing_route(old.mesh.comm, leaves)
+    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(cell_refinement[first_old_leaf_of_family]))
+
+    mesh = new.mesh
+    weights = new.volumes.medium.pore_volumes + _LEAST_POROSITY * mesh.volumes[:, None]
+
+    def vertex_means(by_corner: Floats) -> Floats:
+        return mesh.sum_corners(weights * mesh.with_ghost_cells(route.send(by_corner))) / mesh.sum_corners(weights)
+
+    u = unknown_for_saturation(new.operator.curves, np.arange(mesh.owned), vertex_means(moved.saturation))
+    return new, _state(new.operator, vertex_means(moved.pressure), u)
+
+
+def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState:
+    """At the corners of the own cells, each with the saturation of its own rock type."""
+    volumes = discretisation.volumes
+    curves = discretisation.operator.curves
+    own = slice(volumes.mesh.own_cells)
+    unknowns = state.unknowns[volumes.mesh.cells[own]]
+    tables = curves.table[volumes.corner_subvolumes[own]]
+    saturation = saturations(curves.tables, tables.ravel(), unknowns[..., SATURATION_UNKNOWN].ravel())
+    return CornerState(
+        leaves=volumes.mesh.leaves,
+        pore_volume=volumes.medium.pore_volumes[own],
+        pressure=unknowns[..., PRESSURE],
+        saturation=saturation.reshape(tables.shape),
+    )
+
+
+def _state(operator: FlowOperator, pressure: Floats, u: Floats) -> FlowState:
+    unknowns = np.empty((len(u), 2))
+    unknowns[:, PRESSURE] = pressure
+    unknowns[:, SATURATION_UNKNOWN] = u
+    return operator.state(unknowns)

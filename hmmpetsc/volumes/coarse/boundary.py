@@ -1,0 +1,82 @@
+"""Where each of a case's boundaries acts on the dual volumes. Where two select the same place, the later one wins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.errors import InputError
+from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.mesh.simplex import face_corners
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.regions import face_samples, selects_face_samples
+from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, PressureBoundary
+
+_NO_BOUNDARY = -1
+
+
+@dataclass(frozen=True, eq=False)
+class MeshBoundary:
+    """The local faces on the boundary. There are none if the case has no boundaries, since all are then closed."""
+
+    cells: Ints
+    """(faces,)."""
+    opposite_corners: Ints
+    """(faces,)."""
+    has_pressure: Flags
+    """(faces,)."""
+    faces: BoundaryFaces
+    """The same faces, as the graph holds them."""
+
+
+def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary]) -> MeshBoundary:
+    """Collective."""
+    is_outer = mesh.in_boundary_group("all") if boundaries else np.zeros(mesh.cells.shape, dtype=bool)
+    cells, opposite_corners = np.nonzero(is_outer)
+    vertices = mesh.cells[cells[:, None], face_corners(mesh.dim)[opposite_corners]]
+    corners = mesh.points[vertices]
+    winner = _winners(mesh, boundaries, is_outer, corners)
+
+    has_pressure = np.zeros(len(cells), dtype=bool)
+    boundary_of_vertex = np.full(len(mesh.points), _NO_BOUNDARY)
+    for number, boundary in enumerate(boundaries):
+        if not boundary.inflow:
+            is_mostly_won = (winner == number).mean(axis=1) > 0.5
+            has_pressure |= is_mostly_won
+            boundary_of_vertex[vertices[is_mostly_won]] = number
+
+    areas = mesh.dim * mesh.volumes[cells] * np.linalg.norm(mesh.gradients[cells, opposite_corners], axis=1)
+    parts = tuple(
+        _inflow_boundary(winner == number, corners, areas)
+        if boundary.inflow
+        else PressureBoundary(np.flatnonzero(boundary_of_vertex[: mesh.owned] == number))
+        for number, boundary in enumerate(boundaries)
+    )
+    return MeshBoundary(cells, opposite_corners, has_pressure, BoundaryFaces(vertices, parts))
+
+
+def _winners(mesh: DualMesh, boundaries: Sequence[Boundary], is_outer: Flags, corners: Floats) -> Ints:
+    """(faces, sample points): the number of the boundary that holds at each, or _NO_BOUNDARY."""
+    winner = np.full((len(corners), len(face_samples(mesh.dim))), _NO_BOUNDARY)
+    selected_counts = np.zeros(len(boundaries), np.int64)
+    with collective_errors(mesh.comm):
+        for number, boundary in enumerate(boundaries):
+            faces = np.flatnonzero(mesh.in_boundary_group(boundary.selection.group)[is_outer])
+            is_selected = selects_face_samples(boundary.selection, corners[faces], bool(boundary.inflow))
+            winner[faces] = np.where(is_selected, number, winner[faces])
+            selected_counts[number] = is_selected.sum()
+    if empty := np.flatnonzero(reduced(mesh.comm, selected_counts) == 0).tolist():
+        remedy = "selects no boundary face. Correct its `where` or `group`, or use a finer mesh"
+        raise InputError(*(f"boundary.{number}: {remedy}" for number in empty))
+    return winner
+
+
+def _inflow_boundary(is_won: Flags, corners: Floats, areas: Floats) -> InflowBoundary:
+    """A sample point stands for an equal part of its face, which its corners share by their hat functions."""
+    barycentric = face_samples(corners.shape[2])
+    faces, samples = np.nonzero(is_won)
+    points = (barycentric @ corners)[faces, samples]
+    return InflowBoundary(points, faces, barycentric[samples] * areas[faces, None] / len(barycentric))

@@ -1,0 +1,55 @@
+"""Steady flow of one phase on a small graph, solved on one rank under the options prefix `well_`."""
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.errors import SolverError
+from hmmpetsc.parallel.options import DefaultOptions
+from hmmpetsc.parallel.runtime import PETSc
+
+REGULARISATION = 1e-6
+"""All volumes together leak this fraction of a typical transmissibility, so that a sealed box has a solution too."""
+_PREFIX = "well_"
+_MOST_DIRECT_UNKNOWNS = {2: 200_000, 3: 3_000}
+_DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+_ITERATIVE = {"ksp_type": "cg", "ksp_rtol": 1e-9, "pc_type": "icc", "pc_factor_levels": 1}
+
+
+def solve_steady_flow(ends: Ints, transmissibility: Floats, to_zero: Floats, inflow: Floats, dim: int) -> Floats:
+    """The pressures p, for which  Σ_j T_ij (p_i − p_j) + to_zero_i p_i = inflow_i  at each volume i.
+
+    ends               (connections, 2)
+    transmissibility   (connections,)
+    to_zero            (volumes,)   the transmissibility to a place at pressure 0
+    inflow             (volumes,)
+    """
+    size = len(to_zero)
+    diagonal = to_zero + np.bincount(ends.ravel(), transmissibility.repeat(2), size)
+    diagonal[diagonal <= 0] = 1
+    # PETSc takes a pivot of the size of a permeability for zero, so the matrix is scaled to a unit diagonal.
+    scale = 1 / np.sqrt(diagonal)
+    i, j = ends.T
+    off_diagonal = -(transmissibility * scale[i] * scale[j])
+
+    own = np.arange(size)
+    rows = np.concatenate([own, i, j]).astype(PETSc.IntType)
+    columns = np.concatenate([own, j, i]).astype(PETSc.IntType)
+    matrix = PETSc.Mat().createAIJ((size, size), comm=PETSc.COMM_SELF)
+    matrix.setPreallocationCOO(rows, columns)
+    matrix.setValuesCOO(np.concatenate([np.ones(size), off_diagonal, off_diagonal]))
+    solution, right_side = matrix.createVecs()
+    right_side.array[:] = inflow * scale
+
+    solver = PETSc.KSP().create(PETSc.COMM_SELF)
+    with DefaultOptions(_DIRECT if size <= _MOST_DIRECT_UNKNOWNS[dim] else _ITERATIVE, _PREFIX):
+        solver.setOptionsPrefix(_PREFIX)
+        solver.setOperators(matrix)
+        solver.setFromOptions()
+        solver.solve(right_side, solution)
+    reason = solver.getConvergedReason()
+    pressure = solution.array * scale
+    for each in (solver, matrix, solution, right_side):
+        each.destroy()
+    if reason < 0:
+        raise SolverError(f"the local problem round a well failed (KSP reason {reason}). See the -well_ksp_… options")
+    return pressure
