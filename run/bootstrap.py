@@ -39,6 +39,8 @@ def main(flavour: str, key: str) -> None:
             _update(flavour)
         else:
             _make(flavour)
+        # Where PYTHONDONTWRITEBYTECODE is set, every start would otherwise parse the source again.
+        succeeds([VENV / "bin/python", "-m", "compileall", "-q", ROOT / "hmmpetsc"])
         for done in {flavour, "run"}:
             (VENV / f"ready-{done}").write_text(key + "\n")
         say("done")

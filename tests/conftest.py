@@ -6,6 +6,8 @@ from hypothesis import settings
 # Tests start more ranks than a small machine has cores, where a rank that waits must give way.
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE", "1")
 os.environ.setdefault("MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT", "100")
+# They all run on this machine, where the memory hooks of MPI's transport only slow its start.
+os.environ.setdefault("UCX_MEM_EVENTS", "no")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -9,23 +9,15 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hmmpetsc.errors import InputError
+from hmmpetsc.parallel.launcher import ASKED_RANKS, launcher, set_transport_environment
 
 HELD_SIGNALS = (signal.SIGUSR1, signal.SIGTERM)
 TERMINAL = "HMMPETSC_TERMINAL"
 """The terminal's width, for ranks that see only mpiexec's pipe."""
-_ASKED = "HMMPETSC_RANKS"
-# The innermost launcher first: mpiexec may itself run in a Slurm step. A batch script alone sets none of these.
-_LAUNCHERS = (
-    ("Open MPI's mpiexec", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("the launcher", "PMI_SIZE", "PMI_RANK"),
-    ("mpiexec", _ASKED, "PMIX_RANK"),
-    ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-)
 # With more ranks than cores, a rank that waits must let the others run.
 _CROWDED = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
@@ -34,29 +26,12 @@ _CROWDED = {
 }
 
 
-@dataclass(frozen=True)
-class Launcher:
-    """What the environment says of the program that started this process."""
-
-    name: str
-    size: int
-    rank: int
-
-
 def set_environment() -> None:
     """These take effect only before NumPy and h5py are imported."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or MPI's transport layer takes SIGHUP for its debug log.
-
-
-def launcher() -> Launcher | None:
-    for name, size, rank in _LAUNCHERS:
-        # What a user types into the shell of `srun --pty` runs alone.
-        if os.environ.get(size, "").isdecimal() and not (name == "srun" and "SLURM_PTY_PORT" in os.environ):
-            return Launcher(name, int(os.environ[size]), int(os.environ.get(rank, "0")))
-    return None
+    set_transport_environment()
 
 
 def is_first() -> bool:
@@ -118,7 +93,7 @@ def own_mpiexec() -> str | None:
 def spread(ranks: int | None) -> None:
     """For `--ranks`: become the mpiexec that runs this command again. Signals and the status then need no relay."""
     found = launcher()
-    if ranks in (None, 1) or _ASKED in os.environ or (found and found.size == ranks):
+    if ranks in (None, 1) or ASKED_RANKS in os.environ or (found and found.size == ranks):
         return
     if found and found.size > 1:
         raise InputError(f"--ranks {ranks}: {found.name} has already started {found.size} processes. Drop --ranks")
@@ -129,7 +104,7 @@ def spread(ranks: int | None) -> None:
     mpiexec = own_mpiexec()
     if mpiexec is None:
         raise InputError(f"--ranks {ranks}: found no mpiexec for {mpi_name()}. Put it on PATH, or use srun")
-    os.environ[_ASKED] = str(ranks)
+    os.environ[ASKED_RANKS] = str(ranks)
     if ranks > cores:
         os.environ.update(_CROWDED | dict(os.environ))
     if sys.stdout.isatty():

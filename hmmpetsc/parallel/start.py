@@ -1,9 +1,9 @@
 """Starting MPI and PETSc inside someone else's program."""
 
-import os
 from typing import TYPE_CHECKING
 
 from hmmpetsc.errors import InputError
+from hmmpetsc.parallel.launcher import set_transport_environment
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -14,7 +14,7 @@ def started(comm: "Comm | None") -> "Comm":
 
     If the program has started PETSc itself, that stands.
     """
-    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or MPI's transport answers a hang-up with a debugging log.
+    set_transport_environment()
     import petsc4py
     from mpi4py import MPI
 
