@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 
 from tests.support import ROOT, python
 
@@ -41,3 +42,17 @@ def test_heavy_libraries_wait_until_they_are_needed():
         "from hmmpetsc import *\n"
         "assert not {'mpi4py', 'petsc4py', 'numba', 'plotly'} & set(sys.modules)",
     )
+
+
+def test_the_equations_and_the_solvers_load_nothing_of_simplices_or_cell_problems():
+    paths = [path for part in ("flow", "solvers") for path in (PACKAGE / part).glob("[a-z]*.py")]
+    imports = ", ".join(f"hmmpetsc.{path.parent.name}.{path.stem}" for path in paths)
+    loaded = python("-c", f"import sys, {imports}; print(*sys.modules)").stdout.split()
+    foreign = ("hmmpetsc.mesh", "hmmpetsc.cell", "hmmpetsc.volumes.coarse")
+    assert len(paths) > 15 and [name for name in loaded if name.startswith(foreign)] == []
+
+
+def test_no_two_public_classes_share_a_name():
+    trees = (ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []

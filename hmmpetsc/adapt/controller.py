@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmpetsc.adapt.marking import THRESHOLDS, Forecast, Marker
 from hmmpetsc.adapt.refine import refine_towards
-from hmmpetsc.core.arrays import Ints
+from hmmpetsc.core.arrays import Ints, sum_by
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import Estimate
@@ -125,8 +125,8 @@ class MeshController:
         is_refinable = volumes.medium.values.refinable[volumes.medium.tensor_index[own]]
 
         _, family = mesh.leaves.families()
-        is_wanted = np.bincount(family, leads_at_corners.any(axis=1)) > 0
-        is_possible = np.bincount(family, ~is_refinable.all(axis=1)) == 0
+        is_wanted = sum_by(family, leads_at_corners.any(axis=1)) > 0
+        is_possible = sum_by(family, ~is_refinable.all(axis=1)) == 0
         is_raised = (is_wanted & is_possible)[family]
         return volumes.cell_refinement + is_raised if mesh.comm.allreduce(bool(is_raised.any())) else None
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, sum_by
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.flow.result import StepResult
@@ -99,8 +99,11 @@ class Marker:
 
         # For each score, the vertices and the error that its part of the mesh would have at generation 0.
         relative_errors = estimate.at_vertices("space") / max(estimate["flow"], TINY)
-        terms = (self._weight * np.exp2(-self._generation), relative_errors * np.exp2(self._generation * error_exponent))
-        own_sums = [np.bincount(bins, term, len(THRESHOLDS)).astype(np.float64) for term in terms]
+        terms = (
+            self._weight * np.exp2(-self._generation),
+            relative_errors * np.exp2(self._generation * error_exponent),
+        )
+        own_sums = [sum_by(bins, term, len(THRESHOLDS)) for term in terms]
         base_vertices, base_errors = reduced(mesh.comm, own_sums)
 
         # A target depends only on the distance of the score from the threshold, so the sums are correlations.

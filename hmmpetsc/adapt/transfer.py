@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
@@ -71,4 +71,4 @@ def _conserve(old: CornerState, leaves: Leaves, pore_volume: Floats, saturation:
 
 
 def _family_sums(family: Ints, by_corner: Floats) -> Floats:
-    return np.bincount(family, by_corner.sum(axis=1)).astype(np.float64)
+    return sum_by(family, by_corner.sum(axis=1))

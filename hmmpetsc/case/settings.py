@@ -4,15 +4,12 @@ import math
 from dataclasses import fields
 from typing import Any, TypeVar
 
-import numpy as np
-
 from hmmpetsc.case import limits
 from hmmpetsc.case.builder import Builder
 from hmmpetsc.case.containers import Section
 from hmmpetsc.case.geometry import per_axis
 from hmmpetsc.case.probe import Probe
 from hmmpetsc.case.rock import curve_sets
-from hmmpetsc.model.curves import Curves, TabulatedPressure
 from hmmpetsc.model.curve_tables import scheme_fault
 from hmmpetsc.model.fields import Constant
 from hmmpetsc.model.rock import Rock
@@ -87,8 +84,6 @@ def build_solver(section: Section, rocks: tuple[Rock, ...]) -> SolverSettings:
     if fault := scheme_fault(scheme, rock_types):
         (section.place / "scheme").refuse(fault)
     return from_keys(SolverSettings, section)
-
-
 
 
 def build_estimator(section: Section, builder: Builder) -> EstimatorSettings:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from hmmpetsc.core.arrays import Floats
     from hmmpetsc.model.fields import Field, Tensor
     from hmmpetsc.model.settings import CellBoundary
+    from hmmpetsc.model.upscaled import UpscaledModel
     from hmmpetsc.parallel.runtime import MPI
     from hmmpetsc.readers.grids.read import GridRequest
 
@@ -168,7 +169,7 @@ def _request(arguments: argparse.Namespace) -> "GridRequest":
     )
 
 
-def _json(model: "Upscaled") -> Iterator[str]:
+def _json(model: "UpscaledModel") -> Iterator[str]:
     import numpy as np
 
     from hmmpetsc.core.units import MILLIDARCY
@@ -189,7 +190,7 @@ def _json(model: "Upscaled") -> Iterator[str]:
     yield "]}"
 
 
-def _table(model: "Upscaled", boundary: str, arguments: argparse.Namespace) -> Iterator[str]:
+def _table(model: "UpscaledModel", boundary: str, arguments: argparse.Namespace) -> Iterator[str]:
     import numpy as np
 
     from hmmpetsc.core.units import MILLIDARCY

@@ -18,7 +18,7 @@ class CellFluxes:
 
         weights[c, e] × flux_per_transmissibility(result)[edges[c, e]]
 
-    Both arrays are (local cells, edges). A weight is the cell's part of the transmissibility, with the direction's sign.
+    Both arrays are (local cells, edges). A weight is the cell's part of the transmissibility, signed by direction.
     """
 
     def __init__(self, volumes: CoarseVolumes) -> None:
@@ -61,7 +61,7 @@ class CellFluxes:
 
 
 def _fetch_connections(graph: VolumeGraph, subvolumes: Ints) -> Connections:
-    """Collective. The connections between (n, 2) pairs of ghosts' sub-volumes, from the ranks that own the first ends."""
+    """Collective. The connections between (n, 2) pairs of ghosts' sub-volumes, from the owners of the first ends."""
     partition = graph.partition
     volume_of_subvolume = graph.volume_of_subvolumes()
     global_names = partition.numbers[volume_of_subvolume] * MAX_ROCK_TYPES + graph.subvolumes.rock_type

@@ -17,10 +17,10 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import fastmath
+from hmmpetsc.core.tensors.packed import dot, times
 from hmmpetsc.estimate.patches import CLOSED, OPEN, Patches, cycles
 from hmmpetsc.estimate.reference import reference_piece
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.volumes.coarse.transmissibility import dot, times
 
 # Columns of the values per side of a vertex.
 MOBILITY_W, MOBILITY_N, POTENTIAL_W, POTENTIAL_N, UPSILON, SATURATION = range(6)
@@ -181,7 +181,7 @@ def _solve_patch(factors: Floats, f: Any, size: Any, at: Any, first: Floats, sec
 
 
 @fastmath
-def _balance(patches: Patches, i: int, at: int, inflow: Floats, sides: tuple[Floats, Floats], width: int) -> None:
+def _balance(patches: Patches, i: int, at: np.uint64, inflow: Floats, sides: tuple[Floats, Floats], width: int) -> None:
     """Make u continuous across the cells' faces at vertex i, with each piece's wanted outflow."""
     links, weights, length = patches.links, patches.link_weights, np.uint64(width)
     geometric, delta, potential = (

@@ -14,20 +14,22 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath, inline
+from hmmpetsc.core.tensors.packed import pack
 from hmmpetsc.estimate import equilibration as rt
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.patches import build_patches, circulations
-from hmmpetsc.flow.fluxes import Model
-from hmmpetsc.flow.network import Sides
-from hmmpetsc.flow.system import System
+from hmmpetsc.flow.fluxes import FluxLaw
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.flow.tables import VolumeCurves, find_row, value
 from hmmpetsc.mesh.simplex import sample_points
 from hmmpetsc.model import curve_tables as tables
-from hmmpetsc.model.curve_tables import Tables, find_row, value
 from hmmpetsc.model.fields import Field, Tensor
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.volumes.coarse.transmissibility import packed
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 PARTS = ("space", "time", "cell", "linearisation")
 NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
@@ -54,19 +56,19 @@ class Estimate:
 
 
 @inline
-def _side_values(model: Model, curves: Tables, sides: Sides, depth: Floats, state: Floats, result: Floats) -> None:
+def _side_values(model: FluxLaw, sides: VolumeCurves, depth: Floats, state: Floats, result: Floats) -> None:
     """`depth` is g · x at each vertex."""
     for i in range(len(state)):
         u = state[i, 1]
         for s in range(sides.start[i], sides.start[i + 1]):
-            rows, row = curves.rows, find_row(curves.rows, curves.buckets, sides.table[s], u)
-            pressure = state[i, 0] + (0.0 if model.centred else value(rows, row, tables.GLOBAL, u))
-            result[s, rt.MOBILITY_W] = value(rows, row, tables.WETTING, u)
-            result[s, rt.MOBILITY_N] = value(rows, row, tables.NONWETTING, u)
+            rows, row = sides.tables, find_row(sides.tables, sides.table[s], u)
+            pressure = state[i, 0] + (0.0 if model.is_kirchhoff else value(rows, row, tables.GLOBAL_SHIFT, u))
+            result[s, rt.MOBILITY_W] = value(rows, row, tables.MOBILITY_W, u)
+            result[s, rt.MOBILITY_N] = value(rows, row, tables.MOBILITY_N, u)
             result[s, rt.POTENTIAL_W] = pressure - model.density_w * depth[i]
             result[s, rt.POTENTIAL_N] = pressure - model.density_n * depth[i]
-            result[s, rt.UPSILON] = value(rows, row, tables.UPSILON, u)
-            result[s, rt.SATURATION] = u + value(rows, row, tables.EXCESS, u)
+            result[s, rt.UPSILON] = value(rows, row, tables.KIRCHHOFF, u)
+            result[s, rt.SATURATION] = u + value(rows, row, tables.SATURATION_OFFSET, u)
 
 
 @fastmath
@@ -99,20 +101,24 @@ def _combine(integrals: Floats, factors: Floats, residual: Floats, least: float,
 
 
 class Estimator:
-    """Call `remember` at the start of a step, and `estimate` when the system is evaluated at its solution."""
+    """Estimates the error of any step on one mesh. Every method is collective."""
 
-    def __init__(self, system: System, fluxes: CellFluxes, exact: Tensor | None) -> None:
-        self._system, self._fluxes = system, fluxes
-        mesh, medium, values = system.mesh, system.medium, system.medium.values
+    def __init__(
+        self, volumes: CoarseVolumes, operator: FlowOperator, fluxes: CellFluxes, exact: Tensor | None
+    ) -> None:
+        self._mesh, self._operator, self._fluxes = volumes.mesh, operator, fluxes
+        mesh, medium, values = volumes.mesh, volumes.medium, volumes.medium.values
         tensors, slots = medium.acting_tensors(mesh)
-        compact = packed(tensors)
-        self._depth = ((mesh.points - mesh.base.upper) * system.gravity).sum(axis=1)
+        compact = pack(tensors)
+        self._depth = ((mesh.points - mesh.base.upper) * np.array(operator.model.fluids.gravity, dtype=np.float64)).sum(
+            axis=1
+        )
         self._cells = rt.Cells(
             mesh.cells.astype(np.uint32),
             mesh.points,
             mesh.volumes,
             medium.pore_volumes,
-            system.network.corner_sides.astype(np.uint32),
+            volumes.corner_subvolumes.astype(np.uint32),
             slots,
             compact,
             _resistances(mesh.dual_means(tensors, slots), mesh.base.spacing),
@@ -120,46 +126,42 @@ class Estimator:
             fluxes.weights,
             circulations(mesh, compact, slots),
         )
-        self._patches = build_patches(system, compact, slots)
+        self._patches = build_patches(volumes, compact, slots)
         with collective_errors(mesh.comm):
-            self._exact = packed(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
+            self._exact = pack(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
 
-        used = values.k_min[medium.slots]
+        used = values.k_min[medium.tensor_index]
         self._least = float(reduced(mesh.comm, used[used > 0].min(initial=np.inf), MPI.MIN))
         contrast = values.k_max / np.where(values.k_min > 0, values.k_min, np.inf)
         by_slot = contrast * values.flux_jump, contrast * values.sampling_error, values.gap
         means = mesh.dual_means(
-            np.column_stack([*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim]), medium.slots
+            np.column_stack([*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim]), medium.tensor_index
         )
         self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, means])
 
-        self._new, self._old = np.zeros((2, len(system.by_side), 6))
+        self._new, self._old = np.zeros((2, len(operator.curves.table), 6))
         self._width = rt.row_length(int(np.diff(self._patches.start).max(initial=0)))
         self._scratch = np.zeros(rt.SHARED_ROWS * self._width), tuple(np.zeros((2, rt.SIDE_ROWS * self._width)))
-        self._dual = np.zeros((*medium.conductances.shape, 2))
+        self._dual = np.zeros((*medium.transmissibilities.shape, 2))
         self._integrals = np.zeros((mesh.owned, 2, rt.INTEGRALS))
 
-    def remember(self) -> None:
-        self._sample(self._old)
+    def estimate(self, result: StepResult) -> Estimate:
+        residual = self._integrate(result, np.zeros((0, 1, 1)))
+        local = np.empty((self._mesh.owned, len(NAMES)))
+        _combine(self._integrals, self._factors, residual, min(self._least, 1e300), result.step.length, local)
+        return Estimate(local, reduced(self._mesh.comm, np.einsum("ij->j", local)))
 
-    def estimate(self) -> Estimate:
-        system = self._system
-        residual = self._integrate(np.zeros((0, 1, 1)))
-        local = np.empty((system.mesh.owned, len(NAMES)))
-        _combine(self._integrals, self._factors, residual, min(self._least, 1e300), system.step, local)
-        return Estimate(local, reduced(system.mesh.comm, np.einsum("ij->j", local)))
-
-    def outflows(self) -> Floats:
+    def outflows(self, solved: StepResult) -> Floats:
         """The flux of u_p and u_s out of each slot of the owned vertices' pieces, of shape (cells, d + 1, 2d, 2)."""
-        mesh = self._system.mesh
+        mesh = self._mesh
         result = np.zeros((mesh.cells.size, 2 * mesh.dim, 2))
-        self._integrate(result)
+        self._integrate(solved, result)
         return result.reshape(*mesh.cells.shape, 2 * mesh.dim, 2)
 
-    def initial_term(self, initial: Field) -> float:
+    def initial_term(self, state: FlowState, initial: Field) -> float:
         """|||S_h(0) − S₀|||², bounded through Friedrichs' inequality on the bounding box."""
-        mesh = self._system.mesh
-        self._sample(self._old)
+        mesh = self._mesh
+        self._sample(state, self._old)
         weights, own = sample_points(mesh.dim, 2), slice(mesh.own_cells)
         corners, nodal = mesh.points[mesh.cells[own]], self._old[self._cells.sides[own], rt.SATURATION]
         with collective_errors(mesh.comm):
@@ -167,21 +169,21 @@ class Estimator:
         eigenvalue = np.pi**2 * ((mesh.base.upper - mesh.base.lower) ** -2.0).sum() * self._least
         return float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(weights) / eigenvalue
 
-    def _sample(self, into: Floats) -> None:
-        system, network = self._system, self._system.network
-        _side_values(system.model, network.tables, network.sides, self._depth, system.state, into)
+    def _sample(self, state: FlowState, into: Floats) -> None:
+        _side_values(self._operator.law, self._operator.curves, self._depth, state.unknowns, into)
 
-    def _integrate(self, outflows: Floats) -> Floats:
+    def _integrate(self, result: StepResult, outflows: Floats) -> Floats:
         """Fill the integrals. Returns what the solver left of each balance."""
-        system, dim = self._system, self._system.mesh.dim
-        self._sample(self._new)
-        rt.dual_kernel(dim)(self._cells, self._fluxes.drives(), self._new, self._dual)
-        entering = system.boundary_rates()
-        divergence = system.net_outflows() - entering
-        inflow = system.boundaries.inflow.reshape(-1, 2)
+        dim = self._mesh.dim
+        self._sample(result.step.old, self._old)
+        self._sample(result.state, self._new)
+        rt.dual_kernel(dim)(self._cells, self._fluxes.flux_per_transmissibility(result), self._new, self._dual)
+        entering = result.boundary_rates()
+        divergence = result.net_outflows() - entering
+        inflow = result.step.inflows.through_faces.reshape(-1, 2)
         posed = self._cells, self._patches, self._new, self._old, self._dual, inflow, divergence, self._exact
         rt.patch_kernel(dim, self._width)(*posed, *self._scratch, self._integrals, outflows)
-        return system.balance - entering
+        return result.balance - entering
 
 
 def _resistances(tensors: Floats, spacing: Floats) -> Floats:
@@ -194,4 +196,4 @@ def _resistances(tensors: Floats, spacing: Floats) -> Floats:
     eigenvalues, axes = np.linalg.eigh(tensors / units)
     floored = np.maximum(eigenvalues, eigenvalues[:, -1:] / _ANISOTROPY)
     inverses = np.divide(1, floored, out=np.zeros_like(floored), where=floored > 0)
-    return packed(np.einsum("nik,nk,njk->nij", axes, inverses, axes) / units)
+    return pack(np.einsum("nik,nk,njk->nij", axes, inverses, axes) / units)

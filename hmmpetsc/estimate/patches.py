@@ -11,10 +11,10 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import kernel
-from hmmpetsc.flow.system import System
+from hmmpetsc.core.tensors.packed import SEALED, dot, harmonic_mean, inverse, tensor_at, times, vector_at
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.volumes.coarse.transmissibility import SEALED, dot, harmonic, inverse, six, three, times
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 # In place of a second piece, a link on the boundary holds one of these.
 CLOSED, OPEN = -1, -2
@@ -61,10 +61,10 @@ def _circulations(
     for c in range(len(slots)):
         largest = 0.0
         for e in range(edges):
-            u, v = three(gradients, c, pairs[e, 0]), three(gradients, c, pairs[e, 1])
+            u, v = vector_at(gradients, c, pairs[e, 0]), vector_at(gradients, c, pairs[e, 1])
             scale = volumes[c] / (dim + 1)
             area = (scale * (v[0] - u[0]), scale * (v[1] - u[1]), scale * (v[2] - u[2]))
-            flux = times(harmonic(tensors, slots[c, pairs[e, 0]], slots[c, pairs[e, 1]]), area)
+            flux = times(harmonic_mean(tensors, slots[c, pairs[e, 0]], slots[c, pairs[e, 1]]), area)
             pushed[e, 0], pushed[e, 1], pushed[e, 2] = flux
             ease[e] = dot(area, flux)
             largest = max(largest, ease[e])
@@ -81,7 +81,7 @@ def _circulations(
             for m in range(count):
                 result[c, e, m] = -column[m] / ease[e]
                 for k in range(dim):
-                    along = dot((pushed[e, 0], pushed[e, 1], pushed[e, 2]), three(gradients, c, k + 1))
+                    along = dot((pushed[e, 0], pushed[e, 1], pushed[e, 2]), vector_at(gradients, c, k + 1))
                     result[c, edges + k, m] -= column[m] / ease[e] * along
     return result
 
@@ -115,10 +115,10 @@ def _link(
             c, a = divmod(np.int64(pieces[p]), corners)
             for k in range(dim):
                 b = k + (k >= a)
-                other, normal = across[c, b], three(gradients, c, b)
+                other, normal = across[c, b], vector_at(gradients, c, b)
                 if other > c * corners + b:
                     continue
-                ease = volumes[c] * dot(normal, times(six(tensors, slots[c, a]), normal))
+                ease = volumes[c] * dot(normal, times(tensor_at(tensors, slots[c, a]), normal))
                 links[n, 0], links[n, 1] = p - start[i], dim + k
                 if other == OPEN:
                     links[n, 2], weights[n, 1] = OPEN, ease
@@ -131,8 +131,8 @@ def _link(
                     a2 = 0
                     while cells[c2, a2] != i:
                         a2 += 1
-                    normal = three(gradients, c2, b2)
-                    ease2 = volumes[c2] * dot(normal, times(six(tensors, slots[c2, a2]), normal))
+                    normal = vector_at(gradients, c2, b2)
+                    ease2 = volumes[c2] * dot(normal, times(tensor_at(tensors, slots[c2, a2]), normal))
                     links[n, 2], links[n, 3] = place[c2 * corners + a2] - start[i], dim + b2 - (b2 > a2)
                     weights[n, 0], weights[n, 1] = ease / (ease + ease2), ease * ease2 / (ease + ease2)
                 n += 1
@@ -171,16 +171,16 @@ def _factorise(start: Ints, link_start: Ints, links: Ints, weights: Floats, fact
     return factors
 
 
-def build_patches(system: System, tensors: Floats, slots: Ints) -> Patches:
+def build_patches(volumes: CoarseVolumes, tensors: Floats, slots: Ints) -> Patches:
     """`tensors` are packed."""
-    mesh, medium, boundaries = system.mesh, system.medium, system.boundaries
+    mesh, medium, boundaries = volumes.mesh, volumes.medium, volumes.boundary
     cells, corners = mesh.cells, mesh.dim + 1
     start = np.concatenate([[0], np.bincount(cells.ravel(), minlength=mesh.owned)[: mesh.owned].cumsum()])
     pieces = np.argsort(cells.ravel(), kind="stable")[: start[-1]].astype(np.uint32)
 
     across = mesh.neighbours().ravel()
-    faces = boundaries.cells * corners + boundaries.corners
-    across[faces] = np.where(boundaries.open, OPEN, -3 - np.arange(len(faces)))
+    faces = boundaries.cells * corners + boundaries.opposite_corners
+    across[faces] = np.where(boundaries.has_pressure, OPEN, -3 - np.arange(len(faces)))
 
     geometry = mesh.gradients, mesh.volumes, slots, tensors
     link_start, links, inlets, weights = _link(cells, across.reshape(cells.shape), pieces, start, *geometry)
@@ -205,13 +205,13 @@ def _measure_edges(
     for c in range(len(cells)):
         for e in range(len(pairs)):
             a, b = pairs[e, 0], pairs[e, 1]
-            x, y = three(points, 0, cells[c, a]), three(points, 0, cells[c, b])
+            x, y = vector_at(points, 0, cells[c, a]), vector_at(points, 0, cells[c, b])
             edge = y[0] - x[0], y[1] - x[1], y[2] - x[2]
             for i in (cells[c, a], cells[c, b]):
                 longest[i] = max(longest[i], 2 * dim / (dim + 1) * np.sqrt(dot(edge, edge)))
             first, second = (
-                dot(edge, times(six(tensors, slots[c, a]), edge)),
-                dot(edge, times(six(tensors, slots[c, b]), edge)),
+                dot(edge, times(tensor_at(tensors, slots[c, a]), edge)),
+                dot(edge, times(tensor_at(tensors, slots[c, b]), edge)),
             )
             leans[c, e] = (second - first) / (second + first)
     return longest[:owned], leans

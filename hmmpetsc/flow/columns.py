@@ -10,7 +10,7 @@ SATURATION_UNKNOWN = 1
 TOTAL = 0
 WETTING = 1
 
-# Properties: (sub-volumes, 6) and (volumes, 10). D_ is a derivative by u. Mobilities are in 1 / (Pa s), pressures in Pa.
+# Properties: (sub-volumes, 6) and (volumes, 10). D_ is a derivative by u. Mobilities are in 1 / (Pa s).
 MOBILITY_W = 0
 D_MOBILITY_W = 1
 MOBILITY_N = 2

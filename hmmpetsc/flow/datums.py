@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.boundaries import INTERIOR, PRESSURE_DATUM, Conditions
 from hmmpetsc.flow.compartments import Compartments
@@ -89,7 +89,7 @@ def _budgets(
     sums = np.zeros((3, count))
     if operator.model.boundaries or operator.model.sources:
         by_volume = (conditions.kind != INTERIOR, total_inflow, np.abs(total_inflow))
-        sums[:] = [np.bincount(compartments.of_volume, values, count + 1)[:count] for values in by_volume]
+        sums[:] = [sum_by(compartments.of_volume, values, count + 1)[:count] for values in by_volume]
         sums = reduced(operator.comm, sums)
     pressure_count, net_rate, gross_rate = sums
 
@@ -100,9 +100,9 @@ def _budgets(
         elif not np.isnan(pressure):
             pressure_count[reached] += 1
     return _Budgets(
-        has_pressure=np.bincount(group, pressure_count, count) > 0,
-        net_rate=np.bincount(group, net_rate, count).astype(np.float64),
-        gross_rate=np.bincount(group, gross_rate, count).astype(np.float64),
+        has_pressure=sum_by(group, pressure_count, count) > 0,
+        net_rate=sum_by(group, net_rate, count),
+        gross_rate=sum_by(group, gross_rate, count),
     )
 
 

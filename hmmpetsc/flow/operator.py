@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, sum_by
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE
@@ -114,7 +114,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     wells, well_rows, well_columns = lay_out_wells(graph, model.wells)
 
     owned = wells.is_owned
-    to_wells = np.bincount(wells.volume[owned], wells.well_index[owned], graph.partition.owned)
+    to_wells = sum_by(wells.volume[owned], wells.well_index[owned], graph.partition.owned)
     stiffness = (graph.total_transmissibility + to_wells) * total_mobility.max()
     largest_stiffness = comm.allreduce(stiffness.max(initial=TINY_TO_SQUARE), MPI.MAX)
     total_pore_volume = float(reduced(comm, graph.pore_volume.sum()))

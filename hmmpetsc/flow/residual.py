@@ -169,5 +169,7 @@ def scale_jacobian(
         pressure_matrix[diagonal] = scaling.stiffness[volume]
         weight = scale * scaling.stiffness[volume]
         blocks[diagonal, TOTAL_BY_P] = weight
-        blocks[diagonal, TOTAL_BY_U] = weight * conditions.shift[volume] * state.volume_properties[volume, D_GLOBAL_SHIFT]
+        blocks[diagonal, TOTAL_BY_U] = (
+            weight * conditions.shift[volume] * state.volume_properties[volume, D_GLOBAL_SHIFT]
+        )
         blocks[diagonal, WETTING_BY_U] += 1.0 if kind == DIRICHLET else -scale * d_fraction * balance[volume, TOTAL]

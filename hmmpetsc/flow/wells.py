@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, sum_by
 from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.columns import (
     CAPILLARY_PRESSURE,
@@ -38,7 +38,7 @@ from hmmpetsc.flow.well_layout import NONWETTING_INJECTOR, PRODUCER, WETTING_INJ
 from hmmpetsc.parallel.runtime import MPI
 
 _CLOSED_FRACTION = 1e-9
-"""A closed perforation keeps this much of its index, or rock whose wells are all closed would have no pressure level."""
+"""A closed perforation keeps this much of its index, or rock with only closed wells would have no pressure level."""
 
 # The state of the rock at the perforations: (perforations, 6). D_ is a derivative by u.
 _ROCK_PRESSURE = 0
@@ -87,8 +87,8 @@ def _heads(operator: FlowOperator, state: FlowState) -> Floats:
         return np.zeros(len(perforations.g_dx))
     rock = _rock_at_perforations(operator, state)
     productivity = perforations.well_index * rock[:, _TOTAL_MOBILITY]
-    wetting_productivity = np.bincount(perforations.well, productivity * rock[:, _FRACTIONAL_FLOW])
-    water_cut = wetting_productivity / np.bincount(perforations.well, productivity)
+    wetting_productivity = sum_by(perforations.well, productivity * rock[:, _FRACTIONAL_FLOW])
+    water_cut = wetting_productivity / sum_by(perforations.well, productivity)
     role = operator.wells.role
     wetting_fraction = np.where(role == PRODUCER, water_cut, role == WETTING_INJECTOR)
     density = wetting_fraction * operator.law.density_w + (1 - wetting_fraction) * operator.law.density_n

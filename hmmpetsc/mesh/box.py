@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import permutations
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.mesh.base import SIDES
 from hmmpetsc.mesh.simplex import kuhn_simplices
-
-
 
 
 @kernel

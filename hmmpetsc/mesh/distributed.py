@@ -90,7 +90,7 @@ class DistributedMesh:
         return self._in_petsc_orientation(faces)
 
     def neighbours(self) -> Ints:
-        """(local cells, d + 1): across each face, (d + 1) × the other cell + its opposite corner. −1 if there is none."""
+        """(local cells, d + 1): across each face, (d + 1) × the other cell + its opposite corner, or −1."""
         first, face = distinct(self.face_points().reshape(-1, 1))
         second = np.flatnonzero(first[face] != np.arange(self.cells.size))
         partner = first[face[second]]

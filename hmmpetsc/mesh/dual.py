@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.mesh import plex
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.distributed import DistributedMesh
@@ -73,17 +73,16 @@ class DualMesh(DistributedMesh):
         return is_member[self.face_points()]
 
     def sum_corners(self, values: Floats) -> Floats:
-        """(owned,): the sum over the corners at each vertex. `values` is (local cells, d + 1), or broadcasts to that."""
+        """(owned,): the sum over the corners at each vertex. `values` broadcasts to (local cells, d + 1)."""
         weights = np.broadcast_to(values, self.cells.shape).ravel()
-        sums = np.bincount(self.cells.ravel(), weights, len(self.points))
-        return sums[: self.owned].astype(np.float64)
+        return sum_by(self.cells.ravel(), weights, len(self.points))[: self.owned]
 
     def cells_per_vertex(self) -> Floats:
         """(owned,)."""
         return self.sum_corners(np.ones((1, 1)))
 
     def dual_means(self, rows: Floats, row_of_corner: Ints) -> Floats:
-        """(owned, ...): the mean by volume, over each dual volume, of what `rows[row_of_corner]` gives at the corners."""
+        """(owned, ...): the mean over each dual volume of what `rows[row_of_corner]` gives at the corners."""
         corner_volumes = self.volumes[:, None] / (self.dim + 1)
         columns = rows.reshape(len(rows), math.prod(rows.shape[1:])).T
         sums = np.column_stack([self.sum_corners(column[row_of_corner] * corner_volumes) for column in columns])
@@ -119,7 +118,7 @@ class DualMesh(DistributedMesh):
             plex.set_label(self.plex, boundary_label(group), {_MEMBER: faces[is_member]})
 
     def _faces_on_the_boundary(self) -> tuple[Ints, Ints, Ints]:
-        """For each local face that lies in a boundary face of its base cell: its cell, opposite corner and base face."""
+        """For each local face within a boundary face of its base cell: its cell, opposite corner and base face."""
         base_cells, family = self.families()
         is_outer = self.base.in_face_group("all", base_cells)[family]
         near = np.flatnonzero(is_outer.any(axis=1))

@@ -4,7 +4,7 @@ A DMPlex numbers all its points in one range: the cells, then the vertices, then
 The cone of a point is the list of points that bound it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -84,7 +84,7 @@ def cones(plex: PETSc.DMPlex, depth: int) -> Ints:
     return native.cones(plex, offset + (last - first) * (depth + 1))[offset:].reshape(-1, depth + 1)
 
 
-def set_label(plex: PETSc.DMPlex, name: str, strata: dict[int, Ints]) -> None:
+def set_label(plex: PETSc.DMPlex, name: str, strata: Mapping[int, Ints]) -> None:
     """Make a label, and give each value to its points."""
     plex.createLabel(name)
     label = plex.getLabel(name)

@@ -22,7 +22,7 @@ def face_corners(dim: int) -> Ints:
 
 
 def kuhn_simplices(dim: int) -> Ints:
-    """(d!, d + 1, d): the simplices of the unit cube. Each goes from 0 to the far corner by one step along each axis."""
+    """(d!, d + 1, d): the simplices of the unit cube. Each goes from 0 to the far corner by a step along each axis."""
     steps = np.eye(dim, dtype=np.int64)[list(permutations(range(dim)))]
     return np.concatenate([np.zeros_like(steps[:, :1]), steps.cumsum(axis=1)], axis=1)
 

@@ -28,8 +28,7 @@ class MultiscaleSettings:
     oversampling: float = 1.0
     resolution: int | None = None
     """Voxels along each side of a window. By default a grid's own voxels."""
-    boundary: Refiner = Literal["petsc", "bisection"]
-CellBoundary = "periodic"
+    boundary: CellBoundary = "periodic"
     sampling: tuple[int, ...] | None = None
     """Points per axis of the offline lattice, which spans the mesh's bounding box."""
     two_sided: bool | None = None

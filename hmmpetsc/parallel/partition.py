@@ -79,7 +79,7 @@ def owner_of(ranges: Ints, numbers: Ints) -> Ints:
 
 
 def star_forest(comm: MPI.Comm, size: int, copies: Ints, owners: Ints, originals: Ints) -> PETSc.SF:
-    """PETSc's map among arrays of `size` entries: entry `copies[k]` here is entry `originals[k]` of rank `owners[k]`."""
+    """A map among arrays of `size` entries: entry `copies[k]` here is entry `originals[k]` of rank `owners[k]`."""
     forest = PETSc.SF().create(comm)
     remote = np.column_stack([owners, originals]).astype(PETSc.IntType)
     forest.setGraph(size, copies.astype(PETSc.IntType), remote.ravel())

@@ -85,7 +85,7 @@ class Discretiser:
         return self.on_leaves(Leaves.unrefined(base, cells), np.zeros_like(cells))
 
     def on_leaves(self, leaves: Leaves, cell_refinement: Ints) -> Discretisation:
-        """The leaves are first spread evenly over the ranks. `cell_refinement` is the level of each one's cell meshes."""
+        """The leaves are first spread evenly over the ranks. `cell_refinement` is the level of their cell meshes."""
         route = balancing_route(self._comm, leaves)
         return self.on_balanced_leaves(leaves.sent(route), route.send(cell_refinement))
 

@@ -1,4 +1,4 @@
-"""The state that a new mesh starts with: the case's initial one, or that of the mesh before. All of it is collective."""
+"""The state that a new mesh starts with: the case's initial one, or that of the mesh before. All is collective."""
 
 import numpy as np
 

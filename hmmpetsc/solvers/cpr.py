@@ -56,7 +56,7 @@ class CPR:
         self._linearisation = linearisation
 
     def setUp(self, pc: PETSc.PC) -> None:
-        """If PETSc makes the Jacobian by finite differences, there is no pressure matrix and the first stage gives 0."""
+        """A Jacobian by finite differences comes without a pressure matrix, and so has no first stage."""
         if self._linearisation is not None:
             self._pressure.set_matrix(self._linearisation.pressure_matrix)
             step_length = self._linearisation.evaluation.step.length

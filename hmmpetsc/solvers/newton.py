@@ -157,7 +157,9 @@ class StepSolver:
         step = self._step
         present = unknowns.array_r.reshape(-1, 2)
         is_kirchhoff = operator.law.is_kirchhoff
-        limit_update(operator.curves, step.conditions.kind, step.old, is_kirchhoff, present, update.array.reshape(-1, 2))
+        limit_update(
+            operator.curves, step.conditions.kind, step.old, is_kirchhoff, present, update.array.reshape(-1, 2)
+        )
         return True
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, sum_by
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import BACKWARD, FORWARD
 from hmmpetsc.parallel.runtime import MPI, PETSc
@@ -100,7 +100,7 @@ def _transmissibility_matrix(operator: FlowOperator) -> Floats:
     values = np.zeros(len(pattern.columns))
     np.subtract.at(values, pattern.of_connections[:, FORWARD], transmissibility)
     np.subtract.at(values, pattern.of_connections[has_backward, BACKWARD], transmissibility[has_backward])
-    row_sums = np.bincount(ends.ravel(), transmissibility.repeat(2), partition.local)
+    row_sums = sum_by(ends.ravel(), transmissibility.repeat(2), partition.local)
     values[pattern.diagonal] = row_sums[: partition.owned] * _DIAGONAL_GAIN
     values *= _LARGEST_ENTRY / operator.comm.allreduce(values.max(initial=_LEAST_DIAGONAL), MPI.MAX)
     dead = pattern.diagonal[values[pattern.diagonal] == 0]

@@ -21,7 +21,7 @@ from hmmpetsc.solvers.transport import TransportProblem, flow_order, transport_p
 
 _MOST_PRESSURE_ITERATIONS = 30
 _RENEWED_ITERATIONS = 6
-"""So many of the first pressure iterations get a new preconditioner. By then the wells' controls have mostly settled."""
+"""So many of the first iterations get a new preconditioner. By then the wells' controls have mostly settled."""
 _PRESSURE_TOLERANCE = 0.1
 """The last relative change of the pressure, as a fraction of the solver's tolerance."""
 _STILL = 10

@@ -49,7 +49,7 @@ def limit_update(
 
 @inline
 def _limit_saturation_change(tables: Tables, table: int, u: float, decrease: float, largest: float) -> float:
-    """Where u is Υ, the saturation is steep in it at both ends. Halve the decrease of u until that of S is small too."""
+    """Where u is Υ, the saturation is steep in it at both ends. Halve the decrease of u until that of S is small."""
     offset = value(tables, find_row(tables, table, u), SATURATION_OFFSET, u)
     for _ in range(_MOST_HALVINGS):
         new_u = u - decrease

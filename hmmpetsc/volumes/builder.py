@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.volumes.graph import Adjacency, BoundaryFaces, Connections, Perforations, SubVolumes, VolumeGraph
@@ -84,8 +84,8 @@ def build_graph(
         g_dx=gravity * (depth[ends[:, 1]] - depth[ends[:, 0]]),
     )
 
-    pore_volumes = np.bincount(subvolume_of_piece, pieces.pore_volume, len(rock_type))
-    transmissibilities = np.bincount(pairs.ravel(), np.abs(transmissibility).repeat(2), len(rock_type))
+    pore_volumes = sum_by(subvolume_of_piece, pieces.pore_volume, len(rock_type))
+    transmissibilities = sum_by(pairs.ravel(), np.abs(transmissibility).repeat(2), len(rock_type))
     pore_volume, pore_fraction = _totals_and_fractions(pore_volumes, volume_of_subvolume)
     total_transmissibility, transmissibility_fraction = _totals_and_fractions(transmissibilities, volume_of_subvolume)
 
@@ -108,7 +108,7 @@ def build_graph(
 
 
 def _split_by_rock_type(partition: Partition, pieces: Pieces) -> tuple[Ints, Ints, Ints]:
-    """Where each local volume's sub-volumes start, the rock type of each sub-volume, and the sub-volume of each piece."""
+    """Where each volume's sub-volumes start, the rock type of each sub-volume, and the sub-volume of each piece."""
     piece_bits = np.int64(1) << pieces.rock_type
     type_bits = np.zeros(partition.local, np.int64)
     np.bitwise_or.at(type_bits, pieces.volume, piece_bits)
@@ -129,9 +129,9 @@ def _sum_links(links: Links, subvolume_of_piece: Ints, owned_subvolumes: int) ->
     keys = np.minimum(first, second) << _INDEX_BITS | np.maximum(first, second)
     first_link, pair_of_link = distinct(keys[:, None])
     keys = keys[first_link]
-    transmissibility = np.bincount(pair_of_link, links.transmissibility).astype(np.float64)
+    transmissibility = sum_by(pair_of_link, links.transmissibility)
 
-    conducts = np.bincount(pair_of_link, np.abs(links.transmissibility)) > 0
+    conducts = sum_by(pair_of_link, np.abs(links.transmissibility)) > 0
     has_owned_end = keys >> _INDEX_BITS < owned_subvolumes
     kept = np.flatnonzero(conducts & has_owned_end)
     kept = kept[np.argsort(keys[kept])]
@@ -143,7 +143,7 @@ def _sum_links(links: Links, subvolume_of_piece: Ints, owned_subvolumes: int) ->
 
 def _totals_and_fractions(values: Floats, volume_of_subvolume: Ints) -> tuple[Floats, Floats]:
     """The sum over each volume of a value per sub-volume, and each one's fraction of it. They share a zero equally."""
-    totals = np.bincount(volume_of_subvolume, values).astype(np.float64)
+    totals = sum_by(volume_of_subvolume, values)
     equal_fractions = 1 / np.bincount(volume_of_subvolume)[volume_of_subvolume]
     own_totals = totals[volume_of_subvolume]
     return totals, np.divide(values, own_totals, out=equal_fractions, where=own_totals > 0)

@@ -99,7 +99,7 @@ def _image_terms(well: Well, pieces: PathPieces, box: VoxelBox, a: int, b: int) 
 
 
 def _distances_to_closed_side(pieces: PathPieces, box: VoxelBox, axis: int) -> Floats:
-    """(2, pieces): from the voxel's centre, and from the piece. Both are infinite unless the voxel lies on such a side."""
+    """(2, pieces): from the voxel's centre, and from the piece. Both are infinite away from such a side."""
     edges = box.edges[axis]
     voxel = box.voxel_of(pieces.midpoints)[axis]
     voxel_count = len(edges) - 1

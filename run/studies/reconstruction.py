@@ -53,7 +53,8 @@ def resolved_flow(case, cells, edges):
     with closing(TimeLoop(problem, MPI.COMM_SELF)) as simulation:
         while not simulation.finished:
             simulation.step()
-        frame, velocity = simulation.snapshot(), simulation._now.fluxes.cell_velocities()
+        frame = simulation.snapshot()
+        velocity = simulation.discretisation.cell_fluxes.cell_velocities(simulation.present)
     corners = frame.points[frame.cells]
     voxel = tuple(np.searchsorted(axis, x) - 1 for axis, x in zip(edges, corners.mean(axis=1).T, strict=True))
     means = np.zeros((*cells, 3))

@@ -1,5 +1,6 @@
 """Cost against size and against ranks: `python -m run.studies.scaling [PART ...]`, about 15 minutes and 5 GB."""
 
+import itertools
 import json
 import os
 import re
@@ -11,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.parallel.timing import Clock
 from run.studies import peers
 from run.studies.plots import table
 from tests import flows
@@ -157,22 +160,21 @@ def bandwidth() -> None:
     source, target = np.ones((2, 50_000_000))
     machine = 2 * source.nbytes / best(lambda: np.copyto(target, source))
     with flows.opened(flows.shared("spe10_layer", "mesh.cells=[360,1320]", "multiscale.enabled=false")) as simulation:
-        system = simulation._now.system
-        graph, pattern = system.network.connections, system.pattern
-        common = [
-            *graph[:4],
-            *system.storage[:4],
-            system.conditions.source,
-            system.state,
-            system.by_side,
-            system.by_vertex,
+        result = simulation.present
+        operator, step = result.operator, result.step
+        assembler = Assembler(operator, Clock())
+        # Each call has other unknowns than the last, or it would cost nothing.
+        unknowns = itertools.cycle([result.state.owned_unknowns, result.state.owned_unknowns + [1, 1e-3]])
+        linearisation = assembler.linearise(step, next(unknowns))
+        evaluation, pattern = linearisation.evaluation, operator.pattern
+        common = [*operator.graph.connections, *evaluation.state, operator.graph.pore_volume, step.old.saturation]
+        common += [operator.scaling.pore_volume, operator.scaling.stiffness, step.inflows.by_volume]
+        common += [evaluation.balance, evaluation.residual, evaluation.flux_per_transmissibility]
+        derivatives = [linearisation.blocks, linearisation.pressure_matrix, pattern.of_connections, pattern.row_start]
+        rates = [
+            sum(each.nbytes for each in arrays) / best(lambda work=work: work(step, next(unknowns)))
+            for work, arrays in ((assembler.evaluate, common), (assembler.linearise, common + derivatives))
         ]
-        common += [system.balance, system.residual, system.drive]
-        arrays = {
-            False: common,
-            True: [*common, system.blocks, system.pressure_matrix, pattern.connections, pattern.starts],
-        }
-        rates = [sum(each.nbytes for each in arrays[j]) / best(lambda j=j: system.evaluate(j)) for j in arrays]
     rows = [
         [name, rate / 1e9, 100 * rate / machine] for name, rate in zip(("residual", "Jacobian"), rates, strict=True)
     ]

@@ -5,42 +5,54 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hmmpetsc.adapt.refine import REFINERS, refine_towards
-from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.mesh.leaves import Leaves
+from hmmpetsc.adapt import plex_refiner
+from hmmpetsc.adapt.refine import refine_towards
+from hmmpetsc.mesh import plex
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.simulation.discretisation import Context, Discretisation
+from hmmpetsc.simulation.discretisation import Discretiser
+from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
 from tests import flows
+from tests.mesh.support import dual_mesh
 from tests.simulation.test_physics import skewed
 
+REFINERS = ["petsc", "bisection"]
 
-def blob(base, leaves, random, top, refiner="bisection"):
+
+def blob(mesh, random, top, refiner="bisection"):
     """The base mesh, refined round a random point."""
-    centre = base.lower + random.random(base.dim) * (base.upper - base.lower)
-    wishes = np.clip(top + 1 - 3 * top * np.linalg.norm(leaves.corners - centre, axis=2) ** 2, 0, top)
-    return refine_towards(MPI.COMM_SELF, base, leaves, wishes, REFINERS[refiner])
+    centre = mesh.base.lower + random.random(mesh.dim) * (mesh.base.upper - mesh.base.lower)
+    targets = np.clip(top + 1 - 3 * top * np.linalg.norm(mesh.corners - centre, axis=2) ** 2, 0, top)
+    return refine_towards(mesh, targets, refiner)
 
 
 @pytest.mark.parametrize("refiner", REFINERS)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_refined_mesh_is_conforming(tmp_path, refiner, dim):
     base = flows.problem(mesh=skewed(tmp_path, dim, 6 if dim == 2 else 2)).mesh
-    coarse = Leaves.unrefined(base, np.arange(base.cell_count))
-    leaves = blob(base, coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
-    with closing(DualMesh(MPI.COMM_SELF, base, leaves)) as mesh:
-        assert len(leaves) > 1.5 * len(coarse)
+    with dual_mesh(base) as coarse:
+        leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
+    with dual_mesh(base, leaves) as mesh:
+        assert len(leaves) > 1.5 * base.cell_count
         assert mesh.volumes.sum() == pytest.approx(1)
-        cells, corners, _ = mesh.boundary_faces()
-        assert sorted(cells * (dim + 1) + corners) == list(np.flatnonzero(mesh.neighbours() < 0))
+        np.testing.assert_array_equal(mesh.in_boundary_group("all"), mesh.neighbours() < 0)
 
 
 @pytest.mark.parametrize("refiner", REFINERS)
 def test_one_level_halves_the_mesh_size(refiner):
     base = flows.problem(mesh={"size": [8, 1], "cells": [3, 4]}).mesh
-    coarse = Leaves.unrefined(base, np.arange(base.cell_count))
-    leaves = refine_towards(MPI.COMM_SELF, base, coarse, np.full((len(coarse), 3), 4.0), REFINERS[refiner])
-    np.testing.assert_allclose(np.ptp(leaves.corners, axis=1), np.tile(base.spacing / 4, (16 * len(coarse), 1)))
+    with dual_mesh(base) as mesh:
+        leaves = refine_towards(mesh, np.full((base.cell_count, 3), 4.0), refiner)
+    np.testing.assert_allclose(np.ptp(leaves.corners, axis=1), np.tile(base.spacing / 4, (16 * base.cell_count, 1)))
+
+
+def test_petsc_refines_the_meshs_own_dmplex_and_leaves_it_as_it_was(monkeypatch):
+    refined, adapt = [], plex_refiner._adapt
+    monkeypatch.setattr(plex_refiner, "_adapt", lambda dm, marked: refined.append(dm) or adapt(dm, marked))
+    with dual_mesh(flows.problem(mesh={"size": [8, 1], "cells": [3, 4]}).mesh) as mesh:
+        assert len(refine_towards(mesh, np.full((24, 3), 2.0), "petsc")) == 96
+        assert refined == [mesh.plex] and not mesh.plex.hasLabel("adapt")
+        np.testing.assert_array_equal(plex.coordinates(mesh.plex), mesh.points)
 
 
 def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
@@ -50,18 +62,16 @@ def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
     if two_types:
         rock["region"] = [{"where": "x > 0.5", "capillary_pressure": {"model": "linear", "maximum": 3}}]
     posed = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
-    cells = np.arange(posed.mesh.cell_count)
-    now = Discretisation(Context(posed, MPI.COMM_SELF, Clock()), Leaves.unrefined(posed.mesh, cells), 0 * cells)
-    now.set_initial_saturation()
+    discretiser = Discretiser(posed, MPI.COMM_SELF, Clock())
+    now = discretiser.on_base_mesh()
+    state = initial_state(posed, now.operator)
     rows = []
     for _ in range(count):
-        s, pores = now.system.saturation, now.system.network.pore_volume
+        s, pores = state.saturation, now.operator.graph.pore_volume
         rows.append([pores.sum(), pores @ s, s.min(), s.max(), len(s)])
-        old, now = (
-            now,
-            now.moved_to(blob(posed.mesh, now.mesh.leaves, random, random.integers(5), refiner), now.refinement),
-        )
-        old.close()
+        leaves = blob(now.mesh, random, random.integers(5), refiner)
+        with closing(now) as old:
+            now, state = move_to_leaves(discretiser, old, state, leaves, old.volumes.cell_refinement)
     now.close()
     return np.array(rows).T
 

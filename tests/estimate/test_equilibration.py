@@ -20,7 +20,8 @@ def test_a_piece_reproduces_constant_and_radial_fields(dim):
 def test_fluxes_are_continuous_and_balance_every_dual_volume(dim, scheme):
     with flows.opened(everything(dim, scheme)) as simulation:
         simulation.step()
-        system, mesh, out = simulation._now.system, simulation._now.mesh, simulation._now.estimator.outflows()
+        result, mesh = simulation.present, simulation.discretisation.mesh
+        out = simulation.discretisation.estimator.outflows(result)
         across, small = mesh.neighbours(), 1e-11 * np.abs(out).max()
         for cell, vertices in enumerate(mesh.cells):
             for a, b in ((a, b) for a in range(dim + 1) for b in range(dim + 1) if a != b):
@@ -32,6 +33,6 @@ def test_fluxes_are_continuous_and_balance_every_dual_volume(dim, scheme):
                     np.testing.assert_allclose(out[cell, a, dim + b - (b > a)], -theirs, atol=small)
 
         net = np.column_stack([mesh.sum_corners(out[..., side].sum(axis=2)) for side in range(2)])
-        net[:, 1] += system.network.pore_volume * (system.saturation - system.storage.old_saturation) / system.step
-        np.subtract.at(net, system.wells.local, system.wells.rates)
+        net[:, 1] += result.operator.graph.pore_volume * result.saturation_change / result.step.length
+        np.subtract.at(net, result.operator.wells.volume, result.well_flows.rates)
         np.testing.assert_allclose(net, 0, atol=1e-8)

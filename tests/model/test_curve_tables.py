@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hmmpetsc.model import curve_tables as tables
-from hmmpetsc.model import curves
+from hmmpetsc.flow import tables
+from hmmpetsc.model import curve_tables, curves
 from hmmpetsc.model.fluids import Fluid, Fluids
 
 FLUIDS = Fluids(Fluid(1, 1), Fluid(1, 1), (0, 0))
@@ -15,10 +15,12 @@ def column(packed, table, u, name):
 
 
 def test_kirchhoff_integrals_of_linear_curves():
-    packed = tables.pack([[tables.sampled(curves.Curves(curves.Corey((1, 1)), curves.LinearPressure(6)), FLUIDS)]])
+    packed = tables.pack(
+        [[curve_tables.sampled(curves.Curves(curves.Corey((1, 1)), curves.LinearPressure(6)), FLUIDS)]]
+    )
     s = np.linspace(0, 1, 37)
-    np.testing.assert_allclose(column(packed, 0, s, tables.GLOBAL), -6 * (s - s**2 / 2), atol=1e-5)
-    np.testing.assert_allclose(column(packed, 0, s, tables.UPSILON), 3 * s**2 - 2 * s**3, atol=1e-5)
+    np.testing.assert_allclose(column(packed, 0, s, curve_tables.GLOBAL_SHIFT), -6 * (s - s**2 / 2), atol=1e-5)
+    np.testing.assert_allclose(column(packed, 0, s, curve_tables.KIRCHHOFF), 3 * s**2 - 2 * s**3, atol=1e-5)
 
 
 @pytest.mark.parametrize("model", [curves.BrooksCoreyPressure(2, 1e3), curves.VanGenuchtenPressure(3, 1e-3)])
@@ -33,12 +35,12 @@ def test_capillary_pressure_goes_on_with_a_bounded_slope(model):
 def test_meeting_rocks_share_one_pressure_and_keep_their_entry_pressures(ratio, wetting, nonwetting):
     coarse = curves.Curves(curves.BrooksCorey(2), curves.BrooksCoreyPressure(2, 1.0))
     fine = curves.Curves(curves.BrooksCorey(2), curves.BrooksCoreyPressure(2, ratio), (wetting, nonwetting))
-    packed = tables.pack([tables.joined([tables.sampled(each, FLUIDS) for each in (coarse, fine)])])
+    packed = tables.pack([curve_tables.joined([curve_tables.sampled(each, FLUIDS) for each in (coarse, fine)])])
     u = np.linspace(0, 1, 501)
-    pressure = column(packed, 0, u, tables.CAPILLARY)
-    first, second = (tables.saturation(packed, np.full(len(u), table), u) for table in (0, 1))
+    pressure = column(packed, 0, u, curve_tables.CAPILLARY_PRESSURE)
+    first, second = (tables.saturations(packed, np.full(len(u), table), u) for table in (0, 1))
     assert (np.diff(pressure) < 0).all() and (np.diff(first) >= -1e-12).all() and (np.diff(second) >= -1e-12).all()
     closed = pressure < ratio
     np.testing.assert_allclose(second[closed], 1 - nonwetting, atol=1e-9)
-    assert not column(packed, 1, u[closed], tables.NONWETTING).max(initial=0) > 1e-12
+    assert not column(packed, 1, u[closed], curve_tables.MOBILITY_N).max(initial=0) > 1e-12
     np.testing.assert_allclose(fine.at(second[~closed])[2], pressure[~closed], rtol=1e-2)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmmpetsc.parallel.runtime import PETSc
-from hmmpetsc.solvers import linear, multigrid
+from hmmpetsc.solvers import multigrid, pressure
 from tests import flows
 
 HAS_HYPRE = PETSc.Sys.hasExternalPackage("hypre")
@@ -39,7 +39,7 @@ def test_without_the_filter_the_next_best_is_taken(monkeypatch):
 def test_petsc_reads_every_default_and_each_multigrid_gives_the_same_answer(monkeypatch):
     saturations = []
     for choice in (multigrid.default_multigrid(), multigrid.PLAIN_GAMG, *[multigrid.BOOMERAMG] * HAS_HYPRE):
-        monkeypatch.setattr(linear, "default_multigrid", lambda choice=choice: choice)
+        monkeypatch.setattr(pressure, "default_multigrid", lambda choice=choice: choice)
         database = PETSc.Options()
         outside = set(database.getAll())
         with flows.opened(layered_flood()) as simulation:

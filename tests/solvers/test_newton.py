@@ -1,7 +1,12 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 from hmmpetsc.errors import SolverError
+from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.parallel.timing import Clock
+from hmmpetsc.solvers.matrices import PatternMatrix
 from tests import exact, flows
 from tests.runs import write_flood
 from tests.support import ROOT, hmmpetsc
@@ -40,19 +45,16 @@ def everything(dim=2, scheme="upwind", **petsc):
 def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
     with flows.opened(everything(dim, scheme)) as simulation:
         simulation.step()
-        system, random = simulation._now.system, np.random.default_rng(1)
-        state = system.unknowns + random.uniform(-0.01, 0.01, system.unknowns.shape)
+        operator, step = simulation.present.operator, simulation.present.step
+        assembler, unknowns = Assembler(operator, Clock()), simulation.present.state.owned_unknowns
+        state = unknowns + np.random.default_rng(1).uniform(-0.01, 0.01, unknowns.shape)
 
-        def residual(unknowns, jacobian=False):
-            system.load(unknowns)
-            system.evaluate(jacobian)
-            return system.residual.flatten()
+        def residual(unknowns):
+            return assembler.evaluate(step, unknowns).residual.flatten()
 
-        residual(state, jacobian=True)
-        matrix = system.pattern.matrix(2, None)
-        system.pattern.fill(matrix, system.blocks)
-        analytic = matrix.getValues(range(state.size), range(state.size))
-        matrix.destroy()
+        with closing(PatternMatrix(operator.graph.partition, operator.pattern, 2, None)) as matrix:
+            matrix.fill(assembler.linearise(step, state).blocks)
+            analytic = matrix.mat.getValues(range(state.size), range(state.size))
         steps = 1e-8 * np.eye(state.size).reshape(-1, *state.shape)
         numerical = np.column_stack([(residual(state + e) - residual(state - e)) / 2e-8 for e in steps])
     np.testing.assert_allclose(analytic, numerical, atol=1e-5 * np.abs(numerical).max())
@@ -67,6 +69,7 @@ def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
         {"mat_type": "aij", "pc_type": "ilu"},
         {"pressure_pc_type": "gamg"},
         {"snes_linesearch_type": "bt"},
+        {"snes_mf_operator": True},
     ],
     ids=lambda petsc: " ".join(petsc),
 )
@@ -93,6 +96,15 @@ def test_the_sweep_is_the_nonlinear_preconditioner(tmp_path):
 def test_a_linear_solver_that_cannot_work_is_an_error_with_its_reason():
     with pytest.raises(SolverError, match=r"DIVERGED_LINEAR_SOLVE \(KSP: DIVERGED_.*IT.* at \["):
         flows.simulate(everything(ksp_max_it=1))
+
+
+def test_after_a_failure_the_fields_are_those_of_the_last_good_state():
+    with flows.opened(everything(ksp_max_it=1)) as simulation:
+        with pytest.raises(SolverError):
+            for _ in range(100):
+                before = simulation.snapshot().fields
+                simulation.step()
+        np.testing.assert_equal(simulation.snapshot().fields, before)
 
 
 def test_a_failed_step_is_cut():

@@ -79,7 +79,7 @@ class _Tensors:
 def build_medium(
     mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, cell_refinement: Ints
 ) -> Medium:
-    """Collective. `cell_refinement` is the level of the cell meshes in each own cell. Without a pool no rock has windows."""
+    """Collective. `cell_refinement` is the level of the cell meshes in each own cell. Windows need a pool."""
     base_cells, family = mesh.families()
     field_numbers = rocks.permeability_numbers(base_cells)[family]
     is_gridded = np.array([field.edges is not None for field in rocks.permeabilities])[field_numbers]

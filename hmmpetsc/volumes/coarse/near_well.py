@@ -8,7 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.model.wells import Well
 from hmmpetsc.volumes.coarse.steady_flow import REGULARISATION, solve_steady_flow
@@ -72,7 +72,7 @@ def solve_near_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floa
 
     well_indices = peaceman_indices(well, pieces, box, permeability) * thickness
     voxels = np.ravel_multi_index(box.voxel_of(pieces.midpoints), box.shape)
-    to_well = np.bincount(voxels, well_indices, weight.size).astype(np.float64)
+    to_well = sum_by(voxels, well_indices, weight.size)
     pressure = solve_steady_flow(ends, transmissibility, to_zero.ravel() + to_well, to_well, dim)
     rates = well_indices * (1 - pressure[voxels])
     return NearWellFlow(box, pressure.reshape(box.shape), weight, pieces.midpoints, rates)

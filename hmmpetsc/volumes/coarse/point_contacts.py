@@ -16,7 +16,7 @@ _CLEARLY_MORE = 1 + 1e-9
 
 
 def contact_factors(mesh: DualMesh, permeability: Floats) -> Floats:
-    """Collective. (cells, d + 1): the factor on each cell's tensor at each corner. `permeability` is a size per cell."""
+    """Collective. (cells, d + 1): the factor on each cell's tensor at each corner. `permeability` is (cells,)."""
     bottleneck = _bottlenecks(mesh.cells, mesh.neighbours(), permeability, len(mesh.points))
     # Only the owner of a vertex sees all cells round it.
     is_lowered = (bottleneck < permeability[:, None]) & (mesh.cells < mesh.owned)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.leaves import Leaves, even_share
 from hmmpetsc.mesh.simplex import shape
@@ -63,10 +63,10 @@ class RockMap:
 
         totals = self._integrate_porosity(self._mesh.corners(base_cells), porosity_numbers).sum(axis=1)
         # The leaves' sample points may all miss a pore that the base cell's found. They then share it by size.
-        has_missed = (np.bincount(family, parts.sum(axis=1)) == 0)[family]
+        has_missed = (sum_by(family, parts.sum(axis=1)) == 0)[family]
         measures, _ = shape(leaves.corners[has_missed])
         parts[has_missed] = np.abs(measures)[:, None]
-        scale = totals / np.bincount(family, parts.sum(axis=1))
+        scale = totals / sum_by(family, parts.sum(axis=1))
         return parts * scale[family, None]
 
     def _integrate_porosity(self, corners: Floats, porosity_numbers: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.errors import SolverError
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
@@ -24,7 +24,7 @@ def solve_steady_flow(ends: Ints, transmissibility: Floats, to_zero: Floats, inf
     inflow             (volumes,)
     """
     size = len(to_zero)
-    diagonal = to_zero + np.bincount(ends.ravel(), transmissibility.repeat(2), size)
+    diagonal = to_zero + sum_by(ends.ravel(), transmissibility.repeat(2), size)
     diagonal[diagonal <= 0] = 1
     # PETSc takes a pivot of the size of a permeability for zero, so the matrix is scaled to a unit diagonal.
     scale = 1 / np.sqrt(diagonal)

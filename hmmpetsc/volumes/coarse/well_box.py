@@ -59,7 +59,7 @@ def _subdivided(edges: Floats, widest: float) -> Floats:
 
 
 def _even_cuts(mesh: BaseMesh, axis: int, start: float, low: float, high: float) -> Floats:
-    """Cuts beyond `low` and `high` that put the well's `start` at a voxel's centre, as nearly as the mesh's side allows."""
+    """Cuts beyond `low` and `high` that put the well's `start` at a voxel's centre, as nearly as the mesh allows."""
     width = mesh.spacing[axis] / _DIVISIONS[mesh.dim]
     centre = np.clip(start, mesh.lower[axis] + width / 2, mesh.upper[axis] - width / 2)
     numbers = np.arange((low - centre) // width - 2, (high - centre) // width + 2)

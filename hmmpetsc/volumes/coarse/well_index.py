@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.cell.pool import CellPool
-from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.errors import InputError
@@ -140,7 +140,7 @@ class WellIndices:
         return self._pool is not None and not field.is_constant and field.edges is None
 
     def _effective_tensors(self, base_cells: Ints) -> Floats:
-        """Collective. (cells, d, d): from a window at the centre of each base cell whose rock is upscaled, else zero."""
+        """Collective. (cells, d, d): from a window in each base cell whose rock is upscaled, else zero."""
         base = self._problem.mesh
         result = np.zeros((len(base_cells), base.dim, base.dim))
         upscaled = [number for number in range(len(self._rocks.permeabilities)) if self._is_upscaled(number)]
@@ -178,7 +178,7 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
     points[cells] = coarse.corners
     ends = cells[:, corner_pairs(dim)].reshape(-1, 2)
     transmissibility = coarse.transmissibilities.ravel()
-    total_transmissibility = np.bincount(ends.ravel(), np.abs(transmissibility).repeat(2), len(numbers))
+    total_transmissibility = sum_by(ends.ravel(), np.abs(transmissibility).repeat(2), len(numbers))
 
     rates = _vertex_rates(fine, coarse.corners, cells, total_transmissibility)
     is_on_rim = _rim(fine.box, points, cells)
@@ -189,8 +189,8 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
     inflow = np.where(is_on_rim, 0.0, rates)
     for inner, outer in (ends.T, ends.T[::-1]):
         to_rim = transmissibility * (is_on_rim[outer] & ~is_on_rim[inner])
-        to_zero += np.bincount(inner, to_rim, len(numbers))
-        inflow += np.bincount(inner, to_rim * pressure[outer], len(numbers))
+        to_zero += sum_by(inner, to_rim, len(numbers))
+        inflow += sum_by(inner, to_rim * pressure[outer], len(numbers))
     is_inner = ~is_on_rim[ends].any(axis=1) & (transmissibility != 0)
     pressure += solve_steady_flow(ends[is_inner], transmissibility[is_inner], to_zero, inflow, dim)
 
@@ -208,7 +208,7 @@ def _vertex_rates(fine: NearWellFlow, corners: Floats, cells: Ints, total_transm
     weights = nearness * total_transmissibility[vertices]
     weights /= weights.sum(axis=1, keepdims=True) + TINY
     rates = weights * fine.rates[is_inside, None]
-    return np.bincount(vertices.ravel(), rates.ravel(), len(total_transmissibility)).astype(np.float64)
+    return sum_by(vertices.ravel(), rates.ravel(), len(total_transmissibility))
 
 
 def _rim(box: VoxelBox, points: Floats, cells: Ints) -> Flags:

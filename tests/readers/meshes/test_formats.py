@@ -91,7 +91,8 @@ def test_a_wrong_count_drops_no_cells(tmp_path, count, message):
 
 
 def test_meshio_is_imported_only_to_read():
-    program = "import sys, hmmpetsc.readers.meshes.read, hmmpetsc.readers.grids.read; print({'meshio', 'h5py'} & set(sys.modules))"
+    program = "import sys, hmmpetsc.readers.meshes.read, hmmpetsc.readers.grids.read\n"
+    program += "print({'meshio', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
