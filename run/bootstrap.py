@@ -109,7 +109,7 @@ def _make_prebuilt(flavour: str) -> bool:
 @contextlib.contextmanager
 def _replacing(identity: str) -> Iterator[None]:
     """Round the making of a new environment, which cannot be moved and so must be made in its place."""
-    if VENV.exists():
+    if os.path.lexists(VENV):
         VENV.rename(PREVIOUS)
     try:
         yield
@@ -120,6 +120,7 @@ def _replacing(identity: str) -> Iterator[None]:
         raise
     finally:
         _restore_previous()
+        prebuilt.remove_unlinked(VENV)
 
 
 def _check_libraries() -> None:
@@ -131,7 +132,7 @@ def _check_libraries() -> None:
 
 def _restore_previous() -> None:
     """Go back to the environment that was put aside, unless its successor is whole."""
-    if not PREVIOUS.exists():
+    if not os.path.lexists(PREVIOUS):
         return
     if (VENV / WHOLE).exists():
         _remove(PREVIOUS)

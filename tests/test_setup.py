@@ -42,8 +42,8 @@ OFFLINE = "NewConnectionError: Failed to establish a new connection"
 
 
 class Machine:
-    def __init__(self, folder):
-        self.root, self.tools, self._log = folder / "a checkout", folder / "tools", folder / "calls"
+    def __init__(self, folder, name):
+        self.root, self.tools, self._log = folder / name, folder / "tools", folder / "calls"
         shutil.copytree(ROOT / "run", self.root / "run", ignore=shutil.ignore_patterns("studies", "__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", self.root)
         self.tools.mkdir()
@@ -88,9 +88,9 @@ class Machine:
             os.utime(stamp, (0, 0))
 
 
-@pytest.fixture
-def machine(tmp_path):
-    return Machine(tmp_path)
+@pytest.fixture(params=["checkout", "a checkout"])
+def machine(tmp_path, request):
+    return Machine(tmp_path, request.param)
 
 
 @pytest.fixture
@@ -118,6 +118,17 @@ def test_a_conda_tool_brings_petsc_and_the_next_launch_does_nothing(machine, too
     assert "c-compiler" not in create and "petsc4py==3.26.0" in machine.calls and " petsc==" not in machine.calls
     (machine.tools / tool).unlink()
     assert machine.launch() == "" and len(machine.calls.splitlines()) == 1
+
+
+def test_conda_gets_no_path_with_a_space_and_no_environment_is_left_behind(tmp_path):
+    machine = Machine(tmp_path, "a checkout")
+    machine.install("micromamba", CONDA)
+    link = machine.root / ".venv"
+    for lose_the_environment in (lambda: None, link.unlink, lambda: shutil.rmtree(link.resolve())):
+        lose_the_environment()
+        machine.launch()
+        assert f"--prefix {link.resolve()} " in machine.calls and " " not in str(link.resolve())
+        assert list((tmp_path / ".cache/hmmpetsc").glob("environment-*")) == [link.resolve()]
 
 
 def test_conda_brings_a_compiler_where_there_is_none(with_conda):

@@ -5,10 +5,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 import re
 import shutil
 import tempfile
+import uuid
 import venv
 from pathlib import Path
 
@@ -21,6 +23,7 @@ ENVIRONMENT_FILE = ROOT / "run" / "environment.yml"
 _COMPILER = "c-compiler"
 # petsc4py only passes calls on to PETSc. Optimising it takes two minutes more, and makes no run faster.
 _UNOPTIMISED = "-O0 -g0"
+_NEEDS_QUOTING = re.compile(r"[^\w@%+=:,./-]")
 
 
 def find_tool() -> str | None:
@@ -40,7 +43,8 @@ def identity() -> str:
     return " ".join(["conda-forge", *specifications(), str(ROOT)])
 
 
-def make(tool: str, prefix: Path, flavour: str) -> None:
+def make(tool: str, place: Path, flavour: str) -> None:
+    prefix = _link_into_the_cache(place) if _NEEDS_QUOTING.search(str(place)) else place
     has_compiler = system.has_compiler()
     wanted = [each for each in specifications() if each != _COMPILER or not has_compiler]
     create = [tool, "create", "--yes", "--prefix", prefix, "--override-channels", "--channel", "conda-forge", *wanted]
@@ -59,6 +63,24 @@ def make(tool: str, prefix: Path, flavour: str) -> None:
             packages.install(pip, flavour)
             compiling.finish(Progress("compiling petsc4py: under a minute"))
         pip.call("installing petsc4py", "install", "--no-deps", *Path(wheels).glob("*.whl"))
+
+
+def remove_unlinked(place: Path) -> None:
+    """Remove this checkout's environments from the cache, but for the one that `place` links to."""
+    for folder in packages.user_cache().glob(f"{_name_in_the_cache()}-*"):
+        if folder.resolve() != place.resolve():
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _link_into_the_cache(place: Path) -> Path:
+    """conda-forge's mpicc does not work from a path with a space. So the environment is made elsewhere."""
+    folder = packages.user_cache().resolve() / f"{_name_in_the_cache()}-{uuid.uuid4().hex[:8]}"
+    place.symlink_to(folder, target_is_directory=True)
+    return folder
+
+
+def _name_in_the_cache() -> str:
+    return f"environment-{hashlib.sha256(os.fsencode(ROOT)).hexdigest()[:12]}"
 
 
 def _petsc_version() -> str:
