@@ -2,81 +2,121 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import combinations_with_replacement
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
-from hmmpetsc.readers.grids.array_file import ArrayFile
-from hmmpetsc.readers.grids.voxels import GridFile, GridRequest, Voxels, check_numeric
+from hmmpetsc.readers.grids.array_file import ArrayFile, check_array_header, refused_if_damaged
+from hmmpetsc.readers.grids.voxels import GridFile, GridRequest, StoredArray, Voxels
 
-_MODEL_FORMAT, _MODEL_VERSION = "hmmpetsc-model", 1
+# The attributes that `results.model.write_model` gives an upscaled model.
+_MODEL_FORMAT = "hmmpetsc-model"
+_MODEL_VERSION = 1
 
 
 def open_hdf5(path: Path) -> GridFile:
+    """Open an HDF5 file as an upscaled model if it is one, and else as plain arrays."""
     with _opened(path) as file:
-        is_model = _text(file.attrs.get("format")) == _MODEL_FORMAT
+        is_model = _text_attribute(file, "format") == _MODEL_FORMAT
     return ModelFile(path) if is_model else Hdf5File(path)
 
 
 class Hdf5File(ArrayFile):
+    """Any HDF5 file. Each dataset that has at least one axis is an array, named by its path."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        names: list[str] = []
-        with _opened(path) as file:
-            file.visititems(lambda name, item: names.append(name) if getattr(item, "shape", None) else None)
-        self.names = tuple(name for name in names if isinstance(name, str))
+        names = []
 
-    def array(self, name: str) -> NDArray[Any]:
+        def collect(name: str | bytes, item: h5py.HLObject) -> None:
+            # h5py gives a name as bytes if it is not UTF-8. No key can match such a name.
+            if getattr(item, "shape", None) and isinstance(name, str):
+                names.append(name)
+
+        with _opened(path) as file:
+            file.visititems(collect)
+        self.names = tuple(names)
+
+    def stored_array(self, name: str) -> StoredArray:
         with _opened(self.path) as file:
-            check_numeric(file[name].shape, file[name].dtype, f"{self.path}: {name}")
-            return np.asarray(file[name])
+            dataset = file[name]
+            check_array_header(dataset.shape, dataset.dtype, f"{self.path}: {name}")
+            return np.asarray(dataset)
 
 
 class ModelFile:
-    """Arrays indexed x, y[, z] with the last axis up. The tensor is offered entry by entry, as PERMXX, PERMXY, ..."""
+    """An upscaled model, as a `GridFile` that offers the tensor entry by entry: PERMXX, PERMXY, and so on.
+
+    The file's arrays are indexed x, y and perhaps z, with the last axis pointing up. Its datasets are
+
+        permeability              (nx, ny[, nz], d, d), in mD
+        porosity                  (nx, ny[, nz]); it may be absent
+        edges_x, edges_y, ...     (nx + 1,), (ny + 1,), ..., in m
+    """
 
     def __init__(self, path: Path) -> None:
         with _opened(path) as file:
-            if file.attrs.get("version") != _MODEL_VERSION or _text(file.attrs.get("unit")) != "mD":
+            if file.attrs.get("version") != _MODEL_VERSION or _text_attribute(file, "unit") != "mD":
                 raise InputError(f"{path}: only models of version {_MODEL_VERSION}, in mD, are read. Upscale again.")
-        source = Hdf5File(path)
-        tensor = source.array("permeability")
-        self.dim = dim = tensor.ndim - 2
-        if dim not in (2, 3) or tensor.shape[dim:] != (dim, dim):
-            raise InputError(f"{path}: permeability has shape {tensor.shape}, not (nx, ny[, nz], d, d). Upscale again.")
-        self.arrays = {f"PERM{'XYZ'[i]}{'XYZ'[j]}": tensor[..., i, j] for i in range(dim) for j in range(i, dim)}
-        if "porosity" in source.names:
-            self.arrays["porosity"] = source.array("porosity")
-        self.widths = [np.diff(source.array(f"edges_{axis}").ravel().astype(float)) for axis in "xyz"[:dim]]
-        shapes = {array.shape for array in self.arrays.values()} | {tuple(map(len, self.widths))}
-        if len(shapes) > 1 or not all(np.all((widths > 0) & np.isfinite(widths)) for widths in self.widths):
+        datasets = Hdf5File(path)
+        self._arrays = _permeability_entries(datasets)
+        self._dim = self._arrays["PERMXX"].ndim
+        if "porosity" in datasets.names:
+            self._arrays["porosity"] = datasets.stored_array("porosity")
+        self._widths = [_cell_widths(datasets, letter) for letter in "xyz"[: self._dim]]
+        self.names = tuple(self._arrays)
+
+        shape = tuple(len(widths) for widths in self._widths)
+        arrays_fit = all(array.shape == shape for array in self._arrays.values())
+        all_widths = np.concatenate(self._widths)
+        edges_rise = np.all((all_widths > 0) & np.isfinite(all_widths))
+        if not (arrays_fit and edges_rise):
             raise InputError(f"{path}: the edges, the porosity and the permeability do not fit. Upscale again.")
-        self.names = tuple(self.arrays)
 
     def read(self, name: str, request: GridRequest) -> Voxels:
+        """An entry of the tensor, or the porosity, with the model's cell sizes."""
         if request.shape is not None or request.axes is not None:
             raise InputError(f"{request.path}: a model knows its own shape. Leave out `shape` and `axes`.")
-        values, scale = self.arrays[name], MILLIDARCY if name.startswith("PERM") else 1.0
-        if self.dim == 2:
-            return Voxels(values[..., None], widths=(*self.widths, None), scale=scale, dim=2)
-        return Voxels(values[..., ::-1], widths=(*self.widths[:2], self.widths[2][::-1]), scale=scale, dim=3)
+        values = self._arrays[name]
+        scale = MILLIDARCY if name.startswith("PERM") else 1.0
+        if self._dim == 2:
+            return Voxels(values[..., np.newaxis], widths=(*self._widths, None), scale=scale, dim=2)
+        # Voxels count their layers from the top.
+        dx, dy, dz = self._widths
+        return Voxels(values[..., ::-1], widths=(dx, dy, dz[::-1]), scale=scale, dim=3)
 
 
-def _text(attribute: object) -> str:
+def _permeability_entries(model: Hdf5File) -> dict[str, StoredArray]:
+    """The upper triangle of a model's tensor, by name."""
+    tensors = model.stored_array("permeability")
+    dim = tensors.ndim - 2
+    if dim not in (2, 3) or tensors.shape[dim:] != (dim, dim):
+        raise InputError(
+            f"{model.path}: permeability has shape {tensors.shape}, not (nx, ny[, nz], d, d). Upscale again."
+        )
+    entries = {}
+    for row, column in combinations_with_replacement(range(dim), 2):
+        entries["PERM" + "XYZ"[row] + "XYZ"[column]] = tensors[..., row, column]
+    return entries
+
+
+def _cell_widths(model: Hdf5File, axis_letter: str) -> Floats:
+    edges = model.stored_array(f"edges_{axis_letter}")
+    return np.diff(edges.ravel().astype(float))
+
+
+def _text_attribute(file: h5py.File, name: str) -> str:
+    attribute = file.attrs.get(name)
     return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
+    with refused_if_damaged(path, "the HDF5 file is damaged or incomplete"):
         with h5py.File(path, "r", locking=False) as file:
             yield file
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # h5py maps the library's errors to many built-in kinds.
-        raise InputError(f"{path}: the HDF5 file is damaged or incomplete ({error}). Save it again.") from None

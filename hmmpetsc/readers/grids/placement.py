@@ -1,109 +1,201 @@
-"""Laying a file's cells over the mesh: which layers and axes are kept, and where the voxels' edges lie."""
+"""Laying a file's cells over the mesh: which layers and axes are kept, and where the voxels' edges lie.
+
+A file always has the three axes of the indices i, j and k. A 2D mesh keeps two of them, so its second axis is the
+file's y for a layer, but the file's z for a vertical section. Hence the names `file_axis` and `mesh_axis`.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.readers.grids.voxels import GridRequest, Voxels
+from hmmpetsc.readers.grids.voxels import GridRequest, StoredArray, Voxels
+from hmmpetsc.readers.limits import shape_in_words
 
-# Sizes that differ by less than this share are the same size, rounded by whoever typed them.
-_ROUNDING = 1e-3
+_FILE_AXES = (0, 1, 2)
+_LAYER_AXIS = 2
+_FOOT = 0.3048
+
+_SIZE_TOLERANCE = 1e-3
+"""Sizes that differ by less than this fraction are the same size, rounded by whoever typed them."""
+_EVEN_WIDTH_TOLERANCE = 1e-12
+"""Cells whose widths differ by less than this fraction are even. Their edges then carry no rounding of a long sum."""
+
+
+class MeshCorners(NamedTuple):
+    """The lowest and the highest corner of the mesh's bounding box, in m."""
+
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
+    """How the arrays of a file, indexed (i, j, k), lie in the mesh."""
+
     layers: slice
+    """The indices k that are kept."""
     axes: tuple[int, ...]
     """The file's axis behind each of the mesh's."""
     backward: tuple[bool, ...]
+    """Whether each of i, j and k runs against its axis."""
     edges: tuple[Floats, ...]
+    """The rising borders of the voxels along each of the mesh's axes, in m."""
     thickness: float | None
-    """The file's own size along the dropped axis."""
+    """The cells' size along the axis that a 2D mesh drops, in m, if the file gives it."""
     notices: tuple[str, ...]
 
-    def orient(self, array: NDArray[Any]) -> NDArray[Any]:
-        """A view of an (i, j, k) array along the mesh's axes."""
-        steps = (slice(None, None, -1 if self.backward[a] else 1) if a in self.axes else 0 for a in range(3))
-        return array[:, :, self.layers][tuple(steps)]
+    def along_mesh_axes(self, array: StoredArray) -> StoredArray:
+        """A view of an (i, j, k) array that has the mesh's axes, with each index running along its axis."""
+        view = array[:, :, self.layers]
+        reversed_axes = tuple(axis for axis in self.axes if self.backward[axis])
+        dropped_axes = tuple(axis for axis in _FILE_AXES if axis not in self.axes)
+        return np.flip(view, reversed_axes).squeeze(dropped_axes)
 
 
-def place(voxels: Voxels, request: GridRequest, lower: Floats | None, upper: Floats | None) -> Placement:
-    layers = _layers(request, voxels.values.shape[2])
+def place_voxels(voxels: Voxels, request: GridRequest, corners: MeshCorners | None) -> Placement:
+    """Lay a file's cells over the box of the request's `origin` and `size`, or else over the mesh's bounding box.
+
+    Without either, the grid starts at 0 and has the file's own size.
+    """
+    layers = _kept_layers(request, voxels.values.shape[_LAYER_AXIS])
     shape = voxels.values[:, :, layers].shape
-    widths = [w[layers] if w is not None and axis == 2 else w for axis, w in enumerate(voxels.widths)]
-    stated = next((len(vector) for vector in (lower, request.size, request.origin) if vector is not None), voxels.dim)
-    axes = _kept_axes(shape, stated or (2 if 1 in shape else 3), request)
-    for name, vector in (("origin", request.origin), ("size", request.size)):
+    axes = _kept_axes(shape, _dimension(shape, voxels, request, corners), request)
+    for key, vector in (("origin", request.origin), ("size", request.size)):
         if vector is not None and len(vector) != len(axes):
-            raise InputError(f"{request.path}: `{name}` has {len(vector)} entries. Give {len(axes)}, one per axis.")
+            raise InputError(f"{request.path}: `{key}` has {len(vector)} entries. Give {len(axes)}, one per axis.")
+
     edges = []
-    for n, axis in enumerate(axes):
-        own = widths[axis]
-        own = own[::-1] if own is not None and voxels.backward[axis] else own
-        box = None if lower is None or upper is None else (float(lower[n]), float(upper[n]))
-        edges.append(_edges(own, shape[axis], n, box, request))
-    dropped = next((widths[axis] for axis in range(3) if axis not in axes), None)
-    notices = () if lower is None or upper is None else _coverage(edges, lower, upper, request)
-    thickness = None if dropped is None else float(dropped[0])
+    thickness = None
+    for file_axis in _FILE_AXES:
+        widths = _kept_widths(voxels, file_axis, layers)
+        if file_axis in axes:
+            edges.append(_edges(shape[file_axis], widths, axes.index(file_axis), request, corners))
+        elif widths is not None:
+            thickness = float(widths[0])
+
+    notices = () if corners is None else _check_coverage(edges, corners, request)
     return Placement(layers, axes, voxels.backward, tuple(edges), thickness, notices)
 
 
-def _layers(request: GridRequest, count: int) -> slice:
-    first, last = request.layers or (1, count)
-    if not 1 <= first <= last <= count:
+def _kept_layers(request: GridRequest, layer_count: int) -> slice:
+    first, last = request.layers or (1, layer_count)
+    if not 1 <= first <= last <= layer_count:
         raise InputError(
-            f"{request.path}: layers = [{first}, {last}] does not fit. Give a first and a last one from 1 to {count}."
+            f"{request.path}: layers = [{first}, {last}] does not fit. "
+            f"Give a first and a last one from 1 to {layer_count}."
         )
     return slice(first - 1, last)
 
 
+def _dimension(shape: tuple[int, ...], voxels: Voxels, request: GridRequest, corners: MeshCorners | None) -> int:
+    """The dimension of the mesh. Without a mesh it is that which the request, the file or the grid's shape shows."""
+    if corners is not None:
+        return len(corners.lower)
+    if request.size is not None:
+        return len(request.size)
+    if request.origin is not None:
+        return len(request.origin)
+    if voxels.dim is not None:
+        return voxels.dim
+    return 2 if 1 in shape else 3
+
+
 def _kept_axes(shape: tuple[int, ...], dim: int, request: GridRequest) -> tuple[int, ...]:
+    """The file's axes that the mesh has. A 2D mesh drops the last axis that is one cell long."""
     if dim == 3:
-        return (0, 1, 2)
+        return _FILE_AXES
     if 1 not in shape:
         raise InputError(
-            f"{request.path}: the grid has {' × '.join(map(str, shape))} cells, but the mesh is 2D. "
+            f"{request.path}: the grid has {shape_in_words(shape)} cells, but the mesh is 2D. "
             "Pick one layer, as in layers = [1, 1], or use a 3D mesh."
         )
-    dropped = max(axis for axis in range(3) if shape[axis] == 1)
-    return tuple(axis for axis in range(3) if axis != dropped)
+    dropped = max(axis for axis in _FILE_AXES if shape[axis] == 1)
+    return tuple(axis for axis in _FILE_AXES if axis != dropped)
 
 
-def _edges(own: Floats | None, count: int, axis: int, box: tuple[float, float] | None, request: GridRequest) -> Floats:
-    steps = np.arange(count + 1.0) if own is None else np.concatenate([[0.0], own.cumsum()])
-    start = request.origin[axis] if request.origin is not None else box[0] if box else 0.0
-    if request.size is not None:
-        size, source = request.size[axis], "`size`"
-    elif box is None or (request.origin is not None and own is not None):
-        size, source = steps[-1], "the file"
+def _kept_widths(voxels: Voxels, file_axis: int, layers: slice) -> Floats | None:
+    """The sizes of the kept cells along an axis, in the order of rising coordinate, if the file gives them."""
+    widths = voxels.widths[file_axis]
+    if widths is None:
+        return None
+    if file_axis == _LAYER_AXIS:
+        widths = widths[layers]
+    return widths[::-1] if voxels.backward[file_axis] else widths
+
+
+def _edges(
+    cell_count: int, widths: Floats | None, mesh_axis: int, request: GridRequest, corners: MeshCorners | None
+) -> Floats:
+    """The borders of the voxels along one of the mesh's axes, in m: (cell_count + 1,).
+
+    `widths` are the file's own cell sizes, or None. They give the cells' proportions, and must fit the grid's length.
+    """
+    if request.origin is not None:
+        start = request.origin[mesh_axis]
+    elif corners is not None:
+        start = corners.lower[mesh_axis]
     else:
-        size, source = box[1] - box[0], "the mesh"
-    if not 0 < size < np.inf:
-        raise InputError(f"{request.path}: {source} gives {size:g} m along {'xyz'[axis]}. Give a positive size.")
-    if own is not None and abs(steps[-1] - size) > _ROUNDING * size:
-        in_feet = abs(0.3048 * steps[-1] - size) < _ROUNDING * size
+        start = 0.0
+
+    if widths is None:
+        length = _length(cell_count, None, mesh_axis, request, corners)
+        return start + length * _even_fractions(cell_count)
+    offsets = np.concatenate([[0.0], widths.cumsum()])
+    own_length = offsets[-1]
+    length = _length(cell_count, own_length, mesh_axis, request, corners)
+    is_even = np.ptp(widths) <= _EVEN_WIDTH_TOLERANCE * widths[0]
+    fractions = _even_fractions(cell_count) if is_even else offsets / own_length
+    return start + length * fractions
+
+
+def _even_fractions(cell_count: int) -> Floats:
+    return np.arange(cell_count + 1) / cell_count
+
+
+def _length(
+    cell_count: int, own_length: float | None, mesh_axis: int, request: GridRequest, corners: MeshCorners | None
+) -> float:
+    """The grid's length along one of the mesh's axes, in m. `own_length` is the sum of the file's cell sizes."""
+    if request.size is not None:
+        length = request.size[mesh_axis]
+        source = "`size`"
+    elif own_length is not None and (corners is None or request.origin is not None):
+        length = own_length
+        source = "the file"
+    elif corners is not None:
+        length = corners.upper[mesh_axis] - corners.lower[mesh_axis]
+        source = "the mesh"
+    else:
+        return float(cell_count)  # Nothing gives a size, so each cell is 1 m wide.
+
+    letter = "xyz"[mesh_axis]
+    if not 0 < length < np.inf:
+        raise InputError(f"{request.path}: {source} gives {length:g} m along {letter}. Give a positive size.")
+    tolerance = _SIZE_TOLERANCE * length
+    if own_length is not None and abs(own_length - length) > tolerance:
+        if abs(_FOOT * own_length - length) < tolerance:
+            remedy = "If the file is in feet, say so in it with GRIDUNIT."
+        else:
+            remedy = "Make them agree, or place the grid with `origin` and a `size` that is the file's."
         raise InputError(
-            f"{request.path}: its own cell sizes add up to {steps[-1]:.6g} m along {'xyz'[axis]}, but {source} has "
-            f"{size:.6g} m. "
-            + (
-                "If the file is in feet, say so in it with GRIDUNIT."
-                if in_feet
-                else "Make them agree, or place the grid with `origin` and a `size` that is the file's."
-            )
+            f"{request.path}: its own cell sizes add up to {own_length:.6g} m along {letter}, "
+            f"but {source} has {length:.6g} m. {remedy}"
         )
-    is_even = own is None or np.ptp(own) <= 1e-12 * own[0]
-    return start + size * (np.arange(count + 1) / count if is_even else steps / steps[-1])
+    return length
 
 
-def _coverage(edges: list[Floats], lower: Floats, upper: Floats, request: GridRequest) -> tuple[str, ...]:
-    low, high = np.array([[axis[0], axis[-1]] for axis in edges]).T
-    if np.any(low >= upper) or np.any(high <= lower):
+def _check_coverage(edges: list[Floats], corners: MeshCorners, request: GridRequest) -> tuple[str, ...]:
+    """Refuse a grid that misses the mesh, and return a notice if it covers only a part."""
+    grid_lower = np.array([borders[0] for borders in edges])
+    grid_upper = np.array([borders[-1] for borders in edges])
+    mesh_lower = np.array(corners.lower)
+    mesh_upper = np.array(corners.upper)
+    if np.any(grid_lower >= mesh_upper) or np.any(grid_upper <= mesh_lower):
         raise InputError(f"{request.path}: the grid lies wholly outside the mesh. Correct `origin` and `size`.")
-    slack = _ROUNDING * np.subtract(upper, lower)
-    if np.any(low > lower + slack) or np.any(high < upper - slack):
+    tolerance = _SIZE_TOLERANCE * (mesh_upper - mesh_lower)
+    if np.any(grid_lower > mesh_lower + tolerance) or np.any(grid_upper < mesh_upper - tolerance):
         return (f"{request.path}: the grid covers only part of the mesh. Beyond it, the nearest cell holds.",)
     return ()

@@ -1,8 +1,8 @@
-"""Gridded fields from users' files, laid over the mesh and in SI."""
+"""Reading one array as a `Grid`, or a permeability as a `Tensor`. The package's docstring lists the steps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
+from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,9 +11,10 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.readers.grids import array_names
 from hmmpetsc.readers.grids.formats import open_grid_file
-from hmmpetsc.readers.grids.placement import place
-from hmmpetsc.readers.grids.voxel_values import Kind, clean
+from hmmpetsc.readers.grids.placement import MeshCorners, place_voxels
+from hmmpetsc.readers.grids.voxel_values import PropertyKind, field_values
 from hmmpetsc.readers.grids.voxels import GridFile, GridRequest
 from hmmpetsc.readers.text import enough_memory
 
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 __all__ = ["GridRequest", "LoadedGrid", "LoadedTensor", "MissingArray", "read_grid", "read_permeability"]
 
 Loaded = TypeVar("Loaded")
-Cache = dict[Any, Any]
-_ALIASES = {"PORO": ("porosity", "phi"), "SATNUM": ("facies",), "PERM": ("permeability", "k")}
+GridCache = dict[Any, Any]
+"""Holds each opened file under its path, and each result under the call that gave it. It starts as an empty dict."""
 
 
 class MissingArray(InputError):
@@ -33,14 +34,19 @@ class MissingArray(InputError):
 
 @dataclass(frozen=True)
 class LoadedGrid:
+    """What `read_grid` returns."""
+
     grid: Grid
     notices: tuple[str, ...] = ()
+    """What the user should know: what was assumed, and how many cells are inactive, zero or raised."""
     thickness: float | None = None
-    """The file's own size along an axis that was dropped."""
+    """For a 2D grid, the cells' size along the axis that was dropped, in m, if the file gives it."""
 
 
 @dataclass(frozen=True)
 class LoadedTensor:
+    """What `read_permeability` returns. The notices and the thickness are as in `LoadedGrid`."""
+
     tensor: Tensor
     notices: tuple[str, ...] = ()
     thickness: float | None = None
@@ -51,16 +57,19 @@ def read_grid(
     lower: Floats | None,
     upper: Floats | None,
     comm: "MPI.Comm | None" = None,
-    cache: Cache | None = None,
+    cache: GridCache | None = None,
 ) -> LoadedGrid:
-    """One array, over the box from `lower` to `upper`, or at the file's own size if they are None.
+    """One array of a file as a field in SI.
 
-    With `comm` the call is collective. Calls that share a `cache` parse each file once.
+    lower, upper   (d,), in m: the corners of the mesh's bounding box, which the grid fills. If they are None the grid
+                   has the file's own size, and its cells are 1 m wide where the file gives none
+    comm           makes the call collective. One rank of each node reads, and the node's ranks share the result
+    cache          is added to. Calls that share it parse each file once, and equal calls return the same object
     """
     if request.key is not None and request.default_key in ("PERMY", "PERMZ"):
-        # One array that serves for several axes is then loaded once.
+        # The requests for one array that serves several axes become equal, so that it is loaded once.
         request = replace(request, default_key="PERMX")
-    return _once(_load_grid, request, lower, upper, comm, cache)
+    return _load_once(_load_grid, request, _mesh_corners(lower, upper), comm, cache)
 
 
 def read_permeability(
@@ -68,134 +77,126 @@ def read_permeability(
     lower: Floats | None,
     upper: Floats | None,
     comm: "MPI.Comm | None" = None,
-    cache: Cache | None = None,
+    cache: GridCache | None = None,
 ) -> LoadedTensor:
-    """As `read_grid`. A `key` gives an isotropic tensor; without one, every entry that the file holds is taken."""
-    return _once(_load_tensor, request, lower, upper, comm, cache)
+    """The permeability in a file as a tensor field in m². The arguments are those of `read_grid`.
+
+    A request with a `key` gives an isotropic tensor. Without one, every entry that the file holds is taken.
+    """
+    return _load_once(_load_permeability, request, _mesh_corners(lower, upper), comm, cache)
 
 
-def _once(
-    load: Callable[[GridFile, GridRequest, Floats | None, Floats | None], Loaded],
+def _mesh_corners(lower: Floats | None, upper: Floats | None) -> MeshCorners | None:
+    if lower is None or upper is None:
+        return None
+    return MeshCorners(tuple(map(float, lower)), tuple(map(float, upper)))
+
+
+def _load_once(
+    load: Callable[[GridFile, GridRequest, MeshCorners | None], Loaded],
     request: GridRequest,
-    lower: Floats | None,
-    upper: Floats | None,
+    corners: MeshCorners | None,
     comm: "MPI.Comm | None",
-    cache: Cache | None,
+    cache: GridCache | None,
 ) -> Loaded:
+    """Open the file and call `load` on it, on one rank of each node, unless the cache has the result."""
     known = {} if cache is None else cache
     path = Path(request.path)
 
-    def read() -> Loaded:
+    def open_and_load() -> Loaded:
+        # Values that are not finite are refused with a message, so NumPy need not warn of them.
         with enough_memory(path), np.errstate(all="ignore"):
             if path not in known:
                 known[path] = open_grid_file(path)
-            return load(known[path], request, lower, upper)
+            return load(known[path], request, corners)
 
-    key = (load, repr(request), *(None if corner is None else tuple(corner) for corner in (lower, upper)))
-    if key not in known:
+    # A request is known by its text, because a caller may have given it lists, which have no hash.
+    call = (load, repr(request), corners)
+    if call not in known:
         if comm is None or comm.size == 1:
-            known[key] = read()
+            known[call] = open_and_load()
         else:
             from hmmpetsc.parallel.sharing import once_per_node
 
-            known[key] = once_per_node(comm, read)
-    return known[key]
+            known[call] = once_per_node(comm, open_and_load)
+    return known[call]
 
 
-def _load_grid(file: GridFile, request: GridRequest, lower: Floats | None, upper: Floats | None) -> LoadedGrid:
-    name = _choose(file, request)
+def _load_grid(file: GridFile, request: GridRequest, corners: MeshCorners | None) -> LoadedGrid:
+    name = array_names.requested_array(file.names, request)
+    if name is None:
+        raise MissingArray(array_names.missing_array_message(file.names, request))
     voxels = file.read(name, request)
-    placement = place(voxels, request, lower, upper)
-    values, notices = clean(name, _kind(name, request), voxels, placement, request)
-    return LoadedGrid(
-        Grid(values, placement.edges), (*voxels.notices, *placement.notices, *notices), placement.thickness
-    )
+    placement = place_voxels(voxels, request, corners)
+    kind = array_names.property_kind(name, request)
+    values, value_notices = field_values(name, kind, voxels, placement, request)
+    notices = (*voxels.notices, *placement.notices, *value_notices)
+    return LoadedGrid(Grid(values, placement.edges), notices, placement.thickness)
 
 
-def _load_tensor(file: GridFile, request: GridRequest, lower: Floats | None, upper: Floats | None) -> LoadedTensor:
+def _load_permeability(file: GridFile, request: GridRequest, corners: MeshCorners | None) -> LoadedTensor:
     request = replace(request, default_key="PERMX")
-    first = _entry_name(file, 0, 0)
-    if first is None or (request.key is not None and (first, request.key) != ("PERMXX", "permeability")):
-        loaded = _load_grid(file, request, lower, upper)
-        tensor = Tensor.diagonal(*[loaded.grid] * loaded.grid.values.ndim)
-        return LoadedTensor(tensor, loaded.notices, loaded.thickness)
-    leading = file.read(first, request)
-    placement = place(leading, request, lower, upper)
+    xx_name = array_names.tensor_entry_array(file.names, 0, 0)
+    # An upscaled model offers its dataset `permeability` entry by entry, so there that key means all of them.
+    key_means_all_entries = request.key == "permeability" and xx_name == "PERMXX"
+    if xx_name is not None and (request.key is None or key_means_all_entries):
+        return _load_tensor_entries(file, xx_name, request, corners)
+    loaded = _load_grid(file, request, corners)
+    diagonal = [loaded.grid] * loaded.grid.values.ndim
+    return LoadedTensor(Tensor.diagonal(*diagonal), loaded.notices, loaded.thickness)
+
+
+def _load_tensor_entries(
+    file: GridFile, xx_name: str, request: GridRequest, corners: MeshCorners | None
+) -> LoadedTensor:
+    """A tensor with an array for each entry.
+
+    The array `xx_name`, the permeability along x, places them all. It also stands in for a missing diagonal entry.
+    """
+    xx_voxels = file.read(xx_name, request)
+    placement = place_voxels(xx_voxels, request, corners)
     dim = len(placement.axes)
-    if leading.dim is not None and leading.dim < dim:
+    if xx_voxels.dim is not None and xx_voxels.dim < dim:
         raise InputError(f"{request.path}: the model is 2D, but the mesh is 3D. Use a 2D mesh.")
-    notices = [*leading.notices, *placement.notices]
-    grids: list[Grid] = []
-    zero: Field = Constant(0.0)
-    entries = [[zero] * dim for _ in range(dim)]
-    for row, column in zip(*np.triu_indices(dim), strict=True):
-        i, j = placement.axes[row], placement.axes[column]
-        name = _entry_name(file, i, j)
-        if name is None and i == j:
-            name = first
-            notices.append(f"{request.path}: there is no permeability along {'xyz'[i]}, so {first} is used for it.")
+
+    notices = [*xx_voxels.notices, *placement.notices]
+    distinct_grids: list[Grid] = []
+    entries: dict[tuple[int, int], Grid] = {}
+    for row, column in combinations_with_replacement(range(dim), 2):
+        is_diagonal = row == column
+        name = array_names.tensor_entry_array(file.names, placement.axes[row], placement.axes[column])
+        if name is None and is_diagonal:
+            name = xx_name
+            letter = "xyz"[placement.axes[row]]
+            notices.append(f"{request.path}: there is no permeability along {letter}, so {xx_name} is used for it.")
         if name is None:
             continue
-        voxels = leading if name == first else file.read(name, request)
-        if voxels.values.shape != leading.values.shape:
-            raise InputError(f"{request.path}: {name} and {first} differ in shape. Save them alike.")
-        values, found = clean(name, "permeability" if i == j else "off-diagonal", voxels, placement, request)
-        if i == j or values.any():
-            grid = next((grid for grid in grids if np.array_equal(grid.values, values)), None)
-            if grid is None:
-                grids.append(grid := Grid(values, placement.edges))
-                notices += [*voxels.notices, *found]
-            entries[row][column] = entries[column][row] = grid
-    return LoadedTensor(Tensor(tuple(map(tuple, entries))), tuple(dict.fromkeys(notices)), placement.thickness)
+
+        voxels = xx_voxels if name == xx_name else file.read(name, request)
+        if voxels.values.shape != xx_voxels.values.shape:
+            raise InputError(f"{request.path}: {name} and {xx_name} differ in shape. Save them alike.")
+        kind: PropertyKind = "permeability" if is_diagonal else "off-diagonal"
+        values, value_notices = field_values(name, kind, voxels, placement, request)
+        if not is_diagonal and not values.any():
+            continue
+
+        # Entries with equal values share one grid, which is then stored and evaluated once.
+        grid = next((grid for grid in distinct_grids if np.array_equal(grid.values, values)), None)
+        if grid is None:
+            grid = Grid(values, placement.edges)
+            distinct_grids.append(grid)
+            notices += [*voxels.notices, *value_notices]
+        entries[row, column] = grid
+
+    distinct_notices = tuple(dict.fromkeys(notices))
+    return LoadedTensor(_symmetric_tensor(entries, dim), distinct_notices, placement.thickness)
 
 
-def _entry_name(file: GridFile, i: int, j: int) -> str | None:
-    a, b = "xyz"[i], "xyz"[j]
-    endings = (a, a + a) if i == j else (a + b, b + a)
-    return _find(file, *(stem + ending for stem in ("perm", "k", "perm_", "k_") for ending in endings))
-
-
-def _find(file: GridFile, *wanted: str) -> str | None:
-    """The first of the wanted names that the file holds: as it is spelt, else in any case and any HDF5 group."""
-    for name in wanted:
-        if name.lstrip("/") in file.names:
-            return name.lstrip("/")
-        alike = [own for own in file.names if name.lower() in (own.lower(), own.lower().rpartition("/")[2])]
-        if len(alike) == 1:
-            return alike[0]
-    return None
-
-
-def _choose(file: GridFile, request: GridRequest) -> str:
-    wanted = request.key or request.default_key or ""
-    if request.key is not None:
-        name = _find(file, wanted)
-    elif wanted in ("PERMX", "PERMY", "PERMZ"):
-        axis = "XYZ".index(wanted[-1])
-        name = _entry_name(file, axis, axis) or _find(file, "PERM", *_ALIASES["PERM"])
-    else:
-        name = _find(file, wanted, *_ALIASES.get(wanted, ()))
-    arrays = [own for own in file.names if own.lower() != "actnum"]
-    if name is None and request.key is None and len(arrays) == 1 and not (wanted and _is_known(arrays[0])):
-        name = arrays[0]
-    if name is None:
-        near = get_close_matches(wanted.upper(), [own.upper() for own in file.names], 1, 0.75)
-        held = ", ".join(file.names[:30]) or "no array"
-        raise MissingArray(
-            f"{request.path}: {f'there is no {wanted}' if wanted else 'no array is named'}; the file holds {held}. "
-            + (f"Did you mean {_find(file, near[0])}?" if near and request.key else "Name one with `key`.")
-        )
-    return name
-
-
-def _is_known(name: str) -> bool:
-    """Whether the name says which property this is, so that the array must not stand in for another."""
-    return name.upper().startswith(("PERM", "PORO", "SATNUM", "NTG")) or name.lower() in ("phi", "kx", "ky", "kz")
-
-
-def _kind(name: str, request: GridRequest) -> Kind:
-    role = (request.default_key or name).upper()
-    if role.startswith("PERM"):
-        endings = {role[-2:], name.upper()[-2:]}
-        return "off-diagonal" if endings & {"XY", "YX", "XZ", "ZX", "YZ", "ZY"} else "permeability"
-    return "porosity" if role in ("PORO", "POROSITY") else "other"
+def _symmetric_tensor(upper_triangle: dict[tuple[int, int], Grid], dim: int) -> Tensor:
+    """The tensor that has these entries, by row and column, and their mirror images. The others are 0."""
+    zero: Field = Constant(0.0)
+    rows = [[zero] * dim for _ in range(dim)]
+    for (row, column), grid in upper_triangle.items():
+        rows[row][column] = grid
+        rows[column][row] = grid
+    return Tensor(tuple(map(tuple, rows)))

@@ -1,106 +1,82 @@
 """What a user asks of a grid file, and what the reader of each format hands back."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Flags, Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.readers.limits import check_voxels
+
+StoredArray = NDArray[Any]
+"""Real numbers in the type that the file has: floats, integers or flags of any size."""
 
 
 @dataclass(frozen=True)
 class GridRequest:
-    """`scale` is the factor from the file's unit to SI. `minimum`, `origin` and `size` are in SI."""
+    """Which array of which file is wanted, and how it is to be read. `docs/input-files.md` has the conventions."""
 
     path: Path
     key: str | None = None
+    """The array's name, if the user gives one."""
     default_key: str | None = None
+    """The Eclipse keyword of the wanted property, such as PORO. It finds the array without a `key`, and it decides
+    which values are possible."""
     scale: float | None = None
+    """The factor from the file's unit to SI. It overrides the format's own."""
     shape: tuple[int, ...] | None = None
+    """The number of cells along each of the `axes`, for a file that does not say."""
     axes: str | None = None
+    """The array's axes from the slowest to the fastest, such as "zyx"."""
     layers: tuple[int, int] | None = None
+    """The first and the last layer to keep, counted from 1 at the top."""
     minimum: float | None = None
+    """Lower values of active cells are raised to this one, which is in SI."""
     origin: tuple[float, ...] | None = None
+    """The grid's lowest corner, in m, where it is not that of the mesh."""
     size: tuple[float, ...] | None = None
+    """The grid's length along each axis, in m, where it is not that of the mesh."""
 
 
 @dataclass(frozen=True, eq=False)
 class Voxels:
-    """One array of a file, indexed (i, j, k) with k = 0 on top. NaN stands for no value."""
+    """One array of a file, in the file's own unit. The indices i, j and k go with the axes x, y and z."""
 
-    values: NDArray[Any]
+    values: StoredArray
+    """(nx, ny, nz), with layer k = 0 on top. NaN stands for no value."""
     active: Flags | None = None
+    """(nx, ny, nz), or None if every cell is active."""
     widths: tuple[Floats | None, ...] = (None, None, None)
-    """The file's own cell sizes along i, j and k, in metres."""
+    """The cells' sizes along i, j and k, in m. Each is None if the file does not give it."""
     backward: tuple[bool, ...] = (False, False, True)
-    """Whether each index runs against its axis."""
+    """Whether each index runs against its axis. As a rule k does, because z points up."""
     scale: float | None = None
     """The factor to SI, where the file or its format fixes the unit."""
     dim: int | None = None
-    """The dimension, where the file states it."""
+    """2 or 3, where the file states its dimension."""
     notices: tuple[str, ...] = ()
+    """What the reader has assumed or changed."""
 
 
 class GridFile(Protocol):
+    """An opened grid file of any format."""
+
     @property
     def names(self) -> tuple[str, ...]:
         """The arrays that the file offers."""
 
-    def read(self, name: str, request: GridRequest) -> Voxels: ...
+    def read(self, name: str, request: GridRequest) -> Voxels:
+        """The array of that name, which is one of `names`, arranged by the request's `shape` and `axes`."""
 
 
 def checked_axes(request: GridRequest, count: int) -> str:
-    """The letters for an array with `count` axes."""
+    """The letter of each axis of an array that has `count` axes: those of the request, or else x, y, z."""
     axes = (request.axes or "xyz"[:count]).lower()
-    if len(axes) != count or len(set(axes)) != count or not set(axes) <= set("xyz"):
+    letters = set(axes)
+    if len(axes) != count or len(letters) != count or not letters <= set("xyz"):
         raise InputError(
             f"{request.path}: axes = {axes!r} does not fit {count} axes. "
             'Name each once with x, y or z, as in "zyx" or "yx".'
         )
     return axes
-
-
-def arrange(array: NDArray[Any], request: GridRequest) -> tuple[NDArray[Any], tuple[str, ...]]:
-    """A plain array as (i, j, k), by the request's `shape` and `axes`, and a notice if an order was assumed."""
-    notices: tuple[str, ...] = ()
-    if request.shape is not None and array.shape != tuple(request.shape):
-        shape = tuple(request.shape)
-        _check_reshape(array.shape, shape, request.path)
-        is_list = array.squeeze().ndim < sum(n > 1 for n in shape)
-        array = array.reshape(shape, order="F" if is_list and request.axes is None else "C")
-        if is_list and request.axes is None:
-            notices = (f"{request.path}: the values are taken with x running fastest. Give `axes` for another order.",)
-    if array.ndim > 3:
-        raise InputError(f"{request.path}: an array of shape {array.shape} is no grid. Give one value for each cell.")
-    if array.ndim == 1 and request.shape is None and request.axes is None:
-        raise InputError(f"{request.path}: {array.size:,} values stand in one list. Give `shape`, the grid's cells.")
-    axes = checked_axes(request, array.ndim)
-    axes += "".join(letter for letter in "xyz" if letter not in axes)
-    return array[(..., *[None] * (3 - array.ndim))].transpose([axes.index(letter) for letter in "xyz"]), notices
-
-
-def _check_reshape(found: tuple[int, ...], shape: tuple[int, ...], path: Path) -> None:
-    check_voxels(shape, path)
-    if math.prod(found) != math.prod(shape):
-        raise InputError(
-            f"{path}: holds {math.prod(found):,} values, but shape = {list(shape)} needs {math.prod(shape):,}. "
-            "Correct `shape` or the file."
-        )
-    own, asked = ([n for n in lengths if n > 1] for lengths in (found, shape))
-    if len(own) >= len(asked) and own != asked:
-        raise InputError(
-            f"{path}: the array has shape {list(found)}, not {list(shape)}. "
-            "Leave `shape` out, and name the array's axes in `axes`."
-        )
-
-
-def check_numeric(shape: tuple[int, ...], dtype: np.dtype[Any], place: str) -> None:
-    """To be called on an array's header, before its data take any memory."""
-    if dtype.kind not in "biuf":
-        raise InputError(f"{place}: holds values of type {dtype}. Save real numbers.")
-    check_voxels(shape, place)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from hmmpetsc.errors import InputError
-from hmmpetsc.readers.sheet import read_sheet
+from hmmpetsc.readers.sheets.read import read_sheet
 from tests.readers.support import write
 
 
@@ -41,6 +41,7 @@ def test_a_sheet_as_people_save_it(tmp_path, text):
         ("0.1,0.2,residual\n0.3,0.4", "line 1: 'residual' is not a number"),
         ("a,b\n10%,0.5", "percent"),
         ("a,b\n", "no row of numbers"),
+        ("sep=;\na;b;c\n#;1;2", "no row of numbers"),
     ],
 )
 def test_doubt_is_named(tmp_path, text, message):

@@ -1,0 +1,45 @@
+"""Reading a CSV file into a `Sheet`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.readers.sheets.cells import find_separator
+from hmmpetsc.readers.sheets.header import read_header
+from hmmpetsc.readers.sheets.lines import check_no_row_in_head, no_rows_error, read_lines
+from hmmpetsc.readers.sheets.values import read_values
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The numbers of a CSV file, and what its header says of them."""
+
+    values: Floats
+    """(rows, columns). An empty cell is NaN, and a cell in a column of text is infinite."""
+    line_numbers: Ints
+    """(rows,): where each row stands in the file, counted from 1."""
+    names: tuple[str, ...] | None
+    """The name of each column, in lower case and without its unit, or None if there is no header."""
+    units: tuple[str, ...]
+    """The unit of each column, from brackets behind its name or from a row of units. It may be empty."""
+    is_ragged: bool
+    """Whether some lines have fewer cells than others."""
+
+
+def read_sheet(path: Path) -> Sheet:
+    """The table in a CSV file, without the columns that are empty."""
+    lines = read_lines(path)
+    separator = lines.declared_separator or find_separator(path, lines.head, lines.rows, lines.row_line_numbers[0])
+    values, is_ragged = read_values(lines, separator)
+
+    columns = np.flatnonzero(~np.isnan(values).all(axis=0))
+    if len(columns) == 0:
+        raise no_rows_error(path)
+    header = read_header(lines.head, separator, columns)
+    check_no_row_in_head(lines, separator, len(columns))
+    if header.names is None:
+        # Without names a column is known by its position alone, so an empty one between others keeps its place.
+        columns = np.arange(columns[0], columns[-1] + 1)
+    return Sheet(values[:, columns], lines.row_line_numbers, header.names, header.units, is_ragged)
