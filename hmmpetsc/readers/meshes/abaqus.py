@@ -1,31 +1,41 @@
-"""Abaqus input files. meshio's reader puts sets on the wrong blocks, and knows few of the element types."""
+"""The mesh in an Abaqus input file. meshio's reader puts sets on the wrong blocks, and knows few element types.
+
+Abaqus knows each node and element by a label, a number that the file chooses freely. Sets and surfaces list labels.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers import limits
+from hmmpetsc.readers.meshes.abaqus_cards import AbaqusCard, read_cards
 from hmmpetsc.readers.meshes.raw import Block, RawMesh
-from hmmpetsc.readers.text import excerpt, read_text
+from hmmpetsc.readers.text import excerpt
 
-# A family of element types, with its count of nodes, and the shape that each count stands for.
-_FAMILIES = (
-    (r"[A-Z]*3D(\d+)", {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}),
-    (r"[A-Z]*3D(\d+)", dict.fromkeys((8, 20, 27), "hexahedron")),
-    (
-        r"(?:CP[ES]G?|D?CAX|[A-Z]*2D|D?S|STRI|[MR]3D)(\d)",
-        {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"},
-    ),
-)
-_LINES = {r"T[23]D2|B[23][13]|R2D2": 2, r"T[23]D3|B[23]2": 3}
-# Abaqus' S1, S2, ... as positions in `raw.SIDES`.
-_SIDES = {
+# The name of a solid or flat element type, such as C3D8R or CPS4, holds its number of nodes, which tells its shape.
+_SOLID_TYPE = re.compile(r"(?![MR]3D)[A-Z]*3D(?P<nodes>\d+)")
+_SOLID_SHAPES = {
+    4: "tetra",
+    10: "tetra",
+    5: "pyramid",
+    6: "wedge",
+    15: "wedge",
+    8: "hexahedron",
+    20: "hexahedron",
+    27: "hexahedron",
+}
+_FLAT_TYPE = re.compile(r"(?:CP[ES]G?|D?CAX|[A-Z]*2D|D?S|STRI|[MR]3D)(?P<nodes>\d)")
+_FLAT_SHAPES = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
+# Trusses, beams and rigid links, by their number of nodes.
+_LINE_TYPES = {2: re.compile(r"T[23]D2|B[23][13]|R2D2"), 3: re.compile(r"T[23]D3|B[23]2")}
+
+# Which of the sides in `raw.SHAPES` Abaqus calls S1, S2, and so on.
+_SIDE_NUMBERS = {
     "triangle": (0, 1, 2),
     "quad": (0, 1, 2, 3),
     "tetra": (3, 0, 1, 2),
@@ -33,114 +43,198 @@ _SIDES = {
     "wedge": (3, 4, 0, 1, 2),
     "hexahedron": (4, 5, 0, 1, 2, 3),
 }
-_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+_SURFACE_LINE = re.compile(r"^\s*(?P<elements>[^,\n]+),\s*S(?P<side>\d)", re.IGNORECASE | re.MULTILINE)
+_KEYWORDS_THAT_GENERATE = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
+
+_Sets = dict[str, list[Ints]]
+"""The labels in each set, by its name. Every card that names a set adds an array to it."""
+
+
+class _Elements(NamedTuple):
+    """The elements of one card."""
+
+    shape: str
+    labels: Ints
+    """(elements,)."""
+    node_labels: Ints
+    """(elements, nodes of each)."""
+
+
+class _Surface(NamedTuple):
+    """One line of a surface: the same side of some elements."""
+
+    name: str
+    element_labels: Ints
+    side: int
+    """0 for S1, and so on."""
 
 
 def read_abaqus(path: Path) -> RawMesh:
+    """The mesh in an Abaqus file of one part. Its element sets, node sets and surfaces become groups."""
     model = _Model()
-    for keyword, options, body in _cards(path, path.parent, []):
-        model.take(keyword, options, body)
-    return model.mesh()
+    for card in read_cards(path):
+        model.add_card(card)
+    return model.raw_mesh()
 
 
-def _cards(path: Path, folder: Path, included: list[Path]) -> Iterator[tuple[str, dict[str, str], str]]:
-    text = re.sub(r"\n[ \t]*\*\*[^\n]*", "", "\n" + read_text(path))
-    for card in re.split(r"\n[ \t]*\*", text)[1:]:
-        line, _, body = card.partition("\n")
-        keyword, *words = (word.strip() for word in line.split(","))
-        options = {key.strip().upper(): value.strip('" ') for key, _, value in (word.partition("=") for word in words)}
-        if "INPUT" not in options:
-            yield keyword.upper(), options, body
-        elif keyword.upper() != "INCLUDE":
-            yield keyword.upper(), options, read_text(folder / options["INPUT"])
-        elif (other := folder / options["INPUT"]) in included or len(included) >= 8 * limits.INCLUDE_DEPTH:
-            raise InputError(f"*INCLUDE of {other.name} is repeated, or one too many. Include each file once.")
-        else:
-            included.append(other)
-            yield from _cards(other, folder, included)
-
-
-def _shape(name: str) -> tuple[str, int]:
-    for pattern, count in _LINES.items():
-        if re.match(pattern, name):
-            return "line", count
-    for pattern, shapes in _FAMILIES[2:] if name.startswith(("M3D", "R3D")) else _FAMILIES:
-        if (match := re.match(pattern, name)) and int(match[1]) in shapes:
-            return shapes[int(match[1])], int(match[1])
-    raise InputError(f"the element type {excerpt(name)} is not supported. Use plain continuum elements.")
-
-
-def _words(body: str) -> list[str]:
-    return body.replace(",", " ").split()
-
-
-@dataclass
 class _Model:
-    nodes: list[Floats] = field(default_factory=list)
-    elements: list[tuple[str, Ints]] = field(default_factory=list)
-    """Each row begins with the element's own number, as does each of `nodes`."""
-    sets: dict[str, dict[str, list[Ints]]] = field(default_factory=lambda: defaultdict(lambda: defaultdict(list)))
-    surfaces: list[tuple[str, Ints, int]] = field(default_factory=list)
-    instances: int = 0
+    """What the cards so far have defined."""
 
-    def take(self, keyword: str, options: dict[str, str], body: str) -> None:
-        self.instances += keyword == "INSTANCE"
-        if keyword in _GENERATORS or (keyword in ("INSTANCE", "SYSTEM") and body.strip()) or self.instances > 1:
-            raise InputError(f"*{keyword} makes or moves nodes, which is not supported. Write the model without parts.")
-        if keyword == "NODE" and body.strip():
-            self.nodes.append(np.loadtxt(body.replace(",", " ").split("\n"), ndmin=2)[:, :4])
-            self._add("NSET", options, self.nodes[-1][:, 0].astype(np.int64))
-        elif keyword == "ELEMENT":
-            shape, count = _shape(options.get("TYPE", "").upper())
-            rows = np.array(_words(body), dtype=np.int64).reshape(-1, count + 1)
-            self.elements.append((shape, rows[:, [0, 1, -1]] if shape == "line" else rows))
-            self._add("ELSET", options, rows[:, 0])
-        elif keyword in ("NSET", "ELSET"):
-            self._add(keyword, options, _generated(body) if "GENERATE" in options else self._members(keyword, body))
-        elif keyword == "SURFACE":
-            for members, side in re.findall(r"(?im)^\s*([^,\n]+),\s*S(\d)", body):
-                self.surfaces.append((options["NAME"], self._members("ELSET", members), int(side) - 1))
+    def __init__(self) -> None:
+        self._node_labels: list[Ints] = []
+        self._coordinates: list[Floats] = []
+        self._elements: list[_Elements] = []
+        self._surfaces: list[_Surface] = []
+        self._node_sets: _Sets = defaultdict(list)
+        self._element_sets: _Sets = defaultdict(list)
+        self._has_instance = False
 
-    def mesh(self) -> RawMesh:
-        if not self.nodes:
+    def add_card(self, card: AbaqusCard) -> None:
+        """Take in what a card says of the mesh. Cards on materials, loads and the like are passed over."""
+        self._check_supported(card)
+        if card.keyword == "INSTANCE":
+            self._has_instance = True
+        elif card.keyword == "NODE" and card.data.strip():
+            self._add_nodes(card)
+        elif card.keyword == "ELEMENT":
+            self._add_elements(card)
+        elif card.keyword == "NSET":
+            _add_to_set(self._node_sets, card, "NSET", _labels_of_set_card(card, self._node_sets))
+        elif card.keyword == "ELSET":
+            _add_to_set(self._element_sets, card, "ELSET", _labels_of_set_card(card, self._element_sets))
+        elif card.keyword == "SURFACE":
+            self._add_surface(card)
+
+    def raw_mesh(self) -> RawMesh:
+        """The mesh so far, with its nodes in the order of their labels."""
+        if not self._node_labels:
             raise InputError("there is no *NODE in this file. Export the mesh again.")
-        table = np.concatenate(self.nodes)
-        numbers, first = np.unique(table[:, 0].astype(np.int64), return_index=True)
-        if len(numbers) < len(table):
+        coordinates = np.concatenate(self._coordinates)
+        node_labels, order = np.unique(np.concatenate(self._node_labels), return_index=True)
+        if len(node_labels) < len(coordinates):
             raise InputError("node numbers repeat, as in a model of several parts. Write the model without parts.")
 
-        def rows_of(nodes: Ints) -> Ints:
-            return np.where(np.isin(nodes, numbers), np.searchsorted(numbers, nodes), -1)
-
-        cell_sets = {name: np.concatenate(parts) for name, parts in self.sets["ELSET"].items() if name[:1] != "_"}
+        # The sets that Abaqus makes for its own use begin with an underscore.
+        element_sets = {
+            name: np.concatenate(labels) for name, labels in self._element_sets.items() if not name.startswith("_")
+        }
         blocks = []
-        for shape, rows in self.elements:
-            groups = {name: np.flatnonzero(np.isin(rows[:, 0], members)) for name, members in cell_sets.items()}
-            blocks.append(block := Block(shape, rows_of(rows[:, 1:]), groups))
-            for name, members, side in self.surfaces:
-                if len(found := np.flatnonzero(np.isin(rows[:, 0], members))) and shape in _SIDES:
-                    blocks.append(block.side(_SIDES[shape][side], found, {name: np.arange(len(found))}))
-        node_sets = {name: rows_of(np.concatenate(parts)) for name, parts in self.sets["NSET"].items()}
-        return RawMesh(table[first, 1:], blocks, node_sets)
+        for elements in self._elements:
+            groups = {name: _rows_in_set(elements, labels) for name, labels in element_sets.items()}
+            block = Block(elements.shape, _positions(elements.node_labels, node_labels), groups)
+            blocks += [block, *self._surface_blocks(elements, block)]
+        node_sets = {name: _positions(np.concatenate(labels), node_labels) for name, labels in self._node_sets.items()}
+        return RawMesh(coordinates[order], blocks, node_sets)
 
-    def _add(self, kind: str, options: dict[str, str], members: Ints) -> None:
-        if kind in options:
-            self.sets[kind][options[kind]].append(members)
+    def _check_supported(self, card: AbaqusCard) -> None:
+        makes_nodes = card.keyword in _KEYWORDS_THAT_GENERATE
+        copies_part = card.keyword == "INSTANCE" and self._has_instance
+        moves_nodes = card.keyword in ("INSTANCE", "SYSTEM") and card.data.strip()
+        if makes_nodes or copies_part or moves_nodes:
+            raise InputError(
+                f"*{card.keyword} makes or moves nodes, which is not supported. Write the model without parts."
+            )
 
-    def _members(self, kind: str, body: str) -> Ints:
-        """Numbers, and the names of earlier sets in any case."""
-        words = [word for word in (word.strip('" \t') for word in re.split(r"[,\n]", body)) if word]
-        parts: list[Ints] = [np.array([word for word in words if word.isdecimal()], dtype=np.int64)]
-        known = {name.upper(): members for name, members in self.sets[kind].items()}
-        for name in {word.upper().rpartition(".")[2] for word in words if not word.isdecimal()}:
-            if name not in known and not name.isdecimal():
-                raise InputError(f"the set {excerpt(name)} is used before it is defined. Define it first.")
-            parts += known.get(name) or [np.array([int(name)])]
-        return np.unique(np.concatenate(parts))
+    def _add_nodes(self, card: AbaqusCard) -> None:
+        # A line has the node's label, up to three coordinates, and perhaps a normal.
+        table = np.loadtxt(card.data.replace(",", " ").split("\n"), ndmin=2)
+        labels = table[:, 0].astype(np.int64)
+        self._node_labels.append(labels)
+        self._coordinates.append(table[:, 1:4])
+        _add_to_set(self._node_sets, card, "NSET", labels)
+
+    def _add_elements(self, card: AbaqusCard) -> None:
+        # An element has its label and then its nodes, which may run on over several lines.
+        shape, node_count = _shape_and_node_count(card.options.get("TYPE", "").upper())
+        table = np.array(_words(card.data), dtype=np.int64).reshape(-1, 1 + node_count)
+        labels = table[:, 0]
+        node_labels = table[:, 1:]
+        if shape == "line":
+            node_labels = node_labels[:, [0, -1]]  # A line's middle node stands between its ends.
+        self._elements.append(_Elements(shape, labels, node_labels))
+        _add_to_set(self._element_sets, card, "ELSET", labels)
+
+    def _add_surface(self, card: AbaqusCard) -> None:
+        for line in _SURFACE_LINE.finditer(card.data):
+            name = card.options["NAME"]
+            labels = _listed_labels(line["elements"], self._element_sets)
+            self._surfaces.append(_Surface(name, labels, side=int(line["side"]) - 1))
+
+    def _surface_blocks(self, elements: _Elements, block: Block) -> list[Block]:
+        """The sides of these elements that are in a surface, as elements of their own."""
+        if elements.shape not in _SIDE_NUMBERS:
+            return []
+        blocks = []
+        for surface in self._surfaces:
+            rows = _rows_in_set(elements, surface.element_labels)
+            if len(rows):
+                side = _SIDE_NUMBERS[elements.shape][surface.side]
+                blocks.append(block.side_elements(side, rows, [surface.name]))
+        return blocks
 
 
-def _generated(body: str) -> Ints:
-    ranges = [[*map(int, _words(line)), 1][:3] for line in body.split("\n") if line.strip()]
-    if sum(len(range(first, last + 1, step)) for first, last, step in ranges) > limits.MESH_CELLS:
+def _shape_and_node_count(element_type: str) -> tuple[str, int]:
+    for node_count, pattern in _LINE_TYPES.items():
+        if pattern.match(element_type):
+            return "line", node_count
+    for pattern, shapes in ((_SOLID_TYPE, _SOLID_SHAPES), (_FLAT_TYPE, _FLAT_SHAPES)):
+        match = pattern.match(element_type)
+        if match and int(match["nodes"]) in shapes:
+            node_count = int(match["nodes"])
+            return shapes[node_count], node_count
+    raise InputError(f"the element type {excerpt(element_type)} is not supported. Use plain continuum elements.")
+
+
+def _add_to_set(sets: _Sets, card: AbaqusCard, option: str, labels: Ints) -> None:
+    """Add the labels to the set that an option of the card names, if the card has that option."""
+    if option in card.options:
+        sets[card.options[option]].append(labels)
+
+
+def _labels_of_set_card(card: AbaqusCard, earlier_sets: _Sets) -> Ints:
+    if "GENERATE" in card.options:
+        return _generated_labels(card.data)
+    return _listed_labels(card.data, earlier_sets)
+
+
+def _generated_labels(data: str) -> Ints:
+    """The labels in ranges. Each line has the first label, the last, and perhaps a step."""
+    ranges = []
+    for line in data.split("\n"):
+        if line.strip():
+            first, last, *rest = (int(word) for word in _words(line))
+            step = rest[0] if rest else 1
+            ranges.append(range(first, last + 1, step))
+    if sum(len(labels) for labels in ranges) > limits.MESH_CELLS:
         raise InputError(f"a generated set is past the limit of {limits.MESH_CELLS:,} members. Correct its range.")
-    return np.concatenate([np.arange(first, last + 1, step) for first, last, step in ranges])
+    return np.concatenate([np.arange(labels.start, labels.stop, labels.step) for labels in ranges])
+
+
+def _listed_labels(data: str, earlier_sets: _Sets) -> Ints:
+    """The labels in a list, rising. An entry is a label, or the name of an earlier set in any case."""
+    entries = [entry.strip('" \t') for entry in re.split(r"[,\n]", data)]
+    pieces: list[Ints] = [np.array([entry for entry in entries if entry.isdecimal()], dtype=np.int64)]
+    sets_by_upper_name = {name.upper(): labels for name, labels in earlier_sets.items()}
+    other_entries = [entry for entry in entries if entry and not entry.isdecimal()]
+    # The name of the instance may stand before a set's name or a label, as in Part-1.Clay or Part-1.7.
+    for name in dict.fromkeys(entry.upper().rpartition(".")[-1] for entry in other_entries):
+        if name in sets_by_upper_name:
+            pieces += sets_by_upper_name[name]
+        elif name.isdecimal():
+            pieces.append(np.array([int(name)]))
+        else:
+            raise InputError(f"the set {excerpt(name)} is used before it is defined. Define it first.")
+    return np.unique(np.concatenate(pieces))
+
+
+def _words(data: str) -> list[str]:
+    return data.replace(",", " ").split()
+
+
+def _rows_in_set(elements: _Elements, labels: Ints) -> Ints:
+    return np.flatnonzero(np.isin(elements.labels, labels))
+
+
+def _positions(labels: Ints, sorted_labels: Ints) -> Ints:
+    """Where each of the labels stands among the sorted ones, or −1 if it is not there."""
+    return np.where(np.isin(labels, sorted_labels), np.searchsorted(sorted_labels, labels), -1)

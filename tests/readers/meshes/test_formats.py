@@ -90,6 +90,27 @@ def test_a_wrong_count_drops_no_cells(tmp_path, count, message):
         read_mesh(tmp_path / "a.msh")
 
 
+def test_a_wedge_of_second_order_is_read_and_meshio_is_left_as_it_was(tmp_path):
+    from meshio._mesh import topological_dimension
+
+    corners = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (0, 1))])
+    edges = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 4), (2, 5), (3, 4), (3, 5), (4, 5)]
+    points = np.vstack([corners, corners[edges].mean(axis=1)])
+    nodes = "".join(f"{n} {x} {y} {z}\n" for n, (x, y, z) in enumerate(points, 1))
+    wedge = "1 18 2 0 1 " + " ".join(map(str, range(1, 16)))
+    (tmp_path / "wedge.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n15\n{nodes}$EndNodes\n$Elements\n1\n{wedge}\n$EndElements\n"
+    )
+    (tmp_path / "damaged.vtu").write_text("no mesh\n")
+    before = dict(topological_dimension)
+    mesh = read_mesh(tmp_path / "wedge.msh")
+    assert volume(mesh) == pytest.approx(0.5)
+    assert "reduced to their corners" in mesh.notices[0]
+    with pytest.raises(InputError):
+        read_mesh(tmp_path / "damaged.vtu")
+    assert topological_dimension == before
+
+
 def test_meshio_is_imported_only_to_read():
     program = "import sys, hmmpetsc.readers.meshes.read, hmmpetsc.readers.grids.read\n"
     program += "print({'meshio', 'h5py'} & set(sys.modules))"

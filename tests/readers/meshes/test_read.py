@@ -83,7 +83,9 @@ def test_a_dart_is_cut_through_its_notch(tmp_path):
     ("extra", "cells", "message"),
     [
         ([0.5, 0.5, 0.2], [[0, 1, 4], [1, 3, 4], [3, 2, 4], [2, 0, 4]], r"near \(0.5, 0.5, 0.2\).*curved surface"),
-        ([0.5, 0, 0], [[0, 1, 2], [0, 4, 2]], r"near \(0.5, 0\): a cell has no area"),
+        ([0.5, 0, 0], [[0, 1, 2], [0, 4, 2]], r"near \(0.5, 0\): a cell has no area\. Remove it"),
+        ([0.5, 0, 0], [[0, 1, 3], [0, 4, 2], [0, 1, 1]], "a cell has no area. There are 2 such cells"),
+        ([0.8, 0.8, 0], [[0, 1, 2], [1, 2, 3], [1, 2, 4]], r"near \(0.5, 0.5\): cells overlap"),
         ([0.5, 0.5, 0], [[0, 1, 2], [1, 4, 3], [4, 2, 3]], "hanging node"),
         ([0.2, 0.2, 0], [[0, 1, 2], [1, 2, 4]], "overlap"),
         ([np.nan, 0, 0], [[0, 1, 4]], "not finite"),
@@ -93,6 +95,12 @@ def test_a_dart_is_cut_through_its_notch(tmp_path):
 def test_a_broken_mesh_is_refused_with_cause_and_place(tmp_path, extra, cells, message):
     with pytest.raises(InputError, match=f"mesh.vtu: .*{message}"):
         imported(tmp_path, np.vstack([bricks(1, 1)[0], extra]), {"triangle": cells})
+
+
+def test_a_hanging_node_between_solids_is_refused(tmp_path):
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, -1], [0.5, 0.5, 0]])
+    with pytest.raises(InputError, match="hanging node"):
+        imported(tmp_path, points, {"tetra": [[0, 1, 2, 3], [0, 1, 5, 4], [0, 5, 2, 4]]})
 
 
 def test_ranges_of_cells_are_compact(tmp_path):
