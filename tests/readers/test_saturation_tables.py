@@ -29,6 +29,14 @@ def test_forms_of_one_table(tmp_path, name, text, table):
     assert read_capillary_pressure(path, table, 1e5).pressure == pytest.approx((3e5, 2e5, 0))
 
 
+def test_empty_columns_keep_their_place_without_a_header(tmp_path):
+    path = write(tmp_path, "[%],,,[kPa]\n20,,,3\n80,,,0", "a.csv")
+    curve = read_capillary_pressure(path)
+    assert (curve.saturation, curve.pressure) == ((0.2, 0.8), (3000, 0))
+    with pytest.raises(InputError, match="krw is missing"):
+        read_relative_permeability(path)
+
+
 def test_the_unit_of_pressure_is_never_guessed(tmp_path):
     deck = write(tmp_path, f"RUNSPEC\nFIELD\nPROPS\nSWOF\n{ROWS}/", "a.DATA")
     assert read_capillary_pressure(deck).pressure[0] == pytest.approx(3 * 6894.757)

@@ -29,7 +29,7 @@ class Sheet:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """The table in a CSV file, without the columns that are empty."""
+    """The table in a CSV file, without its empty columns, except those between others in a table that has no names."""
     lines = read_lines(path)
     separator = lines.declared_separator or find_separator(path, lines.head, lines.rows, lines.row_line_numbers[0])
     values, is_ragged = read_values(lines, separator)
@@ -39,7 +39,9 @@ def read_sheet(path: Path) -> Sheet:
         raise no_rows_error(path)
     header = read_header(lines.head, separator, columns)
     check_no_row_in_head(lines, separator, len(columns))
+    unit_of_column = dict(zip(columns, header.units, strict=True))
     if header.names is None:
         # Without names a column is known by its position alone, so an empty one between others keeps its place.
         columns = np.arange(columns[0], columns[-1] + 1)
-    return Sheet(values[:, columns], lines.row_line_numbers, header.names, header.units, is_ragged)
+    units = tuple(unit_of_column.get(column, "") for column in columns)
+    return Sheet(values[:, columns], lines.row_line_numbers, header.names, units, is_ragged)
