@@ -25,9 +25,9 @@ def requested_array(names: Sequence[str], request: GridRequest) -> str | None:
     if request.key is not None:
         return _first_present(names, [_wanted_name(request)])
     keyword = request.default_key or ""
-    name = _array_of_keyword(names, keyword)
-    if name is not None:
-        return name
+    found = _array_of_keyword(names, keyword)
+    if found is not None:
+        return found
     candidates = [name for name in names if name.lower() != "actnum"]
     if len(candidates) != 1:
         return None

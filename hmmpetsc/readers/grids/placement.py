@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.units import LENGTH, unit_factor
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers.grids.voxels import GridRequest, StoredArray, Voxels
 from hmmpetsc.readers.limits import shape_in_words
 
 _FILE_AXES = (0, 1, 2)
 _LAYER_AXIS = 2
-_FOOT = 0.3048
 
 _SIZE_TOLERANCE = 1e-3
 """Sizes that differ by less than this fraction are the same size, rounded by whoever typed them."""
@@ -176,7 +176,8 @@ def _length(
         raise InputError(f"{request.path}: {source} gives {length:g} m along {letter}. Give a positive size.")
     tolerance = _SIZE_TOLERANCE * length
     if own_length is not None and abs(own_length - length) > tolerance:
-        if abs(_FOOT * own_length - length) < tolerance:
+        length_if_in_feet = own_length * unit_factor("ft", LENGTH)
+        if abs(length_if_in_feet - length) < tolerance:
             remedy = "If the file is in feet, say so in it with GRIDUNIT."
         else:
             remedy = "Make them agree, or place the grid with `origin` and a `size` that is the file's."

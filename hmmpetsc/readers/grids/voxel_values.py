@@ -85,7 +85,7 @@ def _factor_to_si(name: str, kind: PropertyKind, voxels: Voxels, request: GridRe
 
 @dataclass(frozen=True, eq=False)
 class _SourceArray:
-    """Words the messages about an array's cells. The flags that pick the cells have the mesh's axes."""
+    """Makes the messages about an array's cells. The flags that pick the cells have the mesh's axes."""
 
     name: str
     voxels: Voxels

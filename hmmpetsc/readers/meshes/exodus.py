@@ -79,7 +79,8 @@ def _group_names(variables: _Variables, kind: str) -> Iterator[tuple[int, list[s
     padded_names = variables[f"{kind}_names"][:] if f"{kind}_names" in variables else []
     for index, number in enumerate(numbers):
         name = _unpadded(padded_names[index].tobytes()) if index < len(padded_names) else ""
-        yield index + 1, [str(number), name] if name else [str(number)]
+        names = [str(number), name] if name else [str(number)]
+        yield index + 1, names
 
 
 def _unpadded(name: bytes) -> str:

@@ -12,10 +12,10 @@ from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.readers.meshes.raw import error_near
 
-# A cell has no volume if its height is within this fraction of its size, plus that of the largest coordinate.
 _MIN_RELATIVE_HEIGHT = 1e-12
+"""A cell whose height is less than this fraction of its size has no volume."""
 _COORDINATE_ROUNDING = 4e-16
-
+"""Far from the origin, rounding alone gives a flat cell a height of this fraction of the largest coordinate."""
 _SAME_DIRECTION_TOLERANCE = 1e-7
 """Two unit vectors are the same if no component differs by as much as this."""
 _FACES_PER_HINGE = 4

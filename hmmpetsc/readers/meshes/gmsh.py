@@ -119,7 +119,10 @@ def _take_out_groups(path: Path, head: bytes) -> _GmshFile:
 def _text_for_meshio(path: Path) -> bytes:
     """A text file as UTF-8, in a form that meshio reads rightly."""
     # meshio counts lines, so there must be no empty ones.
-    data = (re.sub(r"\n\s+", "\n", read_text(path)).rstrip() + "\n").encode()
+    text = re.sub(r"\n\s+", "\n", read_text(path))
+    text = text.rstrip() + "\n"
+    data = text.encode()
+    del text  # The file may be large.
     if _NODES_OF_VERSION_4_0.search(data):
         # Gmsh writes version 4.0 as 4, which meshio takes for 4.1.
         data = data.replace(b"$MeshFormat\n4 ", b"$MeshFormat\n4.0 ", 1)

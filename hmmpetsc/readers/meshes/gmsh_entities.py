@@ -6,7 +6,7 @@ bounding box, a list of its physical groups and, unless it is a point, a list of
 
 import struct
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 EntityGroups = dict[tuple[int, int], Sequence[int]]
 """The tags of each entity's physical groups, by the entity's dimension and tag."""
@@ -72,19 +72,17 @@ class _BinaryNumbers:
         self._count_format = "=I" if count_bytes == 4 else "=Q"
 
     def next_count(self) -> int:
-        (count,) = struct.unpack(self._count_format, self._next_bytes(self._count_format))
+        (count,) = self._unpack(self._count_format)
         return count
 
     def next_tags(self, count: int) -> Sequence[int]:
-        layout = f"={count}i"
-        return struct.unpack(layout, self._next_bytes(layout))
+        return self._unpack(f"={count}i")
 
     def next_coordinates(self, count: int) -> Sequence[float]:
-        layout = f"={count}d"
-        return struct.unpack(layout, self._next_bytes(layout))
+        return self._unpack(f"={count}d")
 
-    def _next_bytes(self, layout: str) -> bytes:
-        """As many bytes as the numbers of a `struct` layout take."""
-        start = self._offset
+    def _unpack(self, layout: str) -> tuple[Any, ...]:
+        """The next numbers, in a layout as `struct` spells it."""
+        numbers = struct.unpack_from(layout, self._section, self._offset)
         self._offset += struct.calcsize(layout)
-        return self._section[start : self._offset]
+        return numbers

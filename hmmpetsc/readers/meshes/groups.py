@@ -25,11 +25,12 @@ def cell_groups(split_blocks: list[SplitBlock], ordered: OrderedCells) -> tuple[
     """The cells of each group, rising, and notices. A simplex is in the groups of the cell that it was cut from."""
     pieces = defaultdict(list)
     start = 0
-    for block, _, parents in split_blocks:
-        cells = ordered.cell_of_simplex[start : start + len(parents)]
-        for name, rows in block.groups.items():
-            pieces[name].append(cells[np.isin(parents, rows)])
-        start += len(parents)
+    for split in split_blocks:
+        end = start + len(split.simplices)
+        cells = ordered.cell_of_simplex[start:end]
+        for name, rows in split.block.groups.items():
+            pieces[name].append(cells[np.isin(split.parents, rows)])
+        start = end
     standard: Groups = {"all": np.arange(len(ordered.cells))}
     return _with_standard_groups(_joined(pieces), standard)
 
@@ -104,10 +105,11 @@ def _notices_of_groups_without_faces(raw: RawMesh, groups_of_faces: Groups) -> l
     for block in raw.blocks_of_dimension(raw.points.shape[1]):
         names.difference_update(block.groups)
     names.difference_update(groups_of_faces)
-    shown = sorted(name for name in names if not _is_only_a_number(name))[:_MAX_NAMES_SHOWN]
-    if not shown:
+    chosen_names = sorted(name for name in names if not _is_only_a_number(name))
+    if not chosen_names:
         return []
-    return [f"these groups hold no boundary face, so no boundary can name them: {', '.join(shown)}."]
+    listed = ", ".join(chosen_names[:_MAX_NAMES_SHOWN])
+    return [f"these groups hold no boundary face, so no boundary can name them: {listed}."]
 
 
 def _is_only_a_number(name: str) -> bool:

@@ -9,9 +9,7 @@ from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers.meshes.raw import Block, RawMesh, error_near
 
-NO_NODE = -1
-"""Stands in an element of lower dimension for a node that is no cell's corner."""
-
+_NO_NODE = -1
 _MAX_COORDINATE = 1e30
 """Up to this size, products of several coordinates do not overflow."""
 _FLATNESS_TOLERANCE = 1e-6
@@ -34,7 +32,8 @@ def relative_precision(points: NDArray[Any]) -> float:
 def with_clean_nodes(raw: RawMesh, dim: int, precision: float) -> tuple[RawMesh, list[str]]:
     """The mesh with the distinct corners of its cells as its only nodes, and notices of what was changed.
 
-    The new points have `dim` coordinates, and are sorted by x, then y, then z. Empty blocks are dropped.
+    The new points have `dim` coordinates, and are sorted by x, then y, then z. Empty blocks are dropped. An element
+    of lower dimension has −1 for a node that is gone.
 
     dim         the dimension of the cells
     precision   the `relative_precision` of the file's coordinates
@@ -58,7 +57,7 @@ def with_clean_nodes(raw: RawMesh, dim: int, precision: float) -> tuple[RawMesh,
     if len(points) < len(used):
         notices.append(f"{len(used) - len(points):,} nodes coincide with others, and are merged with them.")
 
-    new_numbers = np.full(len(file_points), NO_NODE, np.int64)
+    new_numbers = np.full(len(file_points), _NO_NODE, np.int64)
     new_numbers[used] = merged_numbers
     blocks = [Block(block.shape, new_numbers[block.corners], block.groups) for block in raw.blocks if len(block.nodes)]
     node_sets = {}

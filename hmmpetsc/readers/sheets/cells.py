@@ -24,6 +24,7 @@ _COMMA_BESIDE_TAB = re.compile(r",\t|\t,\s")
 _SPACES_BETWEEN_NUMBERS = re.compile(r"\d +[-\d]")
 _TABS_BETWEEN_NUMBERS = re.compile(r"\d\t\t+[-\d]")
 _ONE_NUMBER_WITH_DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
+"""Matches 1,5 and 1,5e3, and also a whole number."""
 
 
 def split_cells(line: str, separator: Separator) -> list[str]:

@@ -94,6 +94,7 @@ def check_no_row_in_head(lines: SheetLines, separator: Separator, column_count: 
         number_count = len(cells) - len(words)
         is_mostly_numbers = number_count >= len(words) or all(word[0].isdigit() for word in words)
         has_typing_error = len(cells) == column_count and is_mostly_numbers
+        # One number before words is rather a title, such as "2019 survey".
         has_note = number_count >= max(column_count, 2) and cells[0] not in words
         if has_typing_error or has_note:
             culprit = words[0] if words else cells[0]

@@ -29,7 +29,7 @@ class Sheet:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """The table in a CSV file, without its empty columns, except those between others in a table that has no names."""
+    """The table in a CSV file. Empty columns are dropped, unless they stand between others and there is no header."""
     lines = read_lines(path)
     separator = lines.declared_separator or find_separator(path, lines.head, lines.rows, lines.row_line_numbers[0])
     values, is_ragged = read_values(lines, separator)
