@@ -4,20 +4,37 @@ import math
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from hmmpetsc.errors import InputError
 
-MILLIDARCY = 9.869232667160128e-16
 MAX_LENGTH = 200
+"""The most characters in a quantity or a unit."""
 
-Powers = tuple[int, int, int]
+# Some units, in SI.
+MILLIDARCY = 9.869232667160128e-16
+FOOT = 0.3048
+BAR = 1e5
+ATMOSPHERE = 101325.0
+_INCH = 0.0254
+_POUND = 0.45359237
+_DAY = 86400.0
+_DAYS_PER_YEAR = 365.25
+_STANDARD_GRAVITY = 9.80665
+_GALLON = 231 * _INCH**3
+BARREL = 42 * _GALLON
+PSI = _POUND * _STANDARD_GRAVITY / _INCH**2
+
+Powers = tuple[int, ...]
+"""The three powers of the metre, the kilogram and the second."""
 
 
 @dataclass(frozen=True)
 class Dimension:
+    """A kind of quantity that a user may be asked for."""
+
     name: str
     powers: Powers
-    """Of the metre, the kilogram and the second."""
     examples: tuple[str, ...]
     """Common units, the SI one first."""
 
@@ -35,15 +52,29 @@ ACCELERATION = Dimension("acceleration", (1, 0, -2), ("m/s^2", "ft/s^2"))
 RATE = Dimension("volume rate", (3, 0, -1), ("m^3/s", "m^3/day", "bbl/day", "L/min"))
 FREQUENCY = Dimension("reciprocal time", (0, 0, -1), ("1/s", "1/day"))
 DIMENSIONS = (
-    *(NUMBER, LENGTH, TIME, PERMEABILITY, PRESSURE, INVERSE_PRESSURE),
-    *(VISCOSITY, DENSITY, VELOCITY, ACCELERATION, RATE, FREQUENCY),
+    NUMBER,
+    LENGTH,
+    TIME,
+    PERMEABILITY,
+    PRESSURE,
+    INVERSE_PRESSURE,
+    VISCOSITY,
+    DENSITY,
+    VELOCITY,
+    ACCELERATION,
+    RATE,
+    FREQUENCY,
 )
 
-_INCH, _FOOT, _POUND, _DAY, _GRAVITY = 0.0254, 0.3048, 0.45359237, 86400.0, 9.80665
-_GALLON = 231 * _INCH**3
-_PSI = _POUND * _GRAVITY / _INCH**2
+# No quantity has these dimensions. They occur as parts of units, or as a user's mistake.
+_MASS = (0, 1, 0)
+_FORCE = (1, 1, -2)
+_VOLUME = (3, 0, 0)
+_INVERSE_LENGTH = (-1, 0, 0)
+_MASS_RATE = (0, 1, -1)
+_MASS_FLUX = (-2, 1, -1)
 
-# The first spelling of each unit is the one that the manual lists.
+# For each dimension, the spellings of each unit and its value in SI. The manual lists the first spelling.
 UNITS: dict[Powers, dict[str, float]] = {
     NUMBER.powers: {"1 fraction frac": 1, "% percent pct pu": 0.01},
     LENGTH.powers: {
@@ -54,10 +85,10 @@ UNITS: dict[Powers, dict[str, float]] = {
         "mm millimetre millimeter": 1e-3,
         "um micron micrometre micrometer": 1e-6,
         "nm nanometre nanometer": 1e-9,
-        "ft foot feet '": _FOOT,
+        "ft foot feet '": FOOT,
         'in inch inches "': _INCH,
-        "yd yard": 3 * _FOOT,
-        "mi mile": 5280 * _FOOT,
+        "yd yard": 3 * FOOT,
+        "mi mile": 5280 * FOOT,
     },
     TIME.powers: {
         "s sec second": 1,
@@ -66,31 +97,31 @@ UNITS: dict[Powers, dict[str, float]] = {
         "h hr hour": 3600,
         "day d": _DAY,
         "week wk": 7 * _DAY,
-        "month": 365.25 / 12 * _DAY,
-        "year yr y a": 365.25 * _DAY,
+        "month": _DAYS_PER_YEAR / 12 * _DAY,
+        "year yr y a": _DAYS_PER_YEAR * _DAY,
     },
-    (0, 1, 0): {"kg kilogram": 1, "g gm gram": 1e-3, "t Mg tonne": 1e3, "lb lbm pound": _POUND},
-    (1, 1, -2): {"N newton": 1, "kN": 1e3, "dyn dyne": 1e-5, "kgf": _GRAVITY, "lbf": _POUND * _GRAVITY},
+    _MASS: {"kg kilogram": 1, "g gm gram": 1e-3, "t Mg tonne": 1e3, "lb lbm pound": _POUND},
+    _FORCE: {"N newton": 1, "kN": 1e3, "dyn dyne": 1e-5, "kgf": _STANDARD_GRAVITY, "lbf": _POUND * _STANDARD_GRAVITY},
     PERMEABILITY.powers: {
         "darcy darcies": 1e3 * MILLIDARCY,
         "mD mdarcy millidarcy millidarcies": MILLIDARCY,
         "uD microdarcy microdarcies": 1e-3 * MILLIDARCY,
         "nD nanodarcy nanodarcies": 1e-6 * MILLIDARCY,
     },
-    (3, 0, 0): {
+    _VOLUME: {
         "L litre liter": 1e-3,
         "mL ml millilitre milliliter cc": 1e-6,
         "ML Ml megalitre megaliter": 1e3,
         "uL": 1e-9,
-        "bbl barrel stb rb": 42 * _GALLON,
+        "bbl barrel stb rb": BARREL,
         "gal gallon": _GALLON,
-        "cuft cf": _FOOT**3,
+        "cuft cf": FOOT**3,
     },
     RATE.powers: {
-        "bpd bwpd bopd stbd": 42 * _GALLON / _DAY,
+        "bpd bwpd bopd stbd": BARREL / _DAY,
         "gpm": _GALLON / 60,
         "gpd": _GALLON / _DAY,
-        "cfs": _FOOT**3,
+        "cfs": FOOT**3,
     },
     PRESSURE.powers: {
         "Pa pascal": 1,
@@ -100,49 +131,86 @@ UNITS: dict[Powers, dict[str, float]] = {
         "kPa kilopascal": 1e3,
         "MPa Mpa MPA megapascal": 1e6,
         "GPa": 1e9,
-        "bar bara barsa": 1e5,
-        "atm atma atmosphere": 101325,
-        "psi psia": _PSI,
-        "ksi kpsi": 1e3 * _PSI,
-        "mH2O": 1e3 * _GRAVITY,
-        "cmH2O": 10 * _GRAVITY,
-        "mmH2O": _GRAVITY,
-        "ftH2O": 1e3 * _GRAVITY * _FOOT,
-        "inH2O": 1e3 * _GRAVITY * _INCH,
-        "mmHg torr": 101325 / 760,
+        "bar bara barsa": BAR,
+        "atm atma atmosphere": ATMOSPHERE,
+        "psi psia": PSI,
+        "ksi kpsi": 1e3 * PSI,
+        "mH2O": 1e3 * _STANDARD_GRAVITY,
+        "cmH2O": 10 * _STANDARD_GRAVITY,
+        "mmH2O": _STANDARD_GRAVITY,
+        "ftH2O": 1e3 * _STANDARD_GRAVITY * FOOT,
+        "inH2O": 1e3 * _STANDARD_GRAVITY * _INCH,
+        "mmHg torr": ATMOSPHERE / 760,
     },
     VISCOSITY.powers: {"cP cpoise centipoise": 1e-3, "P poise": 0.1, "Pas": 1, "mPas": 1e-3, "uPas": 1e-6},
-    DENSITY.powers: {"ppg": _POUND / _GALLON, "pcf": _POUND / _FOOT**3},
+    DENSITY.powers: {"ppg": _POUND / _GALLON, "pcf": _POUND / FOOT**3},
 }
-_EXACT = {
-    name: (float(factor), powers)
-    for powers, units in UNITS.items()
-    for names, factor in units.items()
-    for name in names.split()
-}
-# Any capitalisation will do, except where it tells milli from mega.
-_FOLDED = {name.lower(): unit for name, unit in _EXACT.items() if name.lower() not in ("mpa", "ml", "mg")}
-_AMBIGUOUS = {"mpa": "MPa or mPa", "Mm": "km or mm", "Ms": "s or ms", "Nm": "m^3, nm or N m"}
 
-_HINTS = {
+
+class _Unit(NamedTuple):
+    in_si: float
+    powers: Powers
+
+
+def _units_by_spelling() -> dict[str, _Unit]:
+    by_spelling = {}
+    for powers, units in UNITS.items():
+        for spellings, in_si in units.items():
+            for spelling in spellings.split():
+                by_spelling[spelling] = _Unit(float(in_si), powers)
+    return by_spelling
+
+
+_BY_SPELLING = _units_by_spelling()
+# Any capitalisation will do, except where it tells milli from mega.
+_CASE_MATTERS = ("mpa", "ml", "mg")
+_BY_LOWER_CASE = {name.lower(): unit for name, unit in _BY_SPELLING.items() if name.lower() not in _CASE_MATTERS}
+
+# Spellings that could mean two things, each with what to write instead.
+_AMBIGUOUS = {"mpa": "MPa or mPa", "Mm": "km or mm", "Ms": "s or ms", "Nm": "m^3, nm or N m"}
+# Remedies for common mistakes, by the dimension that is wanted and the powers that were given.
+_REMEDIES = {
     (PERMEABILITY, VELOCITY.powers): "For water, a hydraulic conductivity of 1 m/s is a permeability of 1.02e-7 m^2",
     (PRESSURE, LENGTH.powers): "For a head of water write mH2O or cmH2O",
-    (INVERSE_PRESSURE, (-1, 0, 0)): "For a head of water write 1/mH2O or 1/cmH2O",
-    (RATE, (0, 1, -1)): "Divide a mass rate by the density",
-    (VELOCITY, (-2, 1, -1)): "Divide a mass flux by the density",
+    (INVERSE_PRESSURE, _INVERSE_LENGTH): "For a head of water write 1/mH2O or 1/cmH2O",
+    (RATE, _MASS_RATE): "Divide a mass rate by the density",
+    (VELOCITY, _MASS_FLUX): "Divide a mass flux by the density",
 }
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_PLAIN = str.maketrans("−–µμ₂·⋅×’′”″", "--uu2***''\"\"")
+
+# High powers could take a unit beyond these values in SI, and then a quantity to 0 or to infinity.
+_SMALLEST_UNIT = 1e-100
+_LARGEST_UNIT = 1e100
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+_FROM_SUPERSCRIPTS = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
+_FROM_TYPOGRAPHY = str.maketrans("−–µμ₂·⋅×’′”″", "--uu2***''\"\"")
+
 _QUANTITY = re.compile(
-    r"(?P<sign>[-+]?) ?(?:(?:(?P<factor>\d+\.?\d*) ?[x*] ?)?10\^(?P<power>[-+]?\d+)"
-    r"|(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?))(?P<unit>.*)",
-    re.ASCII,
+    r"""
+    (?P<sign>[-+]?) [ ]?
+    (?:
+        (?: (?P<mantissa>\d+\.?\d*) [ ]? [x*] [ ]? )? 10\^ (?P<exponent>[-+]?\d+)   # 1.5 x 10^-12, or 10^5
+      | (?P<number> (?: \d+ (?:_\d+)* \.?\d* | \.\d+ ) (?:[eE][-+]?\d+)? )          # 1_000, .5 or 1.5e-12
+    )
+    (?P<unit>.*)
+    """,
+    re.ASCII | re.VERBOSE,
 )
-_FACTOR = re.compile(r"([a-z]+h2o|[a-z]+|[%'\"]|1(?=$))(?:\^?([-+]?\d))?", re.ASCII | re.IGNORECASE)
+_MORE_DIGITS = re.compile(r"[,.']\d| \d\d")
+"""What is left of 1,5 or 1.000.000 or 1 000 after the first number."""
+_BETWEEN_FACTORS = re.compile(r"[ *.()\[\]]|-(?=[A-Za-z])")
+"""A hyphen multiplies before a letter, as in mPa-s. Before a digit it belongs to a power, as in m-3."""
+_FACTOR = re.compile(
+    r"""
+    (?P<name> [a-z]+h2o | [a-z]+ | [%'"] | 1$ )   # the 2 of cmH2O is no power
+    (?: \^? (?P<power>[-+]?\d) )?
+    """,
+    re.ASCII | re.IGNORECASE | re.VERBOSE,
+)
 
 
 def parse_quantity(text: str, dimension: Dimension) -> float:
-    """The SI value of a number followed by a unit. Without a unit the number is in SI already."""
+    """Return the SI value of a number followed by a unit. Without a unit the number is in SI already."""
     number, unit = split_quantity(text)
     value = number * unit_factor(unit, dimension) if unit else number
     if not math.isfinite(value):
@@ -151,71 +219,111 @@ def parse_quantity(text: str, dimension: Dimension) -> float:
 
 
 def split_quantity(text: str) -> tuple[float, str]:
-    """The number and the text of the unit, which may be empty."""
-    match = _QUANTITY.fullmatch(_plain(text))
+    """Return a quantity's number and the text of its unit, which may be empty."""
+    match = _QUANTITY.fullmatch(_plain_text(text))
     if not match:
         raise InputError(f'cannot read {text!r}: write a number and then its unit, such as "20 day"')
-    if re.match(r"[,.']\d| \d\d", match["unit"]):
+    if _MORE_DIGITS.match(match["unit"]):
         raise InputError(f"{text!r} is ambiguous: write a decimal point, and no separator between thousands")
-    number = match["number"] or f"{match['factor'] or 1}e{match['power']}"
-    return float(match["sign"] + number), match["unit"].strip()
+    digits = match["number"]
+    if digits is None:
+        mantissa = match["mantissa"] or "1"
+        digits = f"{mantissa}e{match['exponent']}"
+    return float(match["sign"] + digits), match["unit"].strip()
 
 
 def unit_factor(unit: str, dimension: Dimension) -> float:
-    """The SI value of one `unit`. All that follows a slash divides."""
-    text = _plain(unit)
+    """Return the SI value of one `unit`, which must have the given dimension. All that follows a slash divides."""
+    text = _plain_text(unit)
     if dimension == PERMEABILITY and text in ("D", "d"):
-        text = "darcy"
-    factor, powers = 1.0, (0, 0, 0)
+        text = "darcy"  # Everywhere else it is the day.
+
+    in_si = 1.0
+    powers = [0, 0, 0]
     for name, power in _factors(text):
-        size, own = _look_up(name, dimension)
-        factor *= size**power
-        powers = (powers[0] + power * own[0], powers[1] + power * own[1], powers[2] + power * own[2])
-    if powers != dimension.powers:
-        found = next((f"measures {other.name}, not" for other in DIMENSIONS if other.powers == powers), "is no unit of")
-        remedy = _HINTS.get((dimension, powers), f"Use {_examples(dimension)}")
-        raise InputError(f"{unit!r} {found} {dimension.name}. {remedy}")
-    if not 1e-100 < factor < 1e100:
+        factor = _look_up(name, dimension)
+        in_si *= factor.in_si**power
+        for base, power_of_base in enumerate(factor.powers):
+            powers[base] += power * power_of_base
+
+    if tuple(powers) != dimension.powers:
+        raise _wrong_dimension_error(unit, tuple(powers), dimension)
+    if not _SMALLEST_UNIT < in_si < _LARGEST_UNIT:
         raise InputError(f"the unit {unit!r} is too large or too small. Use {_examples(dimension)}")
-    return factor
+    return in_si
 
 
-def _plain(text: str) -> str:
+def _plain_text(text: str) -> str:
+    """The text with typographic signs in ASCII, ^ before each superscript, and single spaces."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"a quantity or a unit may have at most {MAX_LENGTH} characters, not {len(text)}")
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda match: "^" + match[0].translate(_SUPERSCRIPTS), text)
-    return " ".join(text.translate(_PLAIN).replace("**", "^").split())
+    text = re.sub(f"([{_SUPERSCRIPTS}]+)", r"^\1", text)
+    text = text.translate(_FROM_SUPERSCRIPTS).translate(_FROM_TYPOGRAPHY)
+    text = text.replace("**", "^")
+    return " ".join(text.split())
 
 
-def _factors(text: str) -> list[tuple[str, int]]:
-    """The names in a unit, each with its power."""
-    text = re.sub(r"(?i)[ _]?(?:of )?(?:h2o|water)\b", "H2O", text)
-    text = re.sub(r" ?\^ ?[({]?([-+]?\d+)[)}]?", r"^\1", text)
-    text = re.sub(r"(?i)\b[sr]m\^?3", "m3", text)
-    text = re.sub(r"(?i)\bper\b", "/", text)
+def _factors(unit: str) -> list[tuple[str, int]]:
+    """The names in a unit, each with its power: kg/m^3 gives ("kg", 1) and ("m", −3)."""
+    unit = _standard_spelling(unit)
+    unreadable = f'cannot read the unit {unit!r}: write it like "kg/m^3", "kg m-3" or "Pa s"'
     factors = []
-    for position, part in enumerate(text.split("/")):
-        words = [word for word in re.split(r"[ *.()\[\]]|-(?=[A-Za-z])", part) if word]
-        matches = [_FACTOR.fullmatch(word) for word in words]
-        if not all(matches) or (position and words in ([], ["1"])):
-            raise InputError(f'cannot read the unit {text!r}: write it like "kg/m^3", "kg m-3" or "Pa s"')
-        factors += [(match[1], int(match[2] or 1) * (-1 if position else 1)) for match in matches if match]
+    for slashes_before, part in enumerate(unit.split("/")):
+        is_divisor = slashes_before > 0
+        words = [word for word in _BETWEEN_FACTORS.split(part) if word]
+        if is_divisor and words in ([], ["1"]):
+            raise InputError(unreadable)
+        for word in words:
+            match = _FACTOR.fullmatch(word)
+            if not match:
+                raise InputError(unreadable)
+            power = int(match["power"] or 1)
+            factors.append((match["name"], -power if is_divisor else power))
     return factors
 
 
-def _look_up(name: str, dimension: Dimension) -> tuple[float, Powers]:
+def _standard_spelling(unit: str) -> str:
+    # "m of water" and "m H2O" become mH2O.
+    unit = re.sub(r"(?i)[ _]?(?:of )?(?:h2o|water)\b", "H2O", unit)
+    # "s ^ (-1)" and "s^{-1}" become s^-1.
+    unit = re.sub(r" ?\^ ?[({]?([-+]?\d+)[)}]?", r"^\1", unit)
+    # Standard and reservoir cubic metres are the same, because the fluids are incompressible.
+    unit = re.sub(r"(?i)\b[sr]m\^?3", "m3", unit)
+    return re.sub(r"(?i)\bper\b", "/", unit)
+
+
+def _look_up(name: str, dimension: Dimension) -> _Unit:
+    """Find one name as it is written, in any case, or in the singular. `dimension` serves only the message."""
     if name in _AMBIGUOUS:
         raise InputError(f"{name!r} is ambiguous: write {_AMBIGUOUS[name]}")
-    folded = name.lower()
-    singular = folded.removesuffix("s") if len(folded) > 2 else folded
-    if unit := _EXACT.get(name) or _FOLDED.get(folded) or _FOLDED.get(singular):
-        return unit
-    if folded in ("psig", "barg"):
-        raise InputError(f"{name!r} is a gauge pressure: write {name[:-1]}, with the same datum for every pressure")
-    known = [names.split()[0] for names in UNITS.get(dimension.powers, ())]
-    nearest = "".join(f"Did you mean {other!r}? " for other in get_close_matches(name, known, 1))
-    raise InputError(f"unknown unit {name!r}. {nearest}For {dimension.name} use {_examples(dimension)}")
+    lower_case = name.lower()
+    # A name of two letters is no plural: "ds" does not mean days.
+    singular = lower_case.removesuffix("s") if len(name) > 2 else lower_case
+    unit = _BY_SPELLING.get(name) or _BY_LOWER_CASE.get(lower_case) or _BY_LOWER_CASE.get(singular)
+    if unit is None:
+        raise _unknown_unit_error(name, dimension)
+    return unit
+
+
+def _unknown_unit_error(name: str, dimension: Dimension) -> InputError:
+    if name.lower() in ("psig", "barg"):
+        absolute = name[:-1]
+        return InputError(f"{name!r} is a gauge pressure: write {absolute}, with the same datum for every pressure")
+    first_spellings = [spellings.split()[0] for spellings in UNITS.get(dimension.powers, ())]
+    nearest = get_close_matches(name, first_spellings, n=1)
+    suggestion = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return InputError(f"unknown unit {name!r}. {suggestion}For {dimension.name} use {_examples(dimension)}")
+
+
+def _wrong_dimension_error(unit: str, powers: Powers, wanted: Dimension) -> InputError:
+    remedy = _REMEDIES.get((wanted, powers), f"Use {_examples(wanted)}")
+    for found in DIMENSIONS:
+        if found.powers == powers:
+            return InputError(f"{unit!r} measures {found.name}, not {wanted.name}. {remedy}")
+    return InputError(f"{unit!r} is no unit of {wanted.name}. {remedy}")
 
 
 def _examples(dimension: Dimension) -> str:
-    return "a bare number or %" if dimension == NUMBER else "for example " + ", ".join(dimension.examples)
+    if dimension == NUMBER:
+        return "a bare number or %"
+    return "for example " + ", ".join(dimension.examples)
