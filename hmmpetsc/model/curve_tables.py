@@ -10,7 +10,8 @@ With the mobilities λ_α = kr_α / μ_α and λ = λ_w + λ_n, and both integra
     Π(S) = ∫ (λ_n / λ) Pc' dS          the global pressure P less the wetting pressure p_w
     Υ(S) = −∫ (λ_w λ_n / λ) Pc' dS     the Kirchhoff transform
 
-Every function here takes and gives arrays of shape (rows, 8), with the columns named below.
+A table is an array of shape (rows, 8), with the columns named below. Checkpoints hold u, so whatever defines u here is
+part of their format.
 """
 
 from collections.abc import Sequence
@@ -19,7 +20,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.model.curves import Curves
+from hmmpetsc.model.curves import Curves, TabulatedPermeability, TabulatedPressure
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.settings import Scheme
 
@@ -41,111 +42,145 @@ DIFFUSION = 7
 COLUMNS = 8
 
 INTERVALS = 1024
+"""The mobile range is cut into this many equal steps of S."""
 LEAST_STEP = 1e-12
-"""Rows whose u differ by less are one."""
+"""Rows whose u differ by less count as one, because a slope between them would be mostly rounding error."""
 _LEAST_SATURATION_STEP = 1e-9
+"""The same for a row of a user's table that falls almost on one of the equal steps."""
 _SATURATION_TRACE = 1e-6
 """The part of u that follows S when u is Υ, so that u rises also where Υ is flat to rounding."""
 _PRESSURE_WEIGHT = 0.25
-"""The part of a common u that follows the logarithm of Pc. The rest follows the mean of the types' saturations."""
+"""w of `_common_unknown`. Any weight between 0 and 1 gives the same path, and changes only how u is spread along it.
+With the greater part left to the saturations, a limit on Newton's change of u still limits their change."""
 _PRESSURE_FLOOR = 0.01
-"""That logarithm is taken of Pc less its least value, plus this fraction of its range."""
-_FLAT = 1e-200
-"""Stands for the fall of Pc over an interval where it has none."""
+"""ε of `_common_unknown`. It keeps the logarithm finite at the least Pc, and lets it span two decades."""
+_LEAST_RISE = 1e-200
+"""A floor under the change of Pc over an interval where it is flat. Any pressure divided by it is still finite."""
 
 
 def scheme_fault(scheme: Scheme, rock_types: Sequence[Curves]) -> str | None:
-    """Why a scheme cannot work with these curves, with the remedy. None if it can."""
+    """Return why a scheme cannot work with these curves, with the remedy, or None if it can."""
     if scheme != "upwind" and len(rock_types) > 1:
         return f'"{scheme}" needs one rock type, but the regions have {len(rock_types)} sets of curves. Use "upwind"'
-    if scheme == "kirchhoff_upsilon" and rock_types:
-        _, _, capillary_pressure = rock_types[0].at(_sample_saturations(rock_types[0]))
-        if not (np.diff(capillary_pressure) < 0).all():
-            return (
-                f'"{scheme}" needs a capillary pressure that falls strictly with saturation (Pc\' < 0). '
-                'Give such a rock.capillary_pressure, or use "kirchhoff" or "upwind"'
-            )
+    if scheme == "kirchhoff_upsilon" and rock_types and not _pressure_falls_strictly(rock_types[0]):
+        return (
+            f'"{scheme}" needs a capillary pressure that falls strictly with saturation (Pc\' < 0). '
+            'Give such a rock.capillary_pressure, or use "kirchhoff" or "upwind"'
+        )
     return None
 
 
+def _pressure_falls_strictly(curves: Curves) -> bool:
+    _, _, capillary_pressure = curves.at(_sample_saturations(curves))
+    return bool((np.diff(capillary_pressure) < 0).all())
+
+
 def sampled(curves: Curves, fluids: Fluids) -> Floats:
-    """Rows over the mobile range, with u = S. They include every row of a user's table."""
+    """Return the table of one rock type over its mobile range, with u = S."""
     saturation = _sample_saturations(curves)
     kr_w, kr_n, capillary_pressure = curves.at(saturation)
     mobility_w = kr_w / fluids.wetting.viscosity
     mobility_n = kr_n / fluids.nonwetting.viscosity
     fractional_flow_n = mobility_n / np.maximum(mobility_w + mobility_n, TINY)
+    capillary_mobility = mobility_w * fractional_flow_n  # λ_w λ_n / λ
 
-    rows = np.zeros((len(saturation), COLUMNS))
-    rows[:, UNKNOWN] = saturation
-    rows[:, MOBILITY_W] = mobility_w
-    rows[:, MOBILITY_N] = mobility_n
-    rows[:, CAPILLARY_PRESSURE] = capillary_pressure
-    rows[:, GLOBAL_SHIFT] = _running_integral(fractional_flow_n, capillary_pressure)
-    rows[:, KIRCHHOFF] = -_running_integral(mobility_w * fractional_flow_n, capillary_pressure)
-    rows[:, DIFFUSION] = -mobility_w * fractional_flow_n * np.gradient(capillary_pressure, saturation)
-    return rows
+    table = np.zeros((len(saturation), COLUMNS))
+    table[:, UNKNOWN] = saturation
+    table[:, MOBILITY_W] = mobility_w
+    table[:, MOBILITY_N] = mobility_n
+    table[:, CAPILLARY_PRESSURE] = capillary_pressure
+    table[:, GLOBAL_SHIFT] = _running_integral(fractional_flow_n, capillary_pressure)
+    table[:, KIRCHHOFF] = -_running_integral(capillary_mobility, capillary_pressure)
+    table[:, DIFFUSION] = -capillary_mobility * np.gradient(capillary_pressure, saturation)
+    return table
 
 
 def _sample_saturations(curves: Curves) -> Floats:
+    """Equal steps over the mobile range, and the rows of a user's tables, so that their corners are kept."""
     low, high = curves.mobile_range
-    models = (curves.relative_permeability, curves.capillary_pressure)
-    tabulated = np.concatenate([getattr(model, "saturation", ()) for model in models])
-    inner = np.union1d(np.linspace(low, high, INTERVALS + 1)[1:-1], tabulated)
+    tabulated: list[float] = []
+    for curve in (curves.relative_permeability, curves.capillary_pressure):
+        if isinstance(curve, TabulatedPermeability | TabulatedPressure):
+            tabulated.extend(curve.saturation)
+    equal_steps = np.linspace(low, high, INTERVALS + 1)
+    inner = np.union1d(equal_steps[1:-1], tabulated)
     is_apart = np.diff(inner, prepend=low) > _LEAST_SATURATION_STEP
     is_inside = (inner > low + _LEAST_SATURATION_STEP) & (inner < high - _LEAST_SATURATION_STEP)
     return np.concatenate([[low], inner[is_apart & is_inside], [high]])
 
 
 def _running_integral(integrand: Floats, variable: Floats) -> Floats:
-    """By the trapezoidal rule, from the first row to each."""
+    """The integral from the first row to each, by the trapezoidal rule."""
     trapezoids = (integrand[1:] + integrand[:-1]) / 2 * np.diff(variable)
     return np.concatenate([[0.0], np.cumsum(trapezoids)])
 
 
-def over_kirchhoff(rows: Floats) -> Floats:
-    """The rows of `sampled`, with u = Υ / max Υ in the place of u = S."""
-    greatest = rows[-1, KIRCHHOFF]
-    trace = _SATURATION_TRACE * np.linspace(0, 1, len(rows))
-    unknown = (1 - _SATURATION_TRACE) * rows[:, KIRCHHOFF] / greatest + trace
-    result = rows.copy()
+def over_kirchhoff(table: Floats) -> Floats:
+    """Return a copy of a `sampled` table with u = Υ / max Υ in the place of u = S."""
+    saturation = table[:, UNKNOWN]
+    greatest_kirchhoff = table[-1, KIRCHHOFF]
+    trace = _SATURATION_TRACE * np.linspace(0, 1, len(table))
+    unknown = (1 - _SATURATION_TRACE) * table[:, KIRCHHOFF] / greatest_kirchhoff + trace
+    result = table.copy()
     result[:, UNKNOWN] = unknown
-    result[:, SATURATION_OFFSET] = rows[:, UNKNOWN] - unknown
-    result[:, DIFFUSION] = greatest
+    result[:, SATURATION_OFFSET] = saturation - unknown
+    result[:, DIFFUSION] = greatest_kirchhoff
     return result
 
 
-def joined(types: Sequence[Floats]) -> list[Floats]:
-    """The `sampled` rows of several rock types, over one u along which all have the same capillary pressure.
+def joined(tables: Sequence[Floats]) -> list[Floats]:
+    """Return the `sampled` tables of several rock types over one u, along which all have the same capillary pressure.
 
     The path visits each level of Pc that any type has, from the highest down. It visits each twice, with the least and
     the greatest saturation that a type can have there, because Pc may be flat.
     """
-    levels = np.unique(np.concatenate([rows[:, CAPILLARY_PRESSURE] for rows in types]))[::-1]
-    paths = [_saturation_path(rows, levels) for rows in types]
+    all_pressures = np.concatenate([table[:, CAPILLARY_PRESSURE] for table in tables])
+    levels = np.unique(all_pressures)[::-1]
     pressure = np.repeat(levels, 2)
-    unknown = np.mean([(path - path[0]) / (path[-1] - path[0]) for path in paths], axis=0)
-    if pressure[0] > pressure[-1]:
-        # Between two types' ranges of Pc no saturation moves, but u must.
-        logarithm = np.log(pressure - pressure[-1] + _PRESSURE_FLOOR * (pressure[0] - pressure[-1]))
-        by_pressure = _PRESSURE_WEIGHT * (logarithm[0] - logarithm) / (logarithm[0] - logarithm[-1])
-        unknown = (1 - _PRESSURE_WEIGHT) * unknown + by_pressure
-    is_kept = np.diff(unknown, prepend=-1) > LEAST_STEP
+    saturations = [_saturation_path(table, levels) for table in tables]
+    unknown = _common_unknown(saturations, pressure)
+    is_kept = np.diff(unknown, prepend=-np.inf) > LEAST_STEP
 
     result = []
-    for rows, saturation in zip(types, paths, strict=True):
-        table = np.column_stack([np.interp(saturation, rows[:, UNKNOWN], column) for column in rows.T])
-        table[:, UNKNOWN] = unknown
-        table[:, SATURATION_OFFSET] = saturation - unknown
-        table[:, CAPILLARY_PRESSURE] = pressure
-        result.append(table[is_kept])
+    for table, saturation in zip(tables, saturations, strict=True):
+        columns = [np.interp(saturation, table[:, UNKNOWN], column) for column in table.T]
+        along_path = np.column_stack(columns)
+        along_path[:, UNKNOWN] = unknown
+        along_path[:, SATURATION_OFFSET] = saturation - unknown
+        along_path[:, CAPILLARY_PRESSURE] = pressure
+        result.append(along_path[is_kept])
     return result
 
 
-def _saturation_path(rows: Floats, levels: Floats) -> Floats:
+def _common_unknown(saturations: Sequence[Floats], pressure: Floats) -> Floats:
+    """Return u at each point of the path, from each type's saturation and the falling Pc there.
+
+        u = (1 − w) × (the mean of the types' effective saturations) + w L
+
+    The saturations alone would not do: between two types' ranges of Pc none of them moves, but u must. So L rises from
+    0 to 1 as ln(Pc − Pc_min + ε (Pc_max − Pc_min)) falls. The logarithm keeps the steep dry end of a curve, which holds
+    most of the range of Pc, from taking most of L.
+    """
+    effective_saturations = [_from_0_to_1(saturation) for saturation in saturations]
+    mean_saturation = np.mean(effective_saturations, axis=0)
+    least_pressure = pressure[-1]
+    pressure_range = pressure[0] - least_pressure
+    if pressure_range == 0:
+        return mean_saturation
+    logarithm = np.log(pressure - least_pressure + _PRESSURE_FLOOR * pressure_range)
+    return (1 - _PRESSURE_WEIGHT) * mean_saturation + _PRESSURE_WEIGHT * _from_0_to_1(logarithm)
+
+
+def _from_0_to_1(values: Floats) -> Floats:
+    """The values, shifted and scaled so that the first is 0 and the last is 1."""
+    return (values - values[0]) / (values[-1] - values[0])
+
+
+def _saturation_path(table: Floats, levels: Floats) -> Floats:
     """(2 × levels,): the least and then the greatest saturation at each level of Pc."""
-    saturation = rows[:, UNKNOWN]
-    pressure = rows[:, CAPILLARY_PRESSURE]
+    saturation = table[:, UNKNOWN]
+    pressure = table[:, CAPILLARY_PRESSURE]
+    # Pc falls with S. So −Pc rises with S, and from the wet end Pc rises with −S.
     least = _first_reaching(saturation, -pressure, -levels)
     greatest = -_first_reaching(-saturation[::-1], pressure[::-1], levels)
     return np.column_stack([least, greatest]).ravel()
@@ -155,5 +190,6 @@ def _first_reaching(x: Floats, y: Floats, levels: Floats) -> Floats:
     """The least x at which a piecewise linear y(x) that never falls has risen to each level, within the range of x."""
     after = np.clip(np.searchsorted(y, levels), 1, len(x) - 1)
     before = after - 1
-    rise = np.maximum(y[after] - y[before], _FLAT)
-    return x[before] + np.clip((levels - y[before]) / rise, 0, 1) * (x[after] - x[before])
+    rise = np.maximum(y[after] - y[before], _LEAST_RISE)
+    fraction = np.clip((levels - y[before]) / rise, 0, 1)
+    return x[before] + fraction * (x[after] - x[before])

@@ -1,4 +1,12 @@
-"""Relative permeability and capillary pressure, as functions of s = (S − S_wr) / (1 − S_wr − S_nr) in [0, 1]."""
+"""Relative permeability and capillary pressure, as functions of the wetting saturation S.
+
+Both phases can move between the residual saturations S_wr and 1 − S_nr, which is the mobile range. The models take
+the effective saturation
+
+    s = (S − S_wr) / (1 − S_wr − S_nr),
+
+which runs from 0 to 1 over that range. Tables take S itself. The capillary pressure is Pc = p_n − p_w, in Pa.
+"""
 
 from dataclasses import dataclass
 
@@ -6,94 +14,144 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 
-# Within this distance of an end, a capillary pressure with unbounded slope goes on as a straight line.
-_END = 0.01
+_STRAIGHT_END = 0.01
+"""Within this distance in s of an end where its slope is unbounded, a capillary pressure goes on as a straight line.
+Newton's method needs finite values and slopes."""
 
 
 @dataclass(frozen=True)
 class Corey:
+    """Power laws: kr_w = e_w s^a and kr_n = e_n (1 − s)^b."""
+
     exponents: tuple[float, float]
+    """a and b."""
     endpoints: tuple[float, float] = (1.0, 1.0)
+    """e_w and e_n: each phase's relative permeability where the other is at its residual saturation."""
 
     def at(self, s: Floats) -> tuple[Floats, Floats]:
-        return self.endpoints[0] * s ** self.exponents[0], self.endpoints[1] * (1 - s) ** self.exponents[1]
+        """Return kr_w and kr_n at each effective saturation."""
+        exponent_w, exponent_n = self.exponents
+        endpoint_w, endpoint_n = self.endpoints
+        kr_w = endpoint_w * s**exponent_w
+        kr_n = endpoint_n * (1 - s) ** exponent_n
+        return kr_w, kr_n
 
 
 @dataclass(frozen=True)
 class BrooksCorey:
-    """With Burdine's pore model."""
+    """Brooks and Corey's curves, with Burdine's pore model: kr_w = s^(3 + 2/λ), kr_n = (1 − s)² (1 − s^(1 + 2/λ))."""
 
     index: float
+    """The pore-size index λ. It is large where the pores are all of one size."""
 
     def at(self, s: Floats) -> tuple[Floats, Floats]:
-        return s ** (3 + 2 / self.index), (1 - s) ** 2 * (1 - s ** (1 + 2 / self.index))
+        """Return kr_w and kr_n at each effective saturation."""
+        kr_w = s ** (3 + 2 / self.index)
+        kr_n = (1 - s) ** 2 * (1 - s ** (1 + 2 / self.index))
+        return kr_w, kr_n
 
 
 @dataclass(frozen=True)
 class VanGenuchten:
-    """With Mualem's pore model and his tortuosity exponent of 1/2 for both phases."""
+    """Van Genuchten's curves, with Mualem's pore model and his tortuosity exponent of 1/2 for both phases.
+
+    With m = 1 − 1/n and F = (1 − s^(1/m))^m, they are kr_w = √s (1 − F)² and kr_n = √(1 − s) F².
+    """
 
     n: float
+    """Above 1. It is large where the pores are all of one size."""
 
     def at(self, s: Floats) -> tuple[Floats, Floats]:
+        """Return kr_w and kr_n at each effective saturation."""
         m = 1 - 1 / self.n
-        rest = (1 - s ** (1 / m)) ** m
-        return np.sqrt(s) * (1 - rest) ** 2, np.sqrt(1 - s) * rest**2
+        f = (1 - s ** (1 / m)) ** m
+        kr_w = np.sqrt(s) * (1 - f) ** 2
+        kr_n = np.sqrt(1 - s) * f**2
+        return kr_w, kr_n
 
 
 @dataclass(frozen=True)
 class TabulatedPermeability:
-    """Rows at strictly rising S (not s). They carry their own residual saturations."""
+    """A user's table of relative permeabilities, which is linear between its rows."""
 
     saturation: tuple[float, ...]
+    """S, not s. It rises strictly."""
     wetting: tuple[float, ...]
+    """kr_w in each row."""
     nonwetting: tuple[float, ...]
+    """kr_n in each row."""
 
     @property
     def residual_saturations(self) -> tuple[float, float]:
-        rows = np.array(self.saturation)
-        low = rows[np.array(self.wetting) == 0].max(initial=rows[0])
-        high = rows[np.array(self.nonwetting) == 0].min(initial=rows[-1])
+        """S_wr and S_nr, from the last row with kr_w = 0 and the first with kr_n = 0, or else from the table's ends."""
+        saturation = np.array(self.saturation)
+        wetting_is_immobile = np.array(self.wetting) == 0
+        nonwetting_is_immobile = np.array(self.nonwetting) == 0
+        low = saturation[wetting_is_immobile].max(initial=saturation[0])
+        high = saturation[nonwetting_is_immobile].min(initial=saturation[-1])
         return float(low), float(1 - high)
 
 
 @dataclass(frozen=True)
 class LinearPressure:
+    """A straight line: Pc = maximum (1 − s)."""
+
     maximum: float
+    """In Pa."""
 
     def at(self, s: Floats) -> Floats:
+        """Return Pc at each effective saturation."""
         return self.maximum * (1 - s)
 
 
 @dataclass(frozen=True)
 class BrooksCoreyPressure:
+    """Brooks and Corey's capillary pressure: Pc = p_e s^(−1/λ). Near s = 0 it follows its tangent."""
+
     index: float
+    """The pore-size index λ."""
     entry: float
+    """The entry pressure p_e, in Pa: the least Pc at which the non-wetting phase enters the rock."""
 
     def at(self, s: Floats) -> Floats:
-        inner = np.maximum(s, _END)
-        return self.entry * inner ** (-1 / self.index) * (1 + (inner - s) / (self.index * _END))
+        """Return Pc at each effective saturation."""
+        s_on_curve = np.maximum(s, _STRAIGHT_END)
+        pressure = self.entry * s_on_curve ** (-1 / self.index)
+        # The slope of the curve is −Pc / (λ s).
+        relative_rise = (s_on_curve - s) / (self.index * _STRAIGHT_END)
+        return pressure * (1 + relative_rise)
 
 
 @dataclass(frozen=True)
 class VanGenuchtenPressure:
+    """Van Genuchten's capillary pressure: Pc = (s^(−1/m) − 1)^(1/n) / α, with m = 1 − 1/n.
+
+    Its slope is unbounded at both ends. Near s = 0 it follows its tangent, and near s = 1 the chord to Pc = 0.
+    """
+
     n: float
     alpha: float
+    """α, in 1/Pa."""
 
     def at(self, s: Floats) -> Floats:
-        inner = np.clip(s, _END, 1 - _END)
-        power = inner ** (-self.n / (self.n - 1))
+        """Return Pc at each effective saturation."""
+        s_on_curve = np.clip(s, _STRAIGHT_END, 1 - _STRAIGHT_END)
+        power = s_on_curve ** (-self.n / (self.n - 1))  # s^(−1/m)
         pressure = (power - 1) ** (1 / self.n) / self.alpha
-        slope = pressure * power / ((power - 1) * (self.n - 1) * inner)
-        return np.where(s > inner, pressure * (1 - s) / _END, pressure + slope * (inner - s))
+        steepness = pressure * power / ((power - 1) * (self.n - 1) * s_on_curve)  # −dPc/ds
+        on_curve_or_tangent = pressure + steepness * (s_on_curve - s)
+        on_chord = pressure * (1 - s) / _STRAIGHT_END
+        return np.where(s > s_on_curve, on_chord, on_curve_or_tangent)
 
 
 @dataclass(frozen=True)
 class TabulatedPressure:
-    """Rows at strictly rising S (not s), in Pa."""
+    """A user's table of capillary pressures, which is linear between its rows."""
 
     saturation: tuple[float, ...]
+    """S, not s. It rises strictly."""
     pressure: tuple[float, ...]
+    """Pc in each row, in Pa."""
 
 
 RelativePermeability = Corey | BrooksCorey | VanGenuchten | TabulatedPermeability
@@ -103,29 +161,38 @@ NO_CAPILLARITY = LinearPressure(0.0)
 
 @dataclass(frozen=True)
 class Curves:
-    """A rock type. Beside a tabulated relative permeability, the table's residual saturations are the ones used."""
+    """The curves of one rock type."""
 
     relative_permeability: RelativePermeability
     capillary_pressure: CapillaryPressure = NO_CAPILLARITY
     residual_saturations: tuple[float, float] = (0.0, 0.0)
+    """S_wr and S_nr. A table of relative permeabilities brings its own, which are used instead."""
 
     @property
     def mobile_range(self) -> tuple[float, float]:
-        model = self.relative_permeability
-        low, rest = (model if isinstance(model, TabulatedPermeability) else self).residual_saturations
-        return low, 1 - rest
+        """S_wr and 1 − S_nr."""
+        if isinstance(self.relative_permeability, TabulatedPermeability):
+            residual_w, residual_n = self.relative_permeability.residual_saturations
+        else:
+            residual_w, residual_n = self.residual_saturations
+        return residual_w, 1 - residual_n
 
     def at(self, saturation: Floats) -> tuple[Floats, Floats, Floats]:
-        """kr_w, kr_n and Pc at S. All are constant beyond the mobile range."""
+        """Return kr_w, kr_n and Pc at each wetting saturation S. All three are constant beyond the mobile range."""
         low, high = self.mobile_range
         saturation = np.clip(saturation, low, high)
         s = (saturation - low) / (high - low)
-        model, capillary = self.relative_permeability, self.capillary_pressure
-        if isinstance(model, TabulatedPermeability):
-            wetting = np.interp(saturation, model.saturation, model.wetting)
-            nonwetting = np.interp(saturation, model.saturation, model.nonwetting)
+
+        kr_curve = self.relative_permeability
+        if isinstance(kr_curve, TabulatedPermeability):
+            kr_w = np.interp(saturation, kr_curve.saturation, kr_curve.wetting)
+            kr_n = np.interp(saturation, kr_curve.saturation, kr_curve.nonwetting)
         else:
-            wetting, nonwetting = model.at(s)
-        if isinstance(capillary, TabulatedPressure):
-            return wetting, nonwetting, np.interp(saturation, capillary.saturation, capillary.pressure)
-        return wetting, nonwetting, capillary.at(s)
+            kr_w, kr_n = kr_curve.at(s)
+
+        pc_curve = self.capillary_pressure
+        if isinstance(pc_curve, TabulatedPressure):
+            capillary_pressure = np.interp(saturation, pc_curve.saturation, pc_curve.pressure)
+        else:
+            capillary_pressure = pc_curve.at(s)
+        return kr_w, kr_n, capillary_pressure

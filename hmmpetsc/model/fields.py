@@ -1,4 +1,4 @@
-"""Scalar and tensor fields over space, in SI. Points are arrays of shape (n, d)."""
+"""Scalar and tensor fields over space, in SI. A field is a `Constant`, a `Grid`, or a `model.formula.Formula`."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,16 +9,25 @@ from hmmpetsc.core.arrays import Floats
 
 
 class Field(Protocol):
+    """A number at every point of space, which may also depend on time."""
+
     @property
     def period(self) -> tuple[float, ...] | None:
-        """The period per axis of a two-scale formula, else None."""
+        """The period of a two-scale formula along each axis, in m. Any other field has None."""
 
     def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
-        """The values, of shape (n,). `fast` gives the fast variables, which otherwise follow from the points."""
+        """Return the value at each point, with shape (n,).
+
+        points   (n, d)   in m
+        time              in s
+        fast     (n, d)   for a two-scale formula, the place within a period, in [0, 1). By default, that of the points
+        """
 
 
 @dataclass(frozen=True)
 class Constant:
+    """A field with the same value everywhere."""
+
     value: float
     period = None
 
@@ -28,30 +37,40 @@ class Constant:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Voxels of a rectilinear grid. `values[i, j]` or `values[i, j, k]` runs along x, y, z, and the last axis is up.
-
-    `edges` holds the rising voxel borders of each axis. Inactive voxels hold 0. Beyond the grid the nearest one holds.
-    """
+    """A field with one value in each voxel of a rectilinear grid. Beyond the grid, the nearest voxel's value holds."""
 
     values: Floats
+    """(nx, ny) or (nx, ny, nz). Each index runs along its axis, and the last axis points up. Inactive voxels hold 0."""
     edges: tuple[Floats, ...]
+    """For each axis, the rising coordinates of the voxels' borders, in m."""
     period = None
 
     def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
-        index = tuple(np.searchsorted(edges[1:-1], points[:, axis], "right") for axis, edges in enumerate(self.edges))
-        return self.values[index]
+        indices = []
+        for axis, edges in enumerate(self.edges):
+            # Without the outer borders, the outer voxels reach to infinity.
+            inner_edges = edges[1:-1]
+            indices.append(np.searchsorted(inner_edges, points[:, axis], side="right"))
+        return self.values[tuple(indices)]
 
 
 @dataclass(frozen=True, eq=False)
 class Tensor:
-    """A symmetric d × d tensor field. Entries that are the same object are evaluated once."""
+    """A symmetric d × d tensor field, such as a permeability."""
 
     entries: tuple[tuple[Field, ...], ...]
+    """Row by row. Entries that are the same object are evaluated once."""
 
     @classmethod
     def diagonal(cls, *fields: Field) -> "Tensor":
+        """Return the tensor with these d fields on its diagonal, and 0 elsewhere."""
         zero = Constant(0.0)
-        return cls(tuple(tuple(f if i == j else zero for j in range(len(fields))) for i, f in enumerate(fields)))
+        rows = []
+        for axis, field in enumerate(fields):
+            row: list[Field] = [zero] * len(fields)
+            row[axis] = field
+            rows.append(tuple(row))
+        return cls(tuple(rows))
 
     @property
     def dim(self) -> int:
@@ -59,8 +78,9 @@ class Tensor:
 
     @property
     def parts(self) -> list[Field]:
-        """The distinct fields."""
-        return list({id(field): field for row in self.entries for field in row}.values())
+        """The entries, with each object listed once."""
+        by_identity = {id(field): field for row in self.entries for field in row}
+        return list(by_identity.values())
 
     @property
     def is_constant(self) -> bool:
@@ -68,20 +88,26 @@ class Tensor:
 
     @property
     def period(self) -> tuple[float, ...] | None:
-        """The period that the two-scale entries share."""
-        return next((field.period for field in self.parts if field.period), None)
+        """The period that the two-scale entries have in common, or None if there is no such entry."""
+        for field in self.parts:
+            if field.period:
+                return field.period
+        return None
 
     @property
     def edges(self) -> tuple[Floats, ...] | None:
-        """The voxel borders of all gridded entries together, or None if there is none."""
-        grids = [field.edges for field in self.parts if isinstance(field, Grid)]
-        return tuple(np.unique(np.concatenate(axis)) for axis in zip(*grids, strict=True)) or None
+        """For each axis, the voxel borders of all gridded entries together, or None if there is no such entry."""
+        edges_by_grid = [field.edges for field in self.parts if isinstance(field, Grid)]
+        if not edges_by_grid:
+            return None
+        edges_by_axis = zip(*edges_by_grid, strict=True)
+        return tuple(np.unique(np.concatenate(edges)) for edges in edges_by_axis)
 
     def at(self, points: Floats, fast: Floats | None = None) -> Floats:
-        """The tensors, of shape (n, d, d)."""
+        """Return the tensor at each point, with shape (n, d, d). The arguments are those of `Field.at`."""
         values = {id(field): field.at(points, fast=fast) for field in self.parts}
-        result = np.empty((len(points), self.dim, self.dim))
+        tensors = np.empty((len(points), self.dim, self.dim))
         for i, row in enumerate(self.entries):
             for j, field in enumerate(row):
-                result[:, i, j] = values[id(field)]
-        return result
+                tensors[:, i, j] = values[id(field)]
+        return tensors

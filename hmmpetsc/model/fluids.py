@@ -1,17 +1,25 @@
-"""The two incompressible fluids."""
+"""The two fluids, which are incompressible and do not mix."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Fluid:
+    """The constant properties of one phase."""
+
     viscosity: float
+    """The dynamic viscosity, in Pa s."""
     density: float
+    """In kg/m³."""
 
 
 @dataclass(frozen=True)
 class Fluids:
+    """Both phases, and the gravity that acts on them."""
+
     wetting: Fluid
+    """Usually water."""
     nonwetting: Fluid
+    """Usually oil or gas."""
     gravity: tuple[float, ...]
-    """One component per axis; all zero without gravity."""
+    """The vector g, in m/s², with one component for each axis. It is zero without gravity."""

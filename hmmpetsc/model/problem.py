@@ -21,25 +21,31 @@ from hmmpetsc.model.wells import Well
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """Capillary-gravity equilibrium: Pc is `capillary_pressure` at the height `level` on the last axis."""
+    """An initial state at rest, in which capillarity balances gravity. One known Pc fixes it at every height."""
 
     level: float
+    """A height on the last axis, in m."""
     capillary_pressure: float = 0.0
+    """Pc at that height, in Pa. With 0, the height is the free-water level."""
 
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a simulation is given."""
+
     mesh: BaseMesh
+    """The coarse mesh, before any refinement."""
     rocks: tuple[Rock, ...]
-    """The first selects every cell and sets every property; later entries win."""
+    """The first selects every cell and sets every property. Later entries override it in their regions."""
     fluids: Fluids
     initial: Field | Equilibrium
+    """The wetting saturation at time 0, or the equilibrium from which it follows."""
     time: TimeSettings
     boundaries: tuple[Boundary, ...] = ()
-    """Where selections overlap, later entries win."""
+    """The open parts of the boundary. Where they overlap, the later entry holds. All other faces are closed."""
     wells: tuple[Well, ...] = ()
     sources: tuple[Field, Field] | None = None
-    """Wetting and non-wetting volume per bulk volume and second."""
+    """The volume of the wetting and of the non-wetting phase that is added per bulk volume, in 1/s."""
     multiscale: MultiscaleSettings = MultiscaleSettings()
     solver: SolverSettings = field(default_factory=SolverSettings)
     estimator: EstimatorSettings = EstimatorSettings()
