@@ -1,32 +1,62 @@
-"""A deck's system of units."""
+"""A deck's system of units. Permeability is in mD in all of them."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from hmmpetsc.readers.eclipse import keywords
+from hmmpetsc.core.units import ATMOSPHERE, BAR, BARREL, FOOT, PSI
 from hmmpetsc.readers.eclipse.deck import Keyword
 
-PRESSURE_UNITS = {"METRIC": 1e5, "PVT-M": 101325.0, "FIELD": 6894.757293168361, "LAB": 101325.0}
-PORE_VOLUME_UNITS = {"METRIC": 1.0, "PVT-M": 1.0, "FIELD": 0.158987294928, "LAB": 1e-6}
+
+class UnitSystem(NamedTuple):
+    """The SI value of the unit in which a deck gives each kind of quantity."""
+
+    length: float
+    pressure: float
+    pore_volume: float
 
 
-def unit_system(deck: Iterable[Keyword]) -> str | None:
-    """METRIC, FIELD, LAB or PVT-M, or None if the deck does not say."""
-    system = None
+METRIC = UnitSystem(length=1.0, pressure=BAR, pore_volume=1.0)
+"""Eclipse's default."""
+_SYSTEMS = {
+    "METRIC": METRIC,
+    "PVT-M": UnitSystem(length=1.0, pressure=ATMOSPHERE, pore_volume=1.0),
+    "FIELD": UnitSystem(length=FOOT, pressure=PSI, pore_volume=BARREL),
+    "LAB": UnitSystem(length=0.01, pressure=ATMOSPHERE, pore_volume=1e-6),
+}
+_GRID_UNITS = {"METRES": 1.0, "METERS": 1.0, "M": 1.0, "FEET": FOOT, "FT": FOOT, "CM": 0.01}
+
+
+def stated_unit_system(deck: Iterable[Keyword]) -> UnitSystem | None:
+    """Return the system that a deck names, by its own keyword or by FILEUNIT, or None if it names none."""
+    stated = None
     for keyword in deck:
-        if keyword.name == "FILEUNIT" or keyword.name in keywords.LENGTH_UNITS:
-            name = keyword.name if keyword.name != "FILEUNIT" else (keyword.record.items(1)[0] or "").upper()
-            if name not in keywords.LENGTH_UNITS:
-                raise keyword.error(f"{name!r} is no system of units. Give METRIC, FIELD or LAB.")
-            if system not in (None, name):
-                raise keyword.error(f"{name} contradicts the earlier {system}. Use one system of units.")
-            system = name
-    return system
+        name = _name_of_system(keyword)
+        if name is None:
+            continue
+        if stated is not None and name != stated:
+            raise keyword.error(f"{name} contradicts the earlier {stated}. Use one system of units.")
+        stated = name
+    return None if stated is None else _SYSTEMS[stated]
 
 
-def length_unit(gridunit: Keyword | None, system: str) -> float:
+def _name_of_system(keyword: Keyword) -> str | None:
+    if keyword.name in _SYSTEMS:
+        return keyword.name
+    if keyword.name != "FILEUNIT":
+        return None
+    (item,) = keyword.only_record().items(1)
+    name = (item or "").upper()
+    if name not in _SYSTEMS:
+        raise keyword.error(f"{name!r} is no system of units. Give METRIC, FIELD or LAB.")
+    return name
+
+
+def grid_length_unit(gridunit: Keyword | None, system: UnitSystem) -> float:
+    """Return the unit of the grid's lengths, in m. The keyword GRIDUNIT, if there is one, overrides the system."""
     if gridunit is None:
-        return keywords.LENGTH_UNITS[system]
-    name = (gridunit.record.items(2)[0] or "METRES").upper()
-    if name not in keywords.GRID_UNITS:
+        return system.length
+    item, _map_flag = gridunit.only_record().items(2)
+    name = (item or "METRES").upper()
+    if name not in _GRID_UNITS:
         raise gridunit.error(f"{name!r} is no unit of length. Give METRES, FEET or CM.")
-    return keywords.GRID_UNITS[name]
+    return _GRID_UNITS[name]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers import limits
 from hmmpetsc.readers.eclipse import records
+from hmmpetsc.readers.eclipse.grdecl import GrdeclFile
 from hmmpetsc.readers.grids.read import GridRequest, read_grid, read_permeability
 from tests.readers.support import DIGITS, MD, in_file_order, listed, write
 
@@ -71,6 +72,25 @@ def test_net_to_gross_scales_the_pores_and_the_level_flow(tmp_path):
 def test_minpv_switches_cells_off(tmp_path):
     text = "DIMENS\n3 1 1 /\nDXV\n1 2 4 /\nDYV\n1 /\nDZV\n1 /\nPORO\n3*0.1 /\nPERMX\n3*5 /\nMINPV\n0.15 /"
     assert in_file_order(write(tmp_path, text)).ravel().tolist() == [0, 5, 5]
+
+
+def test_minpvv_overrides_minpv_where_it_has_a_value(tmp_path):
+    text = "DIMENS\n3 1 1 /\nDX\n3*1 /\nDY\n3*1 /\nDZ\n3*1 /\nPORO\n3*0.1 /\nPERMX\n3*5 /\n"
+    path = write(tmp_path, text + "MINPV\n0.15 /\nMINPVV\n0.05 1* 0.2 /")
+    assert in_file_order(path).ravel().tolist() == [5, 0, 0]
+
+
+def test_pinch_is_refused_only_where_it_would_join_layers(tmp_path):
+    text = "DIMENS\n1 1 3 /\nDZV\n1 0.01 1 /\nPERMX\n3*5 /\nACTNUM\n1 0 1 /\nPINCH\n"
+    assert in_file_order(write(tmp_path, text + "/")).ravel().tolist() == [5, 0, 5]
+    with pytest.raises(InputError, match="PINCH: joins layers"):
+        in_file_order(write(tmp_path, text + "0.1 /"))
+
+
+@pytest.mark.parametrize(("name", "sign"), [("PERMXY", 1), ("PERMYZ", -1), ("PERMZX", -1)])
+def test_entries_that_involve_depth_change_sign(tmp_path, name, sign):
+    path = write(tmp_path, f"{BASE}{name}\n24*2 /")
+    assert np.all(GrdeclFile(path).read(name, GridRequest(path)).values == 2 * sign)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +181,7 @@ def test_any_layout_of_any_values_reads_back(tmp_path_factory, runs, gaps, expon
     body = "".join(word + gap for word, gap in zip(words, itertools.cycle(gaps)))
     path = write(tmp_path_factory.getbasetemp(), f"DIMENS\n{len(expected)} 1 1 /\nPERMX\n{body}/")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(records, "_PIECE", piece)
+        patch.setattr(records, "_PIECE_LENGTH", piece)
         assert in_file_order(path).ravel().tolist() == expected
 
 
