@@ -41,7 +41,8 @@ def _copied_as_floats(arrays: Sequence[ArrayLike]) -> list[Floats]:
     """Masked values become 0."""
     if not arrays or not all(_is_real_array(array) for array in arrays):
         raise InputError("permeability: give a NumPy array of real numbers, or a list of one for each axis")
-    return [np.array(np.ma.filled(array, 0), dtype=np.float64, order="C") for array in arrays]
+    unmasked = (np.ma.filled(array, 0) for array in arrays)
+    return [np.array(array, dtype=np.float64, order="C") for array in unmasked]
 
 
 def _is_real_array(value: object) -> bool:

@@ -112,6 +112,11 @@ class _DeckReader:
             alias, folder = record.items(2)
             self._folder_of_alias[f"${alias}"] = folder or ""
 
+    def _expand_alias(self, match: re.Match[str]) -> str:
+        """An alias that PATHS has not given stays as it is written."""
+        alias = match[0]
+        return self._folder_of_alias.get(alias, alias)
+
     def _follow_include(self, include: Keyword, open_files: tuple[str, ...]) -> None:
         path = self._find_included_file(include)
         real_path = os.path.realpath(path)
@@ -121,7 +126,8 @@ class _DeckReader:
         try:
             scanner = DeckScanner(path, read_text(path))
         except InputError as error:
-            self.found.append(replace(include, records=(), include_error=include.error(str(error))))
+            include_error = include.error(str(error))
+            self.found.append(replace(include, records=(), include_error=include_error))
             return
         self._included_files.add(real_path)
         self.read_file(scanner, open_files)
@@ -148,7 +154,7 @@ class _DeckReader:
         (name,) = include.only_record().items(1)
         if not name:
             raise include.error("names no file. Give one in quotes.")
-        name = _PATH_ALIAS.sub(lambda alias: self._folder_of_alias.get(alias[0], alias[0]), name)
+        name = _PATH_ALIAS.sub(self._expand_alias, name)
         relative = Path(name.replace("\\", "/"))
 
         folders = (self._main_file.parent, include.path.parent)

@@ -212,13 +212,16 @@ class DeckArrays:
         box = self._read_box(record, box_items, default_box)
         number = record.number(number_item)
         target = _required_name(record, target_item)
-        formula = _ARITHMETIC[record.keyword]
-        needs_old_values = record.keyword != "EQUALS"
-        return _Edit(record, target, box, lambda old, _: formula(old, number), needs_old_values=needs_old_values)
+
+        def new_values(old: Floats, source: Floats) -> Floats | float:
+            return _ARITHMETIC[record.keyword](old, number)
+
+        return _Edit(record, target, box, new_values, needs_old_values=record.keyword != "EQUALS")
 
     def _read_operate(self, record: Record, default_box: _Box) -> _Edit:
         """As in `PERMZ 6* MULTA PERMY 2 1 /`."""
-        target_item, *box_items, operation_item, source_item, a_item, b_item = record.items(5 + _BOX_ITEMS)
+        items = record.items(5 + _BOX_ITEMS)
+        target_item, *box_items, operation_item, source_item, a_item, b_item = items
         target = _required_name(record, target_item)
         box = self._read_box(record, box_items, default_box)
         operation = _OPERATIONS.get(_required_name(record, operation_item))

@@ -5,6 +5,7 @@ DZV), or corner points (COORD and ZCORN). The indices I, J and K run along x, y 
 deck's own unit.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -160,9 +161,8 @@ def _box_from_corner_points(coord: Keyword, zcorn: Keyword, grid_shape: tuple[in
     """COORD gives the two ends of each pillar, and ZCORN the depth of each cell's eight corners on the pillars."""
     nx, ny, nz = grid_shape
     grid = f"a grid of {nx} × {ny} × {nz} cells"
-    pillar_count = (nx + 1) * (ny + 1)
-    pillar_ends = coord.only_record().numbers([2 * 3 * pillar_count], grid).reshape(ny + 1, nx + 1, 2, 3)
-    corner_depths = zcorn.only_record().numbers([8 * nx * ny * nz], grid).reshape(nz, 2, -1)
+    pillar_ends = _read_array(coord, (ny + 1, nx + 1, 2, 3), grid)  # [j, i, top or bottom, x or y or depth]
+    corner_depths = _read_array(zcorn, (nz, 2, 4 * nx * ny), grid)  # [k, top or bottom, corner]
 
     plan = _plan_view(pillar_ends[..., :2], coord)
     widths = (plan.dx, plan.dy, _layer_thicknesses(corner_depths, zcorn))
@@ -173,6 +173,11 @@ def _box_from_corner_points(coord: Keyword, zcorn: Keyword, grid_shape: tuple[in
         return DeckGeometry(widths, notices=(notice,))
     _, j_y = plan.j_direction
     return DeckGeometry(widths, backward=(bool(i_x < 0), bool(j_y < 0), True))
+
+
+def _read_array(keyword: Keyword, shape: tuple[int, ...], needed_by: str) -> Floats:
+    values = keyword.only_record().numbers([math.prod(shape)], needed_by)
+    return values.reshape(shape)
 
 
 def _plan_view(pillar_ends: Floats, coord: Keyword) -> _PlanView:

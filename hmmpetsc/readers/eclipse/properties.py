@@ -230,7 +230,7 @@ def _check_is_users_property(unknown: Keyword, cell_count: int) -> None:
 
 
 def _factors_of(name: str) -> tuple[str, ...]:
-    """The arrays by which a property is multiplied. NTG thins a layer, so it does not hinder the flow along z."""
+    """The arrays by which a property is multiplied. NTG hinders the flow along the layers, but not across them."""
     if name == "PORO":
         return _PORE_VOLUME_FACTORS
     if keywords.is_permeability(name) and "Z" not in name:

@@ -59,7 +59,7 @@ class DeckScanner:
 
     def has_more(self) -> bool:
         """Move to the next visible character, and return whether there is one."""
-        return self._next_visible() != _END_OF_FILE
+        return self._move_to_visible() != _END_OF_FILE
 
     def read_name(self) -> str:
         """Read a keyword's name, and return it in capitals."""
@@ -101,14 +101,14 @@ class DeckScanner:
 
     def _read_record_list(self, name: str) -> Iterator[Record]:
         keyword_line = self.line
-        while self._next_visible() not in ("/", _END_OF_FILE):
+        while self._move_to_visible() not in ("/", _END_OF_FILE):
             yield self._read_record(name, keyword_line, may_hold_lone_words=False)
         self._skip_slashes()
 
     def _read_up_to_next_keyword(self, name: str, section: str) -> Iterator[Record]:
         keyword_line = self.line
         if name in keywords.WITH_WORDS:
-            self._next_visible()
+            self._move_to_visible()  # The record's text and line begin at its first word.
             yield self._read_record(name, keyword_line, may_hold_lone_words=True)
         # The other sections have many keywords that are not known here, and whose records may hold anything.
         may_hold_lone_words = section not in keywords.ARRAY_SECTIONS
@@ -169,7 +169,7 @@ class DeckScanner:
         ahead = self._text[self._position : self._position + _LOOKAHEAD]
         return ahead.partition("\n")[0]
 
-    def _next_visible(self) -> str:
+    def _move_to_visible(self) -> str:
         """Move to the next visible character, and return it, or else `_END_OF_FILE`."""
         visible = _VISIBLE.search(self._text, self._position)
         if visible is None:
@@ -179,7 +179,7 @@ class DeckScanner:
         return visible[0]
 
     def _skip_slashes(self) -> None:
-        while self._next_visible() == "/":
+        while self._move_to_visible() == "/":
             self._skip_line()
 
     def _skip_line(self) -> None:
