@@ -190,10 +190,10 @@ class DeckProperties:
     def _refuse_keywords(self, names: frozenset[str], what_they_change: str) -> None:
         """Refuse each of the names, whether as a keyword with data or as the array that an edit changes."""
         fault = f"changes {what_they_change}, which is not supported. {_FOLD_IN}"
-        for name in sorted(names):
-            keyword = self._last_keyword.get(name)
-            if keyword and not all(record.is_empty for record in keyword.records):
+        for keyword in self._deck:
+            if keyword.name in names and not all(record.is_empty for record in keyword.records):
                 raise keyword.error(fault)
+        for name in sorted(names):
             edit_record = self._arrays.last_record(name)
             if edit_record:
                 raise edit_record.error(f"{name} {fault}")

@@ -111,6 +111,7 @@ def test_entries_that_involve_depth_change_sign(tmp_path, name, sign):
         ("EQUALS\nMULTX- 0.1 /\n/", "MULTX-"),
         ("MULTIPLY\nTRANX 2 /\n/", "TRANX"),
         ("MULTFLT\n'F' 0.1 /\n/", "MULTFLT"),
+        ("MULTFLT\n'F' 0.1 /\n/\nMULTFLT\n/", "line 5: MULTFLT"),
         ("NNC\n1 1 1 2 3 4 5.0 /\n/", "NNC"),
         ("MULTIREG\nPERMX 2 1 M /\n/", "MULTIREG"),
         ("CARFIN\nLGR 1 1 1 1 1 1 2 2 2 /\nENDFIN", "CARFIN"),
