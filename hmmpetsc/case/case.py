@@ -9,24 +9,27 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from hmmpetsc.case.document import RawTable
+from hmmpetsc.case.file_names import ARRAY_FILE, CASE_FILE
 from hmmpetsc.case.fingerprint import fingerprint
+from hmmpetsc.core import files
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.model.problem import Problem
-
-CASE_FILE = "case.toml"
-ARRAY_FILE = "case_arrays.npz"
 
 
 @dataclass(frozen=True, eq=False)
 class CheckedCase:
+    """The problem to simulate, what the user is to be told about it, and what is needed to store it again."""
+
     problem: Problem = field(repr=False)
     name: str
+    """The name of the case file, without its suffix."""
     warnings: tuple[str, ...]
     notices: tuple[str, ...]
-    document: dict[str, Any] = field(repr=False)
-    """The tables of the case file, with every default filled in and absolute paths."""
+    document: RawTable = field(repr=False)
+    """The tables of the case file, with every default filled in and with absolute paths."""
     arrays: Mapping[str, Floats] = field(repr=False)
-    """The arrays given in memory, as the document expects to find them in `case_arrays.npz`."""
+    """The arrays that were given in memory, as the document expects to find them in `case_arrays.npz`."""
 
     @cached_property
     def fingerprint(self) -> str:
@@ -34,15 +37,19 @@ class CheckedCase:
         return fingerprint(self.problem)
 
     def write(self, folder: str | Path) -> None:
-        """Write a `case.toml` that loads back to the same problem. Call it on one rank."""
+        """Write a `case.toml` that loads back to the same problem, with its arrays. Call it on one rank."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
+        # The arrays go first, so that the case file never refers to arrays that are not there yet.
         if self.arrays:
-            arrays: dict[str, Any] = dict(self.arrays)
-            partial = folder / f"{ARRAY_FILE}.partial"
-            with partial.open("wb") as stream:
-                np.savez(stream, **arrays)
-            partial.replace(folder / ARRAY_FILE)
-        partial = folder / f"{CASE_FILE}.partial"
-        partial.write_text(tomli_w.dumps(self.document), encoding="utf-8")
-        partial.replace(folder / CASE_FILE)
+            _write_arrays(folder / ARRAY_FILE, self.arrays)
+        files.write_text(folder / CASE_FILE, tomli_w.dumps(self.document))
+
+
+def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    partial_path = files.partial(path)
+    with files.removed_on_failure(partial_path):
+        # Given a name in place of a stream, NumPy would add ".npz" to it.
+        with partial_path.open("wb") as stream:
+            np.savez(stream, **arrays)
+        partial_path.replace(path)

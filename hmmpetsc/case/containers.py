@@ -1,301 +1,388 @@
-"""The kinds of value that hold others: tables, lists, schedules and alternatives."""
+"""The kinds of value that hold others: tables, lists and schedules.
 
-from collections.abc import Callable, Iterator, Mapping
+A `TableKind` declares the keys of a table. Reading one table of a case by it gives `TableValues`.
+"""
+
+from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeVar
 
 from hmmpetsc.case import limits
-from hmmpetsc.case.kinds import Choice, Kind, Quantity, Schema
-from hmmpetsc.case.place import Place, Reported, alternatives, nearest
+from hmmpetsc.case.document import RawTable, RawValue
+from hmmpetsc.case.kinds import ChoiceKind, Kind, QuantityKind, Schema
+from hmmpetsc.case.messages import AlreadyReported, KeyLocation, closest_name, suggest_names
 from hmmpetsc.core.units import TIME
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.schedule import Schedule
 
-REQUIRED: Any = object()
-_FAULTY = object()
+Item = TypeVar("Item")
+Built = TypeVar("Built")
 
-
-def _read(kind: Kind, raw: Any, place: Place) -> Any:
-    with place.attempt():
-        return kind.read(raw, place)
-    return _FAULTY
+_MOST_UNKNOWN_KEYS = 20
+"""Only so many keys of one table are searched for misspellings, and named in messages."""
+_MOST_AXES = 3
+_TIME_OF_ROW = QuantityKind(TIME, low=0)
 
 
 @dataclass(frozen=True)
 class Key:
+    """The declaration of one key. With neither `required` nor a `default`, it may be absent."""
+
     name: str
-    kind: Kind
-    doc: str
-    default: Any = None
-    """As the file would hold it. None: the key may be absent."""
-    otherwise: str = ""
-    """In words, a default that depends on the rest of the case."""
+    kind: Kind[object]
+    description: str
+    """Whole sentences for the manual and the schema."""
+    _: KW_ONLY
+    required: bool = False
+    default: RawValue | None = None
+    """As a case file would hold it. It is written into the document, and read like any other value."""
+    default_in_words: str = ""
+    """For the manual: what holds without this key, where `default` is absent or would be unclear."""
 
 
 @dataclass(frozen=True)
-class Section:
-    """A table that has been read. An absent key gives None, and a faulty one raises Reported."""
+class TableValues:
+    """One table of a case, after each of its values has been checked by itself and converted to SI.
 
-    table: "Table"
-    place: Place
-    raw: dict[str, Any]
-    """The table within the filled-in document."""
-    values: dict[str, Any]
+    `table["name"]` has the type that the key's kind reads. mypy cannot follow that, so annotate what you take out.
+    """
 
-    def __getitem__(self, name: str) -> Any:
-        if self.values.get(name) is _FAULTY:
-            raise Reported
-        return self.values.get(name)
+    kind: "TableKind"
+    location: KeyLocation
+    raw: RawTable
+    """The table within the case's document. What is written here appears in the stored `case.toml`."""
+    values: dict[str, object]
+    """Those of the sound keys."""
+    faulty_keys: set[str]
+    """The keys whose values were refused, and those that are misspelt or missing."""
 
     def __contains__(self, name: str) -> bool:
-        return name in self.values
+        """Whether the key is given, be it soundly or not, or has a default."""
+        return name in self.values or name in self.faulty_keys
 
-    def get(self, name: str, fallback: Any = None) -> Any:
-        """The value, or the fallback if it is absent or faulty."""
-        value = self.values.get(name, _FAULTY)
-        return fallback if value is _FAULTY else value
+    def __getitem__(self, name: str) -> Any:
+        """The key's value, or None if it is absent. A faulty one raises AlreadyReported."""
+        if name in self.faulty_keys:
+            raise AlreadyReported
+        return self.get(name)
 
-    def fill(self, name: str, default: Any) -> Any:
-        """The value, after writing a default that depends on other keys into the document."""
+    def get(self, name: str, fallback: object = None) -> Any:
+        """The key's value, or the fallback if it is absent or faulty."""
+        if name not in self.values and name not in self.kind.key_names:
+            raise KeyError(f"the table {self.kind.title} declares no key {name!r}")
+        return self.values.get(name, fallback)
+
+    def build(self, name: str, builder: Callable[[Any], Built]) -> Built | None:
+        """What the builder makes of the key's value. It is None if the key is absent, or if a fault was recorded."""
+        with (self.location / name).collect_errors():
+            if name in self:
+                return builder(self[name])
+        return None
+
+    def per_axis(self, name: str, dim: int) -> tuple[Any, ...]:
+        """A list's `dim` numbers, or () if the key is absent. A number without brackets holds for all the axes."""
+        numbers = self[name]
+        if numbers is None:
+            return ()
+        if not isinstance(self.raw[name], list):
+            return numbers * dim
+        if len(numbers) != dim:
+            raise (self.location / name).error(f"the mesh is {dim}D, so give {dim} components, not {len(numbers)}")
+        return numbers
+
+    def set_default(self, name: str, default: float | str) -> None:
+        """Give an absent key a default that depends on other keys, both here and in the document."""
         if name not in self:
-            self.raw[name] = self.values[name] = default
-        return self[name]
+            self.values[name] = default
+            self.raw[name] = default
 
-    def changed(self) -> list[str]:
-        """The keys that hold something else than their default."""
-        return [key.name for key in self.table.keys if self.get(key.name, key.default) != key.default]
+    def changed_keys(self) -> list[str]:
+        """The sound keys that hold something other than their declared default."""
+        return [key.name for key in self.kind.keys if self.get(key.name, key.default) != key.default]
 
-    def one_of(self, *names: str) -> str:
-        given = [name for name in names if name in self]
-        if len(given) != 1:
-            raise self.place.error(f"give {'only one' if given else 'one'} of: {', '.join(given or names)}")
-        return given[0]
+    def require_one_of(self, *names: str) -> str:
+        """The one of these keys that is given. None of them, or several, raise InputError."""
+        present = [name for name in names if name in self]
+        if not present:
+            raise self.location.error(f"give one of: {', '.join(names)}")
+        if len(present) > 1:
+            raise self.location.error(f"give only one of: {', '.join(present)}")
+        return present[0]
 
 
 @dataclass(frozen=True)
-class Table(Kind):
+class TableKind(Kind[TableValues]):
+    """A table with these keys and no others. Reading it records the faults of all its keys, and raises for none."""
+
     title: str
+    """Its heading in the manual: "[mesh] as a box" for a table with a header, "[initial]: `equilibrium`" within one."""
     keys: tuple[Key, ...]
-    doc: str = ""
-
-    def read(self, raw: Any, place: Place) -> Section:
-        if not isinstance(raw, dict):
-            raise self.mismatch(raw)
-        values = dict.fromkeys(self._misspelt(raw, place), _FAULTY)
-        for key in self.keys:
-            if key.name in values:
-                continue
-            if key.name not in raw and key.default is REQUIRED:
-                (place / key.name).refuse(f"this key is missing. Give {key.kind.describe()}")
-                values[key.name] = _FAULTY
-            elif key.name in raw or key.default is not None:
-                values[key.name] = _read(key.kind, raw.setdefault(key.name, deepcopy(key.default)), place / key.name)
-        return Section(self, place, raw, values)
-
-    def _misspelt(self, raw: dict[str, Any], place: Place) -> Iterator[str]:
-        """Refuse the unknown keys, and give the absent keys that they probably stand for."""
-        known = [key.name for key in self.keys]
-        unknown = [name for name in raw if name not in known]
-        for name in unknown[:20]:
-            home = place.findings.homes.get(name)
-            (place / name).refuse(f"unknown key{f' here; {home} has one' if home else ''}. {alternatives(name, known)}")
-            if (meant := nearest(name, known)) and meant not in raw:
-                yield meant
-        if unknown[20:]:
-            place.refuse(f"{len(unknown) - 20} more keys are unknown")
-
-    def describe(self) -> str:
-        return f"a table of {', '.join(key.name for key in self.keys)}"
-
-    def schema(self, shared: Schema) -> Schema:
-        properties = {key.name: {"description": key.doc, **key.kind.schema(shared)} for key in self.keys}
-        for key in self.keys:
-            if key.default not in (None, REQUIRED, {}, []):
-                properties[key.name]["default"] = key.default
-        required = [key.name for key in self.keys if key.default is REQUIRED]
-        schema = {"type": "object", "properties": properties, "additionalProperties": False}
-        return schema | ({"required": required} if required else {})
+    introduction: str = ""
+    """What the manual says above the keys."""
+    chapter: Literal["tables", "fields", "curves"] = "tables"
+    """The part of the manual's page in which it stands."""
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
+    def key_names(self) -> list[str]:
+        """In the order of their declaration."""
+        return [key.name for key in self.keys]
+
+    def read(self, raw: RawValue, location: KeyLocation) -> TableValues:
+        if not isinstance(raw, dict):
+            raise self.mismatch(raw)
+        misspelt_keys = self._refuse_unknown_keys(raw, location)
+        values = {}
+        faulty_keys = set(misspelt_keys)
+        for key in self.keys:
+            if key.name in misspelt_keys:
+                continue
+            if key.name not in raw and key.default is not None:
+                raw[key.name] = deepcopy(key.default)
+            if key.name not in raw and not key.required:
+                continue
+            with (location / key.name).collect_errors():
+                if key.name not in raw:
+                    raise InputError(f"this key is missing. Give {key.kind.describe()}")
+                values[key.name] = key.kind.read(raw[key.name], location / key.name)
+            if key.name not in values:
+                faulty_keys.add(key.name)
+        return TableValues(self, location, raw, values, faulty_keys)
+
+    def _refuse_unknown_keys(self, raw: RawTable, location: KeyLocation) -> set[str]:
+        """Returns the absent keys that the unknown ones probably stand for. They are not reported as missing too."""
+        known_names = self.key_names
+        unknown_names = [name for name in raw if name not in known_names]
+        misspelt_keys = set()
+        for name in unknown_names[:_MOST_UNKNOWN_KEYS]:
+            header = location.messages.header_of_key.get(name)
+            fault = f"unknown key here; {header} has one" if header else "unknown key"
+            (location / name).refuse(f"{fault}. {suggest_names(name, known_names)}")
+            meant = closest_name(name, known_names)
+            if meant and meant not in raw:
+                misspelt_keys.add(meant)
+        if len(unknown_names) > _MOST_UNKNOWN_KEYS:
+            location.refuse(f"{len(unknown_names) - _MOST_UNKNOWN_KEYS} more keys are unknown")
+        return misspelt_keys
+
+    def describe(self) -> str:
+        return f"a table of {', '.join(self.key_names)}"
+
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        properties = {}
+        for key in self.keys:
+            properties[key.name] = {"description": key.description, **key.kind.schema(definitions)}
+            if key.default not in (None, {}):
+                properties[key.name]["default"] = key.default
+        schema: Schema = {"type": "object", "properties": properties, "additionalProperties": False}
+        required = [key.name for key in self.keys if key.required]
+        if required:
+            schema["required"] = required
+        return schema
+
+    @property
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
         return tuple(key.kind for key in self.keys)
 
 
-def tables(kind: Kind) -> Iterator[Table]:
-    """All the tables within a kind, and itself."""
-    if isinstance(kind, Table):
+def tables(kind: Kind[object]) -> Iterator[TableKind]:
+    """The kind itself if it is a table, and then all the tables within it, at any depth."""
+    if isinstance(kind, TableKind):
         yield kind
-    for part in kind.parts:
-        yield from tables(part)
+    for inner_kind in kind.inner_kinds:
+        yield from tables(inner_kind)
 
 
 @dataclass(frozen=True)
-class List(Kind):
-    item: Kind
+class ListKind(Kind[tuple[Item, ...]]):
+    """A list of items of one kind. It is faulty as a whole if any item is, but the faults of all are recorded."""
+
+    item: Kind[Item]
     shortest: int = 0
     longest: int = limits.ENTRIES
-    single: bool = False
+    allows_single: bool = False
     """Whether one item may stand without brackets."""
 
-    def read(self, raw: Any, place: Place) -> tuple[Any, ...]:
-        if self.single and not isinstance(raw, list):
-            return (self.item.read(raw, place),)
-        if isinstance(raw, list) and len(raw) > limits.ENTRIES:
-            raise InputError(f"{len(raw):,} entries are past the limit of {limits.ENTRIES:,}")
-        if not isinstance(raw, list) or not self.shortest <= len(raw) <= self.longest:
+    def read(self, raw: RawValue, location: KeyLocation) -> tuple[Item, ...]:
+        if not isinstance(raw, list):
+            if self.allows_single:
+                return (self.item.read(raw, location),)
             raise self.mismatch(raw)
-        values = tuple(_read(self.item, item, place / index) for index, item in enumerate(raw))
-        if any(value is _FAULTY for value in values):
-            raise Reported
-        return values
+        if len(raw) > limits.ENTRIES:
+            raise InputError(f"{len(raw):,} entries are past the limit of {limits.ENTRIES:,}")
+        if not self.shortest <= len(raw) <= self.longest:
+            raise self.mismatch(raw)
+
+        items = []
+        for index, raw_item in enumerate(raw):
+            with (location / index).collect_errors():
+                items.append(self.item.read(raw_item, location / index))
+        if len(items) < len(raw):
+            raise AlreadyReported
+        return tuple(items)
 
     def describe(self) -> str:
-        if isinstance(self.item, Table):
+        if isinstance(self.item, TableKind):
             return f"tables, each headed `{self.item.title}`"
-        if self.single:
-            return f"{self.item.describe()}, or {'one per axis' if self.longest == 3 else 'a list of them'}"
-        count = f"{self.shortest} or more"
-        if self.longest <= 3:
-            count = (" or " if self.shortest == 2 else " to ").join(map(str, sorted({self.shortest, self.longest})))
-        return f"a list of {count}, each {self.item.describe()}"
+        if self.allows_single:
+            several = "one per axis" if self.longest == _MOST_AXES else "a list of them"
+            return f"{self.item.describe()}, or {several}"
+        return f"a list of {self._describe_length()}, each {self.item.describe()}"
 
-    def schema(self, shared: Schema) -> Schema:
-        item = self.item.schema(shared)
-        schema = {"type": "array", "items": item, "minItems": self.shortest, "maxItems": self.longest}
-        return {"anyOf": [item, schema]} if self.single else schema
+    def _describe_length(self) -> str:
+        if self.longest == limits.ENTRIES:
+            return f"{self.shortest} or more"
+        if self.longest == self.shortest:
+            return str(self.shortest)
+        if self.longest == self.shortest + 1:
+            return f"{self.shortest} or {self.longest}"
+        return f"{self.shortest} to {self.longest}"
+
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        item = self.item.schema(definitions)
+        array: Schema = {"type": "array", "items": item, "minItems": self.shortest, "maxItems": self.longest}
+        return {"anyOf": [item, array]} if self.allows_single else array
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
         return (self.item,)
 
 
 @dataclass(frozen=True)
-class Scheduled(Kind):
-    """One value, or rows of a time and a value. Either is read as a Schedule."""
+class ScheduleKind(Kind[Schedule[Item]]):
+    """Rows of a time and a value, or one value, which is read as a schedule of one row."""
 
-    item: Kind
+    item: Kind[Item]
 
-    def read(self, raw: Any, place: Place) -> Schedule[Any]:
+    def read(self, raw: RawValue, location: KeyLocation) -> Schedule[Item]:
         if not isinstance(raw, list):
-            return Schedule((0.0,), (self.item.read(raw, place),))
+            return Schedule((0.0,), (self.item.read(raw, location),))
         if not raw or not all(isinstance(row, list) and len(row) == 2 for row in raw):
             raise InputError('a schedule is a list of [time, value] rows, such as [[0, 1], ["300 day", 0]]')
-        times, values = zip(*List(_Row(self.item)).read(raw, place), strict=True)
+        rows = self._rows_kind.read(raw, location)
+        times = tuple(time for time, _ in rows)
         if times[0] != 0:
             raise InputError(f"the schedule begins at {times[0]:g} s: add a first row for the time 0")
         for row in range(1, len(times)):
             if times[row] <= times[row - 1]:
-                raise (place / row).error(f"the times must rise, but {times[row]:g} s follows {times[row - 1]:g} s")
-        return Schedule(times, values)
+                raise (location / row).error(f"the times must rise, but {times[row]:g} s follows {times[row - 1]:g} s")
+        return Schedule(times, tuple(value for _, value in rows))
+
+    @property
+    def _rows_kind(self) -> ListKind[tuple[float, Item]]:
+        return ListKind(_RowKind(self.item), shortest=1)
 
     def describe(self) -> str:
         return f"{self.item.describe()}, or a schedule"
 
-    def schema(self, shared: Schema) -> Schema:
-        return {"anyOf": [self.item.schema(shared), List(_Row(self.item), 1).schema(shared)]}
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        return {"anyOf": [self.item.schema(definitions), self._rows_kind.schema(definitions)]}
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
         return (self.item,)
 
 
 @dataclass(frozen=True)
-class _Row(Kind):
-    item: Kind
-    time = Quantity(TIME, 0)
+class _RowKind(Kind[tuple[float, Item]]):
+    """One row of a schedule, which has made sure that it is a list of two."""
 
-    def read(self, raw: Any, place: Place) -> tuple[float, Any]:
-        return self.time.read(raw[0], place), self.item.read(raw[1], place)
+    item: Kind[Item]
+
+    def read(self, raw: RawValue, location: KeyLocation) -> tuple[float, Item]:
+        assert isinstance(raw, list)
+        raw_time, raw_value = raw
+        return _TIME_OF_ROW.read(raw_time, location), self.item.read(raw_value, location)
 
     def describe(self) -> str:
         return "[time, value]"
 
-    def schema(self, shared: Schema) -> Schema:
-        items = [self.time.schema(shared), self.item.schema(shared)]
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        items = [_TIME_OF_ROW.schema(definitions), self.item.schema(definitions)]
         return {"type": "array", "items": items, "minItems": 2, "maxItems": 2}
 
 
-@dataclass(frozen=True)
-class Either(Kind):
-    """The first kind whose test the value passes, else the last kind."""
+class UnionKind(Kind[Item]):
+    """The base of a kind whose value may be of any one of its `inner_kinds`. Its `read` decides which."""
 
-    title: str
-    tested: tuple[tuple[Callable[[Any], bool], Kind], ...]
-    last: Kind
-
-    def read(self, raw: Any, place: Place) -> Any:
-        return next((kind for test, kind in self.tested if test(raw)), self.last).read(raw, place)
-
-    def describe(self) -> str:
-        return self.title
-
-    def schema(self, shared: Schema) -> Schema:
-        return {"anyOf": [kind.schema(shared) for kind in self.parts]}
-
-    @property
-    def parts(self) -> tuple[Kind, ...]:
-        return (self.last, *(kind for _, kind in self.tested))
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        return {"anyOf": [kind.schema(definitions) for kind in self.inner_kinds]}
 
 
 @dataclass(frozen=True)
-class Forms(Kind):
-    """Tables that are told apart by a key of their own, or by the value of `model`."""
+class TableFormsKind(UnionKind[TableValues]):
+    """A table that has several forms, as a mesh is a box or a file.
 
-    title: str
-    forms: Mapping[str, Table]
+    The first key of each form tells it from the others: by its value if it is `model`, and else by its name.
+    """
 
-    def read(self, raw: Any, place: Place) -> Section:
+    description: str
+    forms: tuple[TableKind, ...]
+
+    def read(self, raw: RawValue, location: KeyLocation) -> TableValues:
         if not isinstance(raw, dict):
             raise self.mismatch(raw)
-        models = tuple(name for name, table in self.forms.items() if table.keys[0].name == "model")
-        if models and "model" in raw:
-            with (place / "model").attempt():
-                return self.forms[Choice(models).read(raw["model"], place)].read(raw, place)
-            raise Reported
+        return self._choose_form(raw, location).read(raw, location)
+
+    def _choose_form(self, raw: RawTable, location: KeyLocation) -> TableKind:
+        form_of_model = self._form_of_model()
+        if form_of_model and "model" in raw:
+            with (location / "model").prefix_errors():
+                model = ChoiceKind(tuple(form_of_model)).read(raw["model"], location)
+            return form_of_model[model]
+
         # The form that explains most keys also gives the best message for a misspelt one.
-        table = max(self.forms.values(), key=lambda table: self._likeness(table, raw))
-        if not self._likeness(table, raw):
-            raise InputError(f"expected {self.describe()}: give one of the keys {', '.join(self._leading())}")
-        return table.read(raw, place)
+        best_form = max(self.forms, key=lambda form: _resemblance(form, raw))
+        if not any(_resemblance(best_form, raw)):
+            first_keys = dict.fromkeys(form.keys[0].name for form in self.forms)
+            raise InputError(f"expected {self.describe()}: give one of the keys {', '.join(first_keys)}")
+        return best_form
 
-    def _leading(self) -> list[str]:
-        return list(dict.fromkeys(table.keys[0].name for table in self.forms.values()))
-
-    def _likeness(self, table: Table, raw: dict[str, Any]) -> int:
-        first = table.keys[0].name
-        lead = 100 if first in raw else 10 if nearest(first, list(raw)[:20]) else 0
-        return lead + sum(key.name in raw for key in table.keys if key.default is REQUIRED)
+    def _form_of_model(self) -> dict[str, TableKind]:
+        form_of_model = {}
+        for form in self.forms:
+            first_key = form.keys[0]
+            if first_key.name == "model" and isinstance(first_key.kind, ChoiceKind):
+                (model,) = first_key.kind.options
+                form_of_model[model] = form
+        return form_of_model
 
     def describe(self) -> str:
-        return self.title
-
-    def schema(self, shared: Schema) -> Schema:
-        return {"anyOf": [table.schema(shared) for table in self.parts]}
+        return self.description
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
-        return tuple(self.forms.values())
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
+        return self.forms
+
+
+def _resemblance(form: TableKind, raw: RawTable) -> tuple[bool, bool, int]:
+    """The signs that a table has this form, the strongest first."""
+    first_name = form.keys[0].name
+    has_first_key = first_name in raw
+    has_similar_key = has_first_key or bool(closest_name(first_name, list(raw)[:_MOST_UNKNOWN_KEYS]))
+    required_keys_given = [key for key in form.keys if key.required and key.name in raw]
+    return has_first_key, has_similar_key, len(required_keys_given)
 
 
 @dataclass(frozen=True)
-class Shared(Kind):
-    """A kind that several keys use, and that the schema therefore holds once."""
+class NamedKind(Kind[Item]):
+    """Another kind under a name. The JSON schema holds it once, however many keys use it."""
 
     name: str
-    kind: Kind
+    kind: Kind[Item]
 
-    def read(self, raw: Any, place: Place) -> Any:
-        return self.kind.read(raw, place)
+    def read(self, raw: RawValue, location: KeyLocation) -> Item:
+        return self.kind.read(raw, location)
 
     def describe(self) -> str:
         return self.kind.describe()
 
-    def schema(self, shared: Schema) -> Schema:
-        if self.name not in shared:
-            shared[self.name] = self.kind.schema(shared)
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        if self.name not in definitions:
+            definitions[self.name] = self.kind.schema(definitions)
+        # Draft 7 ignores whatever stands beside a bare "$ref", such as the key's description.
         return {"allOf": [{"$ref": f"#/definitions/{self.name}"}]}
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
         return (self.kind,)

@@ -2,151 +2,249 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from itertools import combinations_with_replacement
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hmmpetsc.case.case import CheckedCase
+from hmmpetsc.case.messages import shorten
 from hmmpetsc.core.units import MILLIDARCY
+from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
-from hmmpetsc.model.curves import NO_CAPILLARITY, TabulatedPermeability, TabulatedPressure
+from hmmpetsc.model.curves import (
+    NO_CAPILLARITY,
+    CapillaryPressure,
+    RelativePermeability,
+    TabulatedPermeability,
+    TabulatedPressure,
+)
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
+from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.problem import Equilibrium, Problem
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.schedule import Schedule
+from hmmpetsc.model.settings import AdaptSettings
 from hmmpetsc.model.wells import Well
 
+_Value = TypeVar("_Value")
+
+# The units in which values are shown, in SI.
 _DAY = 86400.0
-_ROWS = 4
+_BAR = 1e5
+_CENTIPOISE = 1e-3
+
+_MOST_SCHEDULE_ROWS = 4
+_LONGEST_FORMULA = 70
+
+
+class _Row(NamedTuple):
+    label: str
+    """Empty in a row that goes on from the one above."""
+    text: str
 
 
 def describe(case: CheckedCase, counts: Mapping[str, int]) -> list[str]:
-    """`counts` has the cells or faces that each selection holds."""
-    rows = [("case", case.name), *_model(case.problem, counts), *_drive(case.problem, counts), *_method(case.problem)]
-    width = max(len(label) for label, _ in rows)
-    return [f"{label:{width}}  {text}" for label, text in rows]
+    """The lines that `check` prints. `counts` has the cells of each region and the faces of each boundary, by key."""
+    problem = case.problem
+    rows = [
+        _Row("case", case.name),
+        *_mesh_rows(problem.mesh),
+        *_rock_rows(problem.rocks, counts),
+        *_fluid_rows(problem.fluids),
+        _Row("initial", _initial_text(problem.initial)),
+        *_boundary_rows(problem.boundaries, counts),
+        *_well_and_source_rows(problem),
+        *_settings_rows(problem),
+    ]
+    width = max(len(row.label) for row in rows)
+    return [f"{row.label:{width}}  {row.text}" for row in rows]
 
 
-def _model(problem: Problem, counts: Mapping[str, int]) -> Iterator[tuple[str, str]]:
-    mesh, fluids = problem.mesh, problem.fluids
-    yield "mesh", f"{mesh.dim}D, {mesh.vertex_count:,} vertices, {mesh.cell_count:,} cells"
+def _mesh_rows(mesh: BaseMesh) -> Iterator[_Row]:
+    yield _Row("mesh", f"{mesh.dim}D, {mesh.vertex_count:,} vertices, {mesh.cell_count:,} cells")
     thickness = f", {mesh.thickness:g} m thick" if mesh.dim == 2 else ""
-    yield "", f"from {_point(mesh.lower)} to {_point(mesh.upper)} m{thickness}"
-    yield "", f"groups of cells: {', '.join(mesh.cell_groups)}; of faces: {', '.join(mesh.face_groups)}"
-    for number, rock in enumerate(problem.rocks):
-        key = f"rock.region.{number - 1}" if number else "rock"
-        lines = [*([f"{counts[key]:,} cells"] if key in counts else []), *_rock(rock)]
-        yield from ((key if line is lines[0] else "", line) for line in lines)
-    for name, fluid in (("wetting", fluids.wetting), ("nonwetting", fluids.nonwetting)):
-        yield name, f"{1e3 * fluid.viscosity:.4g} cP, {fluid.density:.4g} kg/m^3"
-    yield "gravity", f"{_point(fluids.gravity)} m/s^2" if any(fluids.gravity) else "none"
+    yield _Row("", f"from {_numbers_text(mesh.lower)} to {_numbers_text(mesh.upper)} m{thickness}")
+    yield _Row("", f"groups of cells: {', '.join(mesh.cell_groups)}; of faces: {', '.join(mesh.face_groups)}")
 
 
-def _rock(rock: Rock) -> Iterator[str]:
+def _rock_rows(rocks: tuple[Rock, ...], counts: Mapping[str, int]) -> Iterator[_Row]:
+    region_keys = [f"rock.region.{number}" for number in range(len(rocks) - 1)]
+    for key, rock in zip(["rock", *region_keys], rocks, strict=True):
+        lines = list(_rock_lines(rock))
+        if key in counts:
+            lines.insert(0, f"{counts[key]:,} cells")
+        for number, line in enumerate(lines):
+            yield _Row(key if number == 0 else "", line)
+
+
+def _rock_lines(rock: Rock) -> Iterator[str]:
     if rock.permeability:
-        yield from _permeability(rock.permeability)
+        yield from _permeability_lines(rock.permeability)
     if rock.porosity:
-        yield f"porosity {_field(rock.porosity)}"
+        yield f"porosity {_field_text(rock.porosity)}"
     if rock.relative_permeability:
-        yield f"relative permeability {_curve(rock.relative_permeability)}"
+        yield f"relative permeability {_curve_text(rock.relative_permeability)}"
     if rock.capillary_pressure:
-        yield f"capillary pressure {_curve(rock.capillary_pressure)}"
-    source: Any = rock.relative_permeability if isinstance(rock.relative_permeability, TabulatedPermeability) else rock
-    if source.residual_saturations:
-        yield f"residual saturations {_point(source.residual_saturations)}"
+        yield f"capillary pressure {_curve_text(rock.capillary_pressure)}"
+    residual_saturations = rock.residual_saturations
+    if isinstance(rock.relative_permeability, TabulatedPermeability):
+        residual_saturations = rock.relative_permeability.residual_saturations
+    if residual_saturations:
+        yield f"residual saturations {_numbers_text(residual_saturations)}"
 
 
-def _permeability(tensor: Tensor) -> Iterator[str]:
-    names: dict[Field, list[str]] = {}
-    for i, j in zip(*np.triu_indices(tensor.dim), strict=True):
-        if i == j or tensor.entries[i][j] != Constant(0.0):
-            names.setdefault(tensor.entries[i][j], []).append("xyz"[i] + "xyz"[j])
-    for field, entries in names.items():
-        yield f"permeability {' = '.join(entries)}: {_field(field, MILLIDARCY, ' mD')}"
+def _permeability_lines(tensor: Tensor) -> Iterator[str]:
+    """One line for each distinct field, as in "xx = yy: 100 mD". Zeros off the diagonal are left out."""
+    components_of_field: dict[Field, list[str]] = {}
+    for i, j in combinations_with_replacement(range(tensor.dim), 2):
+        field = tensor.entries[i][j]
+        if i == j or field != Constant(0.0):
+            components_of_field.setdefault(field, []).append("xyz"[i] + "xyz"[j])
+    for field, components in components_of_field.items():
+        yield f"permeability {' = '.join(components)}: {_field_text(field, 'mD', MILLIDARCY)}"
 
 
-def _curve(curve: Any) -> str:
+def _curve_text(curve: RelativePermeability | CapillaryPressure) -> str:
     if isinstance(curve, TabulatedPermeability | TabulatedPressure):
         return f"from a table of {len(curve.saturation)} rows"
-    values = ", ".join(
-        f"{name} = {_point(v) if isinstance(v, tuple) else f'{v:g}'}" for name, v in asdict(curve).items()
-    )
-    return "none" if curve == NO_CAPILLARITY else f"{type(curve).__name__.removesuffix('Pressure')}, {values}"
+    if curve == NO_CAPILLARITY:
+        return "none"
+    words = [type(curve).__name__.removesuffix("Pressure")]
+    for name, value in asdict(curve).items():
+        value_text = _numbers_text(value) if isinstance(value, tuple) else f"{value:g}"
+        words.append(f"{name} = {value_text}")
+    return ", ".join(words)
 
 
-def _field(field: Field, size: float = 1.0, unit: str = "") -> str:
-    if isinstance(field, Grid):
-        low, high = field.values.min() / size, field.values.max() / size
-        shape = " x ".join(map(str, field.values.shape))
-        return f"{low:.4g} to {high:.4g}{unit}, mean {field.values.mean() / size:.4g}, on {shape} voxels"
-    if isinstance(field, Formula):
-        text = " ".join(field.text.split())
-        text = text if len(text) <= 70 else f"{text[:67]}..."
-        factor = f" * {field.scale / size:g}" if not np.isclose(field.scale / size, 1) else ""
-        return f"({text}){factor}{unit}" + (f", period {_point(field.period)} m" if field.period else "")
-    assert isinstance(field, Constant)
-    return f"{field.value / size:.6g}{unit}"
+def _fluid_rows(fluids: Fluids) -> Iterator[_Row]:
+    for name, fluid in (("wetting", fluids.wetting), ("nonwetting", fluids.nonwetting)):
+        yield _Row(name, f"{fluid.viscosity / _CENTIPOISE:.4g} cP, {fluid.density:.4g} kg/m^3")
+    yield _Row("gravity", f"{_numbers_text(fluids.gravity)} m/s^2" if any(fluids.gravity) else "none")
 
 
-def _drive(problem: Problem, counts: Mapping[str, int]) -> Iterator[tuple[str, str]]:
-    if isinstance(initial := problem.initial, Equilibrium):
-        yield "initial", f"equilibrium, with Pc = {initial.capillary_pressure:g} Pa at a height of {initial.level:g} m"
-    else:
-        yield "initial", f"saturation {_field(initial)}"
-    for number, boundary in enumerate(problem.boundaries):
+def _initial_text(initial: Field | Equilibrium) -> str:
+    if isinstance(initial, Equilibrium):
+        return f"equilibrium, with Pc = {initial.capillary_pressure:g} Pa at a height of {initial.level:g} m"
+    return f"saturation {_field_text(initial)}"
+
+
+def _boundary_rows(boundaries: tuple[Boundary, ...], counts: Mapping[str, int]) -> Iterator[_Row]:
+    if not boundaries:
+        yield _Row("boundary", "closed")
+    for number, boundary in enumerate(boundaries):
         key = f"boundary.{number}"
         faces = f"{counts[key]:,} faces of " if key in counts else ""
-        yield key, f"{faces}{boundary.selection.group}: {_boundary(boundary)}"
-    if not problem.boundaries:
-        yield "boundary", "closed"
+        yield _Row(key, f"{faces}{boundary.selection.group}: {_boundary_text(boundary)}")
+
+
+def _boundary_text(boundary: Boundary) -> str:
+    if boundary.inflow:
+        wetting, nonwetting = (_scheduled_field_text(velocity, "m/s") for velocity in boundary.inflow)
+        return f"inflow, wetting {wetting}; nonwetting {nonwetting}"
+    assert boundary.pressure is not None
+    name = "global pressure" if boundary.is_global else "pressure"
+    pressure = f"{name} {_scheduled_field_text(boundary.pressure, 'Pa')}"
+    if boundary.saturation:
+        return f"{pressure}; saturation {_scheduled_field_text(boundary.saturation)}"
+    return f"{pressure}; free outflow"
+
+
+def _well_and_source_rows(problem: Problem) -> Iterator[_Row]:
     for number, well in enumerate(problem.wells):
-        yield f"well.{number}", _well(well)
+        yield _Row(f"well.{number}", _well_text(well))
     if problem.sources:
-        yield "source", "wetting {}, nonwetting {}".format(*(_field(field, 1, " 1/s") for field in problem.sources))
+        wetting, nonwetting = (_field_text(source, "1/s") for source in problem.sources)
+        yield _Row("source", f"wetting {wetting}, nonwetting {nonwetting}")
 
 
-def _boundary(boundary: Boundary) -> str:
-    if boundary.pressure:
-        pressure = _schedule(boundary.pressure, lambda field: _field(field, 1, " Pa"))
-        held = f"saturation {_schedule(boundary.saturation, _field)}" if boundary.saturation else "free outflow"
-        return f"{'global ' * boundary.is_global}pressure {pressure}; {held}"
-    inflows = (_schedule(phase, lambda field: _field(field, 1, " m/s")) for phase in boundary.inflow or ())
-    return "inflow, wetting {}; nonwetting {}".format(*inflows)
-
-
-def _well(well: Well) -> str:
-    ends = " to ".join(_point(point) for point in (well.path[0], *well.path[1:][-1:]))
-    text = f"{well.name} at {ends} m, {f'injects {well.inject}' if well.inject else 'produces'}"
+def _well_text(well: Well) -> str:
+    position = _numbers_text(well.path[0])
+    if len(well.path) > 1:
+        position += f" to {_numbers_text(well.path[-1])}"
+    role = f"injects {well.inject}" if well.inject else "produces"
+    text = f"{well.name} at {position} m, {role}"
     if well.rate:
-        text += " at " + _schedule(well.rate, lambda rate: f"{rate * _DAY:.6g} m^3/day" if rate else "shut")
+        text += f" at {_schedule_text(well.rate, _rate_text)}"
     if well.pressure:
         text += ", limited to " if well.rate else " at "
-        text += _schedule(well.pressure, lambda value: "shut" if value is None else f"{value / 1e5:.6g} bar")
+        text += _schedule_text(well.pressure, _bottom_hole_pressure_text)
     return text
 
 
-def _method(problem: Problem) -> Iterator[tuple[str, str]]:
-    time, cells, adapt, every = problem.time, problem.multiscale, problem.adapt, problem.output.every
-    yield "time", f"{_duration(time.end)} in steps of {'at most ' * time.adaptive}{_duration(time.step)}"
-    yield "multiscale", f"{cells.boundary} cell problems" if cells.enabled else "off"
+def _rate_text(rate: float) -> str:
+    return "shut" if rate == 0 else f"{rate * _DAY:.6g} m^3/day"
+
+
+def _bottom_hole_pressure_text(pressure: float | None) -> str:
+    return "shut" if pressure is None else f"{pressure / _BAR:.6g} bar"
+
+
+def _settings_rows(problem: Problem) -> Iterator[_Row]:
+    time = problem.time
+    at_most = "at most " if time.adaptive else ""
+    yield _Row("time", f"{_duration_text(time.end)} in steps of {at_most}{_duration_text(time.step)}")
+
+    multiscale = problem.multiscale
+    yield _Row("multiscale", f"{multiscale.boundary} cell problems" if multiscale.enabled else "off")
+
     estimator = "on" if problem.estimator.enabled else "off"
-    yield "solver", f"{problem.solver.scheme}, tolerance {problem.solver.tolerance:g}, estimator {estimator}"
-    budget = f", at most {adapt.max_vertices:,} vertices" if adapt.max_vertices else ""
-    target = f", tolerance {adapt.tolerance:g}" if adapt.tolerance else ""
-    yield "adapt", f"{adapt.levels} levels by {adapt.refiner}{budget}{target}" if adapt.levels else "a fixed mesh"
-    yield "output", f"every {_duration(every)}" if every else "the first and the last state"
+    yield _Row("solver", f"{problem.solver.scheme}, tolerance {problem.solver.tolerance:g}, estimator {estimator}")
+    yield _Row("adapt", _adapt_text(problem.adapt))
+
+    interval = problem.output.every
+    yield _Row("output", f"every {_duration_text(interval)}" if interval else "the first and the last state")
 
 
-def _schedule(schedule: Schedule[Any], show: Callable[[Any], str]) -> str:
-    rows = list(zip(schedule.times, schedule.values, strict=True))
-    text = ", then ".join(show(value) + (f" from {_duration(time)}" if time else "") for time, value in rows[:_ROWS])
-    return text + (f", and {len(rows) - _ROWS} more rows" if rows[_ROWS:] else "")
+def _adapt_text(adapt: AdaptSettings) -> str:
+    if adapt.levels == 0:
+        return "a fixed mesh"
+    text = f"{adapt.levels} levels by {adapt.refiner}"
+    if adapt.max_vertices:
+        text += f", at most {adapt.max_vertices:,} vertices"
+    if adapt.tolerance:
+        text += f", tolerance {adapt.tolerance:g}"
+    return text
 
 
-def _duration(seconds: float) -> str:
+def _field_text(field: Field, unit: str = "", unit_in_si: float = 1.0) -> str:
+    """A constant's value, a formula's text, or a grid's range. `unit` is the name of the unit to show them in."""
+    suffix = f" {unit}" if unit else ""
+    if isinstance(field, Grid):
+        least = field.values.min() / unit_in_si
+        greatest = field.values.max() / unit_in_si
+        mean = field.values.mean() / unit_in_si
+        shape = " x ".join(map(str, field.values.shape))
+        return f"{least:.4g} to {greatest:.4g}{suffix}, mean {mean:.4g}, on {shape} voxels"
+    if isinstance(field, Formula):
+        on_one_line = " ".join(field.text.split())
+        factor = field.scale / unit_in_si
+        times_factor = "" if np.isclose(factor, 1) else f" * {factor:g}"
+        period = f", period {_numbers_text(field.period)} m" if field.period else ""
+        return f"({shorten(on_one_line, _LONGEST_FORMULA)}){times_factor}{suffix}{period}"
+    assert isinstance(field, Constant)
+    return f"{field.value / unit_in_si:.6g}{suffix}"
+
+
+def _scheduled_field_text(schedule: Schedule[Field], unit: str = "") -> str:
+    return _schedule_text(schedule, lambda field: _field_text(field, unit))
+
+
+def _schedule_text(schedule: Schedule[_Value], value_text: Callable[[_Value], str]) -> str:
+    first_value, *later_values = schedule.values[:_MOST_SCHEDULE_ROWS]
+    text = value_text(first_value)
+    for row, value in enumerate(later_values, start=1):
+        text += f", then {value_text(value)} from {_duration_text(schedule.times[row])}"
+    rows_left_out = len(schedule.times) - _MOST_SCHEDULE_ROWS
+    if rows_left_out > 0:
+        text += f", and {rows_left_out} more rows"
+    return text
+
+
+def _duration_text(seconds: float) -> str:
     return f"{seconds / _DAY:.6g} day" if seconds >= _DAY else f"{seconds:.6g} s"
 
 
-def _point(values: Iterable[float]) -> str:
-    return f"({', '.join(f'{value:.8g}' for value in values)})"
+def _numbers_text(numbers: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{number:.8g}" for number in numbers) + ")"

@@ -1,50 +1,56 @@
-"""The forms that a field and a tensor field take in a case file."""
+"""The kinds of value that may vary in space: fields and tensors of fields.
 
-import math
-from dataclasses import dataclass, replace
-from typing import Any
+They are read before the mesh is known. So they give a record of the input, from which `builders/` makes the field.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.case.containers import REQUIRED, Either, Forms, Key, List, Section, Shared, Table
-from hmmpetsc.case.kinds import File, Integer, Kind, Quantity, Schema, Text, Unit
-from hmmpetsc.case.place import Place
+from hmmpetsc.case.containers import ListKind, TableFormsKind, TableKind, TableValues, UnionKind
+from hmmpetsc.case.document import RawValue
+from hmmpetsc.case.kinds import Kind, QuantityKind, Schema
+from hmmpetsc.case.messages import KeyLocation
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.units import LENGTH
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.expression import parse
 
-COORDINATE = Quantity(LENGTH)
-EXTENT = Quantity(LENGTH, 0, strict=True)
-POSITIVE = Quantity(low=0, strict=True)
-PER_AXIS = List(EXTENT, 1, 3, single=True)
 
-PLACEMENT = (
-    Key("origin", List(COORDINATE, 2, 3), "The grid's low corner.", otherwise="the mesh's"),
-    Key("size", List(EXTENT, 2, 3), "The grid's extent.", otherwise="the mesh's"),
-)
-GRID_FILE = (
-    Key("file", File(), "A grid in GRDECL, NumPy, HDF5 or CSV form.", REQUIRED),
-    Key("key", Text(), "The keyword, array, data set or column.", otherwise="the property's usual keyword"),
-    Key("shape", List(Integer(1), 1, 3), "Voxels per axis, if the file does not say."),
-    Key("axes", Text('a word such as "zyx"'), "The order of the array's axes."),
-    Key("layers", List(Integer(1), 2, 2), "The first and the last layer to keep. Layer 1 is the top one."),
-    *PLACEMENT,
-)
-LOG_NORMAL = Table(
-    "Random field: `random`",
-    (
-        Key("shape", List(Integer(1), 2, 3), "Voxels per axis.", REQUIRED),
-        Key("mean", POSITIVE, "The geometric mean, in the field's `unit`.", REQUIRED),
-        Key("sigma", Quantity(low=0, high=10), "The standard deviation of the natural logarithm.", 1.0),
-        Key("correlation", PER_AXIS, "The distance over which the correlation falls by e.", otherwise="none"),
-        Key("seed", Integer(0), "The same seed gives the same field.", 0),
-    ),
-)
+@dataclass(frozen=True)
+class FieldInput:
+    """A field as the case gives it."""
+
+    value: float | TableValues
+    """A constant in SI, or the table of a formula, a grid file, a random field or an array."""
+    quantity: QuantityKind
+    """The dimension and the range of its values."""
+    location: KeyLocation
 
 
-class Expression(Kind):
-    def read(self, raw: Any, place: Place) -> str:
+@dataclass(frozen=True)
+class DiagonalTensorInput:
+    """A tensor that is given as one field for each axis."""
+
+    diagonal: tuple[FieldInput, ...]
+    location: KeyLocation
+
+
+@dataclass(frozen=True)
+class FullTensorInput:
+    """A tensor that is given as rows of fields. It is not yet known to be square or symmetric."""
+
+    rows: tuple[tuple[FieldInput, ...], ...]
+    location: KeyLocation
+
+
+TensorInput = FieldInput | DiagonalTensorInput | FullTensorInput
+"""One field is an isotropic tensor, unless it is a file that holds several entries."""
+
+
+class FormulaKind(Kind[str]):
+    """The text of a formula. Only its syntax is checked here."""
+
+    def read(self, raw: RawValue, location: KeyLocation) -> str:
         if not isinstance(raw, str):
             raise self.mismatch(raw)
         parse(raw)
@@ -53,75 +59,69 @@ class Expression(Kind):
     def describe(self) -> str:
         return "a formula in quotes"
 
-    def schema(self, shared: Schema) -> Schema:
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
         return {"type": "string"}
 
 
-class Array(Kind):
-    def read(self, raw: Any, place: Place) -> Floats:
-        if not isinstance(raw, np.ndarray) or raw.dtype.kind not in "biuf" or not raw.size:
+class ArrayKind(Kind[Floats]):
+    """A NumPy array, which only a case from Python can hold. It is copied, with 0 for the masked values."""
+
+    def read(self, raw: RawValue, location: KeyLocation) -> Floats:
+        if not isinstance(raw, np.ndarray) or raw.dtype.kind not in "biuf" or raw.size == 0:
             raise InputError("expected a NumPy array of real numbers. In a case file, write { file = ... }")
         return np.array(np.ma.filled(raw, 0), dtype=np.float64, order="C")
 
     def describe(self) -> str:
         return "a NumPy array"
 
-    def schema(self, shared: Schema) -> Schema:
-        return {"not": {}}
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        return {"not": {}}  # No value in a file fits.
 
 
-@dataclass(frozen=True)
-class Given:
-    """A field as the case gives it, before the mesh is known."""
+class FieldKind(UnionKind[FieldInput]):
+    """A quantity that is the same everywhere, or a table in one of the `forms`. `definition.fields` makes these."""
 
-    value: float | Section
-    quantity: Quantity
-    place: Place
+    def __init__(self, quantity: QuantityKind, forms: tuple[TableKind, ...]) -> None:
+        self._quantity = quantity
+        self._table = TableFormsKind("a field", forms)
 
-
-class FieldKind(Kind):
-    def __init__(self, name: str, quantity: Quantity) -> None:
-        self.quantity = quantity
-        unit = Key("unit", Unit(quantity.dimension), "The unit of the values.", otherwise="SI")
-        file_unit = replace(unit, otherwise="mD for GRDECL permeability; else required, except for a pure number")
-        minimum = Key("minimum", quantity, "Lower values are raised to this. As always, a bare number is in SI.")
-        formula = Key("formula", Expression(), "See [Formulas](#formulas).", REQUIRED)
-        period = Key("period", PER_AXIS, "Makes it a two-scale formula: X, Y, Z run over [0, 1) in each period.")
-        random = Key("random", LOG_NORMAL, "Seeded log-normal values on a grid.", REQUIRED)
-        array = Key("array", Array(), "Indexed [x, y] or [x, y, z], z up. Masked voxels hold 0.", REQUIRED)
-        tables = (
-            Table("Formula field", (formula, unit, period)),
-            Table("Grid field", (GRID_FILE[0], file_unit, *GRID_FILE[1:], minimum)),
-            Table("Random field", (random, unit, *PLACEMENT)),
-            Table("Array field", (array, unit, *PLACEMENT), "Only from Python. A bare array is taken to be in SI."),
-        )
-        forms = Forms("a field", {table.title: table for table in tables})
-        self.kind = Shared(name, Either("a field", ((lambda raw: isinstance(raw, dict), forms),), quantity))
-
-    def read(self, raw: Any, place: Place) -> Given:
+    def read(self, raw: RawValue, location: KeyLocation) -> FieldInput:
         if isinstance(raw, list):
             raise self.mismatch(raw)
-        return Given(self.kind.read(raw, place), self.quantity, place)
+        if isinstance(raw, dict):
+            return FieldInput(self._table.read(raw, location), self._quantity, location)
+        return FieldInput(self._quantity.read(raw, location), self._quantity, location)
 
     def describe(self) -> str:
-        return f"a field: {self.quantity.describe()}"
-
-    def schema(self, shared: Schema) -> Schema:
-        return self.kind.schema(shared)
+        return f"a field: {self._quantity.describe()}"
 
     @property
-    def parts(self) -> tuple[Kind, ...]:
-        return (self.kind,)
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
+        return (self._quantity, self._table)
 
 
-def tensor_kind(name: str, quantity: Quantity) -> Kind:
-    """It is read as one Given, a tuple of them (the diagonal), or a tuple of rows."""
-    scalar, entry = FieldKind(name, quantity), FieldKind(f"{name}_entry", replace(quantity, low=-math.inf))
-    tested = (
-        (
-            lambda raw: isinstance(raw, list) and any(isinstance(row, list) for row in raw),
-            List(List(entry, 2, 3), 2, 3),
-        ),
-        (lambda raw: isinstance(raw, list), List(scalar, 2, 3)),
-    )
-    return Either(f"a field, d fields (a diagonal) or d lists of d: {quantity.describe()}", tested, scalar)
+class TensorKind(UnionKind[TensorInput]):
+    """One field, a list of fields for the diagonal, or a list of rows.
+
+    `field` is the kind of the first two. `entry` is that of the fields in the rows, which may be negative.
+    """
+
+    def __init__(self, quantity: QuantityKind, field: Kind[FieldInput], entry: Kind[FieldInput]) -> None:
+        self._quantity = quantity
+        self._field = field
+        self._diagonal = ListKind(field, 2, 3)
+        self._rows = ListKind(ListKind(entry, 2, 3), 2, 3)
+
+    def read(self, raw: RawValue, location: KeyLocation) -> TensorInput:
+        if not isinstance(raw, list):
+            return self._field.read(raw, location)
+        if any(isinstance(row, list) for row in raw):
+            return FullTensorInput(self._rows.read(raw, location), location)
+        return DiagonalTensorInput(self._diagonal.read(raw, location), location)
+
+    def describe(self) -> str:
+        return f"a field, one field per axis, or a full tensor of fields: {self._quantity.describe()}"
+
+    @property
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
+        return (self._field, self._rows, self._diagonal)

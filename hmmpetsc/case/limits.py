@@ -1,15 +1,30 @@
-"""The most that a case may ask for. The reference page lists these."""
+"""The most that a case may ask for. The reference page lists these.
+
+They lie far beyond any real model. They are there so that a wrong unit or a damaged file gets a message, and does not
+fill the memory or run for ever.
+"""
 
 CASE_BYTES = 16_000_000
 NESTING = 16
+"""Levels of tables and lists within each other."""
 ENTRIES = 100_000
 """Regions, boundaries or wells; also the rows of a schedule and the points of a path."""
 VERTICES = 500_000_000
+"""In a box mesh."""
 STEPS = 100_000_000
+"""`time.end` over `time.step`."""
 OUTPUTS = 999_999
+"""Field files, whose numbers have six digits."""
 LEVELS = 12
+"""Of refinement."""
 RANDOM_VOXELS = 20_000_000
+"""In one random field."""
 CELL_VOXELS = 2**22
+"""In one cell problem."""
 SAMPLES = 10_000_000
-SURVEYED_CELLS = 3_000_000
+"""Points in the lattice of `multiscale.sampling`."""
 MAGNITUDE = 1e60
+"""Of any quantity, in SI."""
+
+VISITED_CELLS = 3_000_000
+"""On a larger mesh, the checks that visit every cell are left to the run, whose ranks divide the cells among them."""

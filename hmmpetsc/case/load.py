@@ -1,105 +1,93 @@
-"""Reads a case in two passes: each value by itself, then all together on the mesh. Both go on after a fault."""
+"""Reading a case in two passes: each value by itself, and then all together on the mesh. Both go on after a fault."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from hmmpetsc.case import conditions, settings
-from hmmpetsc.case.builder import Builder
+from hmmpetsc.case.builders.context import BuildContext, errors_on_all_ranks
+from hmmpetsc.case.builders.mesh import build_mesh
+from hmmpetsc.case.builders.problem import ProblemParts, build_parts
 from hmmpetsc.case.case import CheckedCase
-from hmmpetsc.case.containers import Section
-from hmmpetsc.case.definition import CASE, HOMES
-from hmmpetsc.case.document import override, plain, read_document
-from hmmpetsc.case.geometry import agreed, build_mesh
-from hmmpetsc.case.place import Findings, Place
-from hmmpetsc.case.rock import build_rocks
-from hmmpetsc.case.wells import build_wells
+from hmmpetsc.case.definition import CASE, HEADER_OF_KEY
+from hmmpetsc.case.document import RawValue, normalised, read_document
+from hmmpetsc.case.messages import CaseMessages, KeyLocation
+from hmmpetsc.case.overrides import apply_override
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.problem import Equilibrium, Problem
-from hmmpetsc.model.settings import CheckpointSettings
+
+if TYPE_CHECKING:
+    from hmmpetsc.parallel.runtime import MPI
 
 _MOST_MESSAGES = 100
+"""Of each sort: problems, warnings and notices."""
 
-Review = Callable[[dict[str, Any], Section], None]
-"""Further checks, given the fields of `Problem` that could be built, and the case's tables."""
+Review = Callable[[ProblemParts, KeyLocation], None]
+"""Further checks. It gets the parts that could be built, and the location of the case, at which to record faults."""
 
 
 def load_case(
-    path: str | Path, overrides: Sequence[str] = (), comm: Any = None, review: Review | None = None
+    path: str | Path, overrides: Sequence[str] = (), comm: "MPI.Comm | None" = None, review: Review | None = None
 ) -> CheckedCase:
-    """Read a case file. `overrides` are `KEY=VALUE`, as `--set` takes them. All ranks of `comm` must call it."""
+    """Read a case file. If the case has problems, one InputError lists them all.
+
+    overrides   texts of the form `KEY=VALUE`, as `--set` takes them
+    comm        all its ranks must make this call. Without one, MPI is not started
+    review      is called last, even for a case that has problems
+    """
     path = Path(path)
-    root = Place(Findings(str(path), homes=HOMES))
-    with agreed(comm):
-        document = plain(read_document(path), path.absolute().parent, root)
+    root = KeyLocation(CaseMessages(str(path), HEADER_OF_KEY))
+    with errors_on_all_ranks(comm):
+        document = normalised(read_document(path), path.absolute().parent, root)
     for setting in overrides:
-        with root.attempt():
-            root.findings.overridden += (override(document, setting, root),)
-    return _case(document, path.stem, root, comm, review)
+        with root.collect_errors():
+            dotted_key = apply_override(document, setting, root)
+            root.messages.overridden_keys.append(dotted_key)
+    return _check_case(document, path.stem, root, comm, review)
 
 
-def build_case(mapping: Mapping[str, Any], folder: str | Path = ".", comm: Any = None) -> CheckedCase:
-    """Take the tables of a case file from Python. A field may be a NumPy array, and paths start at `folder`."""
-    root = Place(Findings("case", homes=HOMES))
-    return _case(plain(mapping, Path(folder).absolute(), root), "case", root, comm, None)
+def build_case(mapping: Mapping[str, object], folder: str | Path = ".", comm: "MPI.Comm | None" = None) -> CheckedCase:
+    """As `load_case`, but with the tables from Python. A field may be a NumPy array, and paths start at `folder`."""
+    root = KeyLocation(CaseMessages("case", HEADER_OF_KEY))
+    document = normalised(mapping, Path(folder).absolute(), root)
+    return _check_case(document, "case", root, comm, review=None)
 
 
-def _case(document: dict[str, Any], name: str, root: Place, comm: Any, review: Review | None) -> CheckedCase:
-    findings = root.findings
+def _check_case(
+    document: RawValue, name: str, root: KeyLocation, comm: "MPI.Comm | None", review: Review | None
+) -> CheckedCase:
+    messages = root.messages
     case = CASE.read(document, root)
-    # A file may be missing on some nodes only, and the readers are collective.
-    if comm is not None and any(other != findings.problems for other in comm.allgather(findings.problems)):
-        raise InputError(*_distinct(sum(comm.allgather(findings.problems), [])))
-    mesh = _part(case, "mesh", build_mesh, comm)
-    builder = Builder(mesh, comm)
-    parts = _parts(case, builder) | {"mesh": mesh}
-    _question_equilibrium(parts, root)
-    if review:
-        review(parts, case)
-    if findings.problems:
-        raise InputError(*_distinct(findings.problems))
-    warnings, notices = _distinct(findings.warnings), _distinct(findings.notices)
-    return CheckedCase(Problem(**parts), name, warnings, notices, document, builder.arrays)
+    if comm is not None:
+        _require_same_problems(messages.problems, comm)
+
+    mesh = case.build("mesh", lambda table: build_mesh(table, comm))
+    context = BuildContext(mesh, comm)
+    parts = build_parts(case, mesh, context)
+    if review is not None:
+        review(parts, root)
+
+    if messages.problems:
+        raise InputError(*_without_repeats(messages.problems))
+    return CheckedCase(
+        problem=parts.as_problem(),
+        name=name,
+        warnings=_without_repeats(messages.warnings),
+        notices=_without_repeats(messages.notices),
+        document=case.raw,
+        arrays=context.arrays,
+    )
 
 
-def _part(case: Section, name: str, build: Callable[..., Any], *arguments: Any) -> Any:
-    """What one table gives, or None if it is absent or refused."""
-    with (case.place / name).attempt():
-        return build(case[name], *arguments) if name in case else None
-    return None
+def _require_same_problems(problems: list[str], comm: "MPI.Comm") -> None:
+    """Collective. A file may be missing on some nodes only. The other ranks would wait for ever in its reader."""
+    problems_by_rank = comm.allgather(problems)
+    if any(others != problems for others in problems_by_rank):
+        raise InputError(*_without_repeats(list(chain(*problems_by_rank))))
 
 
-def _parts(case: Section, builder: Builder) -> dict[str, Any]:
-    time = _part(case, "time", settings.build_time)
-    end = time.end if time else math.nan
-    rocks = _part(case, "rock", build_rocks, builder) or ()
-    return {
-        "rocks": rocks,
-        "fluids": _part(case, "fluids", conditions.build_fluids, builder),
-        "initial": _part(case, "initial", conditions.build_initial, builder),
-        "time": time,
-        "boundaries": _part(case, "boundary", conditions.build_boundaries, builder, end) or (),
-        "wells": _part(case, "well", build_wells, builder, end) or (),
-        "sources": _part(case, "source", conditions.build_sources, builder, end),
-        "multiscale": _part(case, "multiscale", settings.build_multiscale, builder, rocks),
-        "solver": _part(case, "solver", settings.build_solver, rocks),
-        "estimator": _part(case, "estimator", settings.build_estimator, builder),
-        "adapt": _part(case, "adapt", settings.build_adapt, builder, case.get("estimator", {})),
-        "output": _part(case, "output", settings.build_output, end),
-        "checkpoint": _part(case, "checkpoint", lambda section: settings.from_keys(CheckpointSettings, section)),
-    }
-
-
-def _question_equilibrium(parts: dict[str, Any], root: Place) -> None:
-    fluids = parts["fluids"]
-    if isinstance(parts["initial"], Equilibrium) and fluids:
-        place = root / "initial" / "equilibrium"
-        if not fluids.gravity[-1] or fluids.wetting.density == fluids.nonwetting.density:
-            place.warn("`level` has no effect without fluids.gravity on the last axis and two different densities")
-
-
-def _distinct(messages: list[str]) -> tuple[str, ...]:
-    distinct = list(dict.fromkeys(messages))
-    rest = len(distinct) - _MOST_MESSAGES
-    return (*distinct[:_MOST_MESSAGES], *([f"and {rest:,} more"] if rest > 0 else []))
+def _without_repeats(texts: list[str]) -> tuple[str, ...]:
+    """Each message once. Beyond the limit, the rest are only counted."""
+    distinct = list(dict.fromkeys(texts))
+    if len(distinct) <= _MOST_MESSAGES:
+        return tuple(distinct)
+    return (*distinct[:_MOST_MESSAGES], f"and {len(distinct) - _MOST_MESSAGES:,} more")

@@ -187,6 +187,18 @@ def test_cases_load_and_load_back(tmp_path, path):
     assert len(again.warnings) == len(case.warnings)
 
 
+def test_a_failed_write_leaves_no_partial_file(tmp_path):
+    case = load(tmp_path)
+    (tmp_path / "out" / "case.toml").mkdir(parents=True)
+    with pytest.raises(OSError):
+        case.write(tmp_path / "out")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["case.toml"]
+
+
+def test_the_file_names_come_without_the_reader():
+    python("-c", "import sys, hmmpetsc.case.file_names; assert 'numpy' not in sys.modules")
+
+
 PARALLEL = """
 import sys
 from mpi4py import MPI

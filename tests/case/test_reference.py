@@ -1,13 +1,17 @@
 import json
+import re
 import runpy
 import tomllib
+from dataclasses import fields
 
 import jsonschema
 import pytest
 
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
-from tests.case.support import TEXT
+from hmmpetsc.case.containers import tables
+from hmmpetsc.case.definition import CASE
+from tests.case.support import TEXT, load
 from tests.support import ROOT, SHARED_CASES
 
 CASES = [*map(examples.path, examples.NAMES), *SHARED_CASES]
@@ -23,6 +27,19 @@ def validator():
 def test_the_schema_and_the_page_are_current():
     for name, make in runpy.run_path(str(ROOT / "run" / "make_case_reference.py"))["FILES"].items():
         assert (ROOT / "docs" / name).read_text(encoding="utf-8") == make(), "run run/make_case_reference.py"
+
+
+def test_every_key_is_described_in_sentences():
+    descriptions = {key.description for table in tables(CASE) for key in table.keys}
+    is_sentence = re.compile(r"[A-Z]\S*( \S+){3,}\.").fullmatch
+    assert [text for text in descriptions if not is_sentence(text)] == []
+
+
+@pytest.mark.parametrize("name", ["time", "multiscale", "solver", "estimator", "adapt", "output", "checkpoint"])
+def test_a_table_of_settings_has_the_fields_of_its_class(tmp_path, name):
+    (table,) = (key.kind for key in CASE.keys if key.name == name)
+    settings = getattr(load(tmp_path).problem, name)
+    assert set(table.key_names) == {field.name for field in fields(settings)}
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: path.stem)

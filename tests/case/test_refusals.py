@@ -10,6 +10,7 @@ from hmmpetsc.errors import InputError
 from tests.case.support import SOLID, TEXT, load, problems, written
 
 REGION = 'rock.region.0.where="x < 5"'
+HUGE = "mesh.cells=[2000, 2000]"
 ROUGH = 'rock.porosity={formula = "0.1 + x / 100"}'
 
 
@@ -72,11 +73,17 @@ ROUGH = 'rock.porosity={formula = "0.1 + x / 100"}'
         ([ROUGH, "multiscale.window=[1]"], "multiscale.window", "2 components"),
         (["solver.scheme=kirchhoff_upsilon"], "solver.scheme", "Pc' < 0"),
         (["solver.scheme=kirchhoff", REGION, "rock.region.0.residual_saturations=[0.1, 0]"], "solver.scheme", "2 sets"),
+        (
+            [HUGE, "solver.scheme=kirchhoff", REGION, "rock.region.0.residual_saturations=[0.1, 0]"],
+            "solver.scheme",
+            "2 sets",
+        ),
         (["adapt={levels = 1, max_vertices = 29}"], "adapt.max_vertices", "30 vertices"),
         (["adapt.levels=1", "estimator.enabled=false"], "adapt.levels", "estimator.enabled"),
         (["time.end"], "--set", "KEY=VALUE"),
         (["well.5.rate=1"], "--set", "from 0 to 1, or A"),
         (["mesh.cells=[1,"], "--set", "not valid TOML"),
+        (["well.1.position=[1,"], "--set", "not valid TOML"),
     ],
 )
 def test_one_fault_gives_one_message(tmp_path, settings, key, words):
@@ -122,6 +129,7 @@ def test_warnings(tmp_path, settings, words):
         [REGION, 'rock.region.0.porosity={formula = "sqrt(1 - x / 6.1)"}'],
         ['boundary.0.saturation={formula = "x - 9"}'],
         ["solver.scheme=kirchhoff", REGION, "rock.region.0.porosity=0.3"],
+        ["solver.scheme=kirchhoff", 'rock.region.0={where = "x < 99", residual_saturations = [0.1, 0]}'],
         ["solver.scheme=kirchhoff_upsilon", 'rock.capillary_pressure={model = "linear", maximum = "1 kPa"}'],
         ["mesh.size=['33 ft', 20]", "well.0.position=['396 in', 0]"],
     ],

@@ -1,0 +1,42 @@
+"""What the builders of one case have in common."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING
+
+from hmmpetsc.case.messages import AlreadyReported
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.mesh.base import BaseMesh
+
+if TYPE_CHECKING:
+    from hmmpetsc.parallel.runtime import MPI
+
+
+class BuildContext:
+    """The mesh and the communicator, and what the builders gather as they make the fields.
+
+    comm         None if MPI is not in use, as in `hmmpetsc check`
+    file_cache   lets the readers parse a grid file once, however many keys name it
+    arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
+    """
+
+    def __init__(self, mesh: BaseMesh | None, comm: "MPI.Comm | None") -> None:
+        self._mesh = mesh
+        self.comm = comm
+        self.file_cache: dict[object, object] = {}
+        self.arrays: dict[str, Floats] = {}
+
+    @property
+    def mesh(self) -> BaseMesh:
+        """If the mesh was refused, this raises AlreadyReported. So just the checks that need it are left out."""
+        if self._mesh is None:
+            raise AlreadyReported
+        return self._mesh
+
+
+def errors_on_all_ranks(comm: "MPI.Comm | None") -> AbstractContextManager[None]:
+    """Round a read that may fail on some ranks only. Without a communicator, MPI is not even started."""
+    if comm is None:
+        return nullcontext()
+    from hmmpetsc.parallel.agree import collective_errors
+
+    return collective_errors(comm)

@@ -1,0 +1,83 @@
+"""Building all the parts of a `Problem`, each as far as the faults of the others allow."""
+
+from dataclasses import dataclass
+
+from hmmpetsc.case.builders import conditions, settings
+from hmmpetsc.case.builders.context import BuildContext
+from hmmpetsc.case.builders.rock import build_rocks
+from hmmpetsc.case.builders.wells import build_wells
+from hmmpetsc.case.containers import TableValues
+from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.fields import Field
+from hmmpetsc.model.fluids import Fluids
+from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.settings import (
+    AdaptSettings,
+    CheckpointSettings,
+    EstimatorSettings,
+    MultiscaleSettings,
+    OutputSettings,
+    SolverSettings,
+    TimeSettings,
+)
+from hmmpetsc.model.wells import Well
+
+
+@dataclass(frozen=True)
+class ProblemParts:
+    """The fields of a `Problem`, with None for each that was refused."""
+
+    mesh: BaseMesh | None
+    rocks: tuple[Rock, ...]
+    fluids: Fluids | None
+    initial: Field | Equilibrium | None
+    time: TimeSettings | None
+    boundaries: tuple[Boundary | None, ...]
+    wells: tuple[Well | None, ...]
+    sources: tuple[Field, Field] | None
+    multiscale: MultiscaleSettings | None
+    solver: SolverSettings | None
+    estimator: EstimatorSettings | None
+    adapt: AdaptSettings | None
+    output: OutputSettings | None
+    checkpoint: CheckpointSettings | None
+
+    def as_problem(self) -> Problem:
+        """This is only for a case in which nothing was refused."""
+        return Problem(**vars(self))
+
+
+def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext) -> ProblemParts:
+    """Collective. `case` is the top table of the case file. Faults are recorded in its messages, and none is raised."""
+    time = case.build("time", settings.build_time)
+    end_time = time.end if time else None
+    rocks = case.build("rock", lambda table: build_rocks(table, context)) or ()
+    fluids = case.build("fluids", lambda table: conditions.build_fluids(table, context))
+    initial = case.build("initial", lambda table: conditions.build_initial(table, fluids, context))
+    boundaries = case.build("boundary", lambda tables: conditions.build_boundaries(tables, end_time, context)) or ()
+    wells = case.build("well", lambda tables: build_wells(tables, end_time, context)) or ()
+    sources = case.build("source", lambda table: conditions.build_sources(table, end_time, context))
+    multiscale = case.build("multiscale", lambda table: settings.build_multiscale(table, rocks, context))
+    solver = case.build("solver", lambda table: settings.build_solver(table, rocks, context))
+    estimator = case.build("estimator", lambda table: settings.build_estimator(table, context))
+    adapt = case.build("adapt", lambda table: settings.build_adapt(table, estimator, context))
+    output = case.build("output", lambda table: settings.build_output(table, end_time))
+    checkpoint = case.build("checkpoint", settings.build_checkpoint)
+    return ProblemParts(
+        mesh=mesh,
+        rocks=rocks,
+        fluids=fluids,
+        initial=initial,
+        time=time,
+        boundaries=boundaries,
+        wells=wells,
+        sources=sources,
+        multiscale=multiscale,
+        solver=solver,
+        estimator=estimator,
+        adapt=adapt,
+        output=output,
+        checkpoint=checkpoint,
+    )

@@ -1,0 +1,95 @@
+"""The table `[rock]` and its regions."""
+
+from hmmpetsc.case.containers import Key, ListKind, TableKind
+from hmmpetsc.case.definition.common import FRACTION, group_key
+from hmmpetsc.case.definition.curves import CAPILLARY_PRESSURE, RELATIVE_PERMEABILITY
+from hmmpetsc.case.definition.fields import FRACTION_FIELD, GRID_FILE, GRID_LAYOUT, PERMEABILITY_TENSOR
+from hmmpetsc.case.field_kinds import FormulaKind
+from hmmpetsc.case.kinds import IntegerKind
+
+_PROPERTIES = (
+    Key(
+        "permeability",
+        PERMEABILITY_TENSOR,
+        "The absolute permeability. One [field](#fields) makes the rock isotropic, unless it is a file that holds "
+        "several components, such as PERMX, PERMY and PERMZ. A full tensor must be symmetric. "
+        "Rock of zero permeability is a barrier.",
+        required=True,
+    ),
+    Key(
+        "porosity",
+        FRACTION_FIELD,
+        "The pore volume as a fraction of the bulk volume. It may be 0 where the rock holds no fluid.",
+        required=True,
+    ),
+    Key(
+        "residual_saturations",
+        ListKind(FRACTION, 2, 2),
+        "The saturations [S_wr, S_nr] below which the wetting and the non-wetting phase cannot move, such as connate "
+        "water and residual oil. Their sum must be below 1. A table of relative permeability brings its own.",
+        default_in_words="[0, 0]",
+    ),
+    Key(
+        "relative_permeability",
+        RELATIVE_PERMEABILITY,
+        "The relative permeabilities of the two phases, as [curves](#curves) over the wetting saturation.",
+        required=True,
+    ),
+    Key(
+        "capillary_pressure",
+        CAPILLARY_PRESSURE,
+        "The non-wetting phase's pressure less the wetting phase's, as a [curve](#curves) over the wetting saturation.",
+        default_in_words="0",
+    ),
+)
+"""The keys that both the rock and a region have."""
+PROPERTY_NAMES = tuple(key.name for key in _PROPERTIES)
+
+
+def _in_a_region(key: Key) -> Key:
+    description = f"This replaces `rock.{key.name}` in the region's cells."
+    return Key(key.name, key.kind, description, default_in_words="unchanged")
+
+
+_SATNUM = TableKind(
+    "[[rock.region]]: `satnum`",
+    (
+        GRID_FILE,
+        Key(
+            "value",
+            ListKind(IntegerKind(0), shortest=1, allows_single=True),
+            "The rock-type numbers that belong to the region.",
+            required=True,
+        ),
+        *GRID_LAYOUT,
+    ),
+)
+
+_REGION = TableKind(
+    "[[rock.region]]",
+    (
+        group_key("cells"),
+        Key(
+            "where",
+            FormulaKind(),
+            'A [condition](#formulas) on the coordinates in metres, such as "x < 50". '
+            "It selects the cells at whose centres it holds.",
+        ),
+        Key(
+            "satnum",
+            _SATNUM,
+            "A grid of rock-type numbers, such as SATNUM, and the numbers to take. "
+            "It selects the cells at whose centres the grid has one of them.",
+        ),
+        *(_in_a_region(key) for key in _PROPERTIES),
+    ),
+    "A region selects cells by one or more of `group`, `where` and `satnum`, and holds those that meet all that are "
+    "given. It changes at least one property there. Where regions overlap, each property comes from the last region "
+    "that sets it. A cell is selected as a whole and keeps its rock when it is refined, so a region's border is only "
+    "as sharp as the mesh that the run starts with.",
+)
+
+ROCK = TableKind(
+    "[rock]",
+    (*_PROPERTIES, Key("region", ListKind(_REGION), "The parts of the mesh in which some properties are different.")),
+)
