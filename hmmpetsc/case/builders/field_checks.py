@@ -35,7 +35,8 @@ def check_field(field: Field, source: FieldInput, domain: FieldDomain, has_unit:
     typical_value = 0.0
     for values in _trial_values(field, domain):
         for index in _extremes_out_of_range(values, source.quantity):
-            source.quantity.check_range(float(values[index]), _position_of_value(field, domain, index))
+            position = _position_of_value(field, domain, index)
+            source.quantity.check_range(float(values[index]), position)
         typical_value = _median_magnitude(values) or typical_value
     source.quantity.warn_if_implausible(typical_value, source.location, has_unit)
 

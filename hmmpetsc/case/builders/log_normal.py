@@ -27,7 +27,7 @@ def log_normal(shape: tuple[int, ...], mean: float, sigma: float, correlation: F
     # The transform of real values keeps only half of the frequencies along the last axis.
     frequencies = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
     lengths = np.minimum(correlation, _LONGEST_CORRELATION)
-    squares = [(2 * np.pi * length * frequency) ** 2 for length, frequency in zip(lengths, frequencies, strict=True)]
+    squares = [(2 * np.pi * lengths[axis] * frequencies[axis]) ** 2 for axis in range(dim)]
     spectrum = np.fft.rfftn(noise) * (1 + sum(squares)) ** (-(dim + 1) / 4)
     spectrum.flat[0] = 0  # This is the mean of the logarithm.
 

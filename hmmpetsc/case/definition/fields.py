@@ -98,8 +98,8 @@ def field_kind(name: str, quantity: QuantityKind) -> Kind[FieldInput]:
     unit_of_file = replace(
         unit,
         description="The unit of the values in the file. It is required, except for a pure number such as porosity, "
-        "and for permeability in GRDECL or in an upscaled model.",
-        default_in_words="mD for those two formats",
+        "and for permeability in GRDECL or in an upscaled model, which is in mD.",
+        default_in_words="by the file",
     )
     minimum = Key(
         "minimum",
