@@ -1,47 +1,44 @@
-"""A batch of cell problems on tensor-product voxel meshes of one shape."""
+"""A batch of cell problems, on rectilinear voxel meshes that have the same numbers of voxels."""
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any
+from math import prod
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.tensors import stacks
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
-def along(values: NDArray[Any], axis: int, dim: int) -> NDArray[Any]:
-    """Reshape (batch, n) to broadcast along one axis of the voxels."""
-    return values.reshape(len(values), *(values.shape[1] if other == axis else 1 for other in range(dim)))
+def along(values: NDArray[Scalar], axis: int, dim: int) -> NDArray[Scalar]:
+    """Reshape (cells, n) values, which vary along one axis, so that they broadcast against (cells, *shape)."""
+    shape = [1] * dim
+    shape[axis] = values.shape[1]
+    return values.reshape(len(values), *shape)
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellBatch:
+    """The rock of some windows, without units: each cell is scaled to the volume 1, and its greatest K to 1.
+
+    Where an array has one axis for all voxels, they are in C order, with the last axis of space running fastest.
+    """
+
     widths: tuple[Floats, ...]
-    """Per axis, (batch, voxels along it). Each cell has the volume 1."""
+    """For each axis, (cells, voxels along it)."""
     permeability: Floats
-    """(batch, voxels in C order, d, d), or (batch, voxels, d, 1) for the diagonal alone."""
+    """(cells, voxels, d, d), or (cells, voxels, d, 1) if K is diagonal: the mean of K in each voxel."""
     inner: tuple[slice, ...] | None = None
-    """With oversampling, the voxels to average over."""
+    """With oversampling, the voxels along each axis that K_eff is averaged over."""
     harmonic: Floats | None = None
-    """Where K varies within voxels, its harmonic mean in each: the permeability of the lower bound."""
+    """If K can jump within a voxel, its harmonic mean in each, in the shape of `permeability`."""
 
     def __len__(self) -> int:
         return len(self.permeability)
-
-    def take(self, rows: Ints | slice) -> "Cells":
-        harmonic = None if self.harmonic is None else self.harmonic[rows]
-        return Cells(tuple(widths[rows] for widths in self.widths), self.permeability[rows], self.inner, harmonic)
-
-    @property
-    def dual(self) -> "Cells":
-        """The cells that the lower bound is taken on."""
-        return self if self.harmonic is None else Cells(self.widths, self.harmonic, self.inner)
-
-    @property
-    def is_uniform(self) -> Flags:
-        first = self.permeability[:, :1]
-        return np.asarray(((self.permeability == first) & (self.dual.permeability == first)).all(axis=(1, 2, 3)))
 
     @property
     def dim(self) -> int:
@@ -49,37 +46,76 @@ class Cells:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of voxels along each axis."""
         return tuple(widths.shape[1] for widths in self.widths)
 
     @property
+    def node_shape(self) -> tuple[int, ...]:
+        """The number of nodes, which are the voxels' corners, along each axis."""
+        return tuple(widths.shape[1] + 1 for widths in self.widths)
+
+    @property
+    def voxel_count(self) -> int:
+        return self.permeability.shape[1]
+
+    @property
+    def node_count(self) -> int:
+        return prod(self.node_shape)
+
+    @property
     def is_diagonal(self) -> bool:
-        return self.permeability.shape[3] == 1
+        return stacks.is_compact(self.permeability)
+
+    @property
+    def is_uniform(self) -> Flags:
+        """(cells,): whether K is the same throughout the cell."""
+        first_voxel = self.permeability[:, :1]
+        is_same = self.permeability == first_voxel
+        if self.harmonic is not None:
+            is_same &= self.harmonic == first_voxel
+        return np.asarray(is_same.all(axis=(1, 2, 3)))
+
+    @property
+    def is_inner(self) -> Flags:
+        """(1, *shape): whether each voxel counts in the average that gives K_eff."""
+        is_inner = np.zeros(self.shape, bool)
+        is_inner[self.inner or ...] = True
+        return is_inner[None]
 
     @cached_property
     def volumes(self) -> Floats:
-        """(batch, *shape)."""
-        return reduce(np.multiply, (along(widths, axis, self.dim) for axis, widths in enumerate(self.widths)))
+        """(cells, *shape): the volume of each voxel."""
+        factors = [along(widths, axis, self.dim) for axis, widths in enumerate(self.widths)]
+        return reduce(np.multiply, factors)
 
     @cached_property
-    def sides(self) -> Floats:
-        """The widths of every voxel: (batch, voxels, d)."""
-        sides = np.empty((len(self), *self.shape, self.dim))
+    def voxel_sizes(self) -> Floats:
+        """(cells, voxels, d): the width of each voxel along each axis."""
+        sizes = np.empty((len(self), *self.shape, self.dim))
         for axis, widths in enumerate(self.widths):
-            sides[..., axis] = along(widths, axis, self.dim)
-        return sides.reshape(len(self), -1, self.dim)
+            sizes[..., axis] = along(widths, axis, self.dim)
+        return sizes.reshape(len(self), -1, self.dim)
 
-    @property
-    def inside(self) -> Flags:
-        """Which voxels count in the average: (1, *shape)."""
-        inside = np.zeros(self.shape, bool)
-        inside[self.inner or ...] = True
-        return inside[None]
+    def take(self, rows: Ints | slice) -> "CellBatch":
+        """Some of the cells."""
+        widths = tuple(widths[rows] for widths in self.widths)
+        harmonic = None if self.harmonic is None else self.harmonic[rows]
+        return CellBatch(widths, self.permeability[rows], self.inner, harmonic)
 
-    def component(self, axis: int) -> Floats:
-        """K along an axis: (batch, *shape)."""
-        return self.permeability[:, :, axis, 0 if self.is_diagonal else axis].reshape(len(self), *self.shape)
+    def for_lower_bound(self) -> "CellBatch":
+        """The same cells with each voxel's harmonic mean as its K. The plain mean would not give a lower bound."""
+        if self.harmonic is None:
+            return self
+        return CellBatch(self.widths, self.harmonic, self.inner)
+
+    def permeability_along(self, axis: int) -> Floats:
+        """(cells, *shape): the diagonal entry of K for one axis."""
+        return stacks.diagonal(self.permeability)[..., axis].reshape(len(self), *self.shape)
 
     def mean(self, values: Floats) -> Floats:
-        """The mean by volume of (batch, voxels, ...) values. Each cell's sum is taken apart from the others'."""
-        terms = np.ascontiguousarray(np.moveaxis(values, 1, -1))
-        return (terms * self.volumes.reshape(len(self), *[1] * (values.ndim - 2), -1)).sum(axis=-1)
+        """The means by volume of (cells, voxels, ...) values, as (cells, ...)."""
+        # NumPy sums along a contiguous last axis in the same order, however many cells there are.
+        voxels_last = np.ascontiguousarray(np.moveaxis(values, 1, -1))
+        value_axes = (1,) * (values.ndim - 2)
+        volumes = self.volumes.reshape(len(self), *value_axes, -1)
+        return (voxels_last * volumes).sum(axis=-1)

@@ -1,28 +1,36 @@
-"""The pool: K⁰ and the estimator's cell factors at any points, from a cache or from solves on all ranks."""
+"""The pool: effective tensors and the error estimate's factors at any points, from the cache or from new solves."""
 
-import zlib
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
-from hmmpetsc.cell.cache import Cache
-from hmmpetsc.cell.indicators import drift
-from hmmpetsc.cell.keys import groups
-from hmmpetsc.cell.values import CellValues, named, record_width, unpack
-from hmmpetsc.cell.windows import Windows
+from hmmpetsc.cell.cache import RecordCache
+from hmmpetsc.cell.indicators import relative_variation
+from hmmpetsc.cell.interpolation import interpolate_records, lattice_stencil
+from hmmpetsc.cell.keys import FIELD, JOB, SIGNATURE, WINDOW, key_width, settings_signature
+from hmmpetsc.cell.values import CellValues, by_name, record_width, values_from_records
+from hmmpetsc.cell.windows import WindowedField
 from hmmpetsc.cell.work import Workers
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.rows import groups
 from hmmpetsc.model.fields import Tensor
 from hmmpetsc.model.settings import MultiscaleSettings
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
 
-__all__ = ["CellPool", "CellValues"]
+_MAX_REFINEMENT = 20
+"""A higher level would change nothing, since a cell mesh reaches its size limit long before, and might overflow."""
 
 
 class CellPool:
-    """A window's values depend neither on the number of ranks nor on what else is asked for."""
+    """Solves the cell problems of a run on all of its ranks, and remembers the results. Close it after use.
+
+    A window's values depend neither on the number of ranks nor on what else is asked for.
+
+    permeabilities   the fields that windows may be asked of
+    lower, upper     (d,), in m: the corners of the mesh's bounding box, at which windows are cut
+    indicators       whether to compute `flux_jump` and `sampling_error`, which are zero otherwise
+    """
 
     def __init__(
         self,
@@ -33,17 +41,20 @@ class CellPool:
         upper: Floats,
         indicators: bool,
     ) -> None:
-        """`lower` and `upper` are the corners of the mesh's bounding box."""
-        self._comm, self._settings, self._indicators = comm, settings, indicators
-        self._lower, self._upper, self._dim = np.asarray(lower, float), np.asarray(upper, float), len(lower)
-        self._sources = [Windows(tensor, settings, self._lower, self._upper) for tensor in permeabilities]
-        self._workers = Workers(comm, self._sources, settings, self._dim, indicators)
-        self._cache = Cache(comm, settings.cache, 3 + 4 * self._dim, record_width(self._dim))
-        self._signature = _signature(settings, indicators)
+        self._comm = comm
+        self._settings = settings
+        self._with_indicators = indicators
+        self._lower = np.asarray(lower, float)
+        self._upper = np.asarray(upper, float)
+        self._dim = len(lower)
+        self._fields = [WindowedField(tensor, settings, lower, upper) for tensor in permeabilities]
+        self._workers = Workers(comm, self._fields, settings, self._dim, indicators)
+        self._cache = RecordCache(comm, settings.cache, key_width(self._dim), record_width(self._dim))
+        self._signature = settings_signature(settings, indicators)
 
     @property
     def solves(self) -> int:
-        """The cell problems solved so far, over all ranks."""
+        """The cell problems solved so far, over all ranks. A restart sets it."""
         return self._workers.solves
 
     @solves.setter
@@ -51,74 +62,68 @@ class CellPool:
         self._workers.solves = int(count)
 
     def evaluate(self, source: Ints, centres: Floats, sizes: Floats, refinement: Ints) -> CellValues:
-        """Collective. Row i is for `permeabilities[source[i]]` at a vertex whose dual volume has the extent `sizes[i]`,
-        on a cell mesh refined `2 ** refinement[i]` times."""
-        source, refinement = np.asarray(source, np.int64), np.asarray(refinement, np.int64)
-        centres, sizes = (np.asarray(array, float).reshape(len(source), self._dim) for array in (centres, sizes))
-        factor = 1 << np.clip(refinement, 0, 20)
+        """Collective: the values of the windows round n points. Each rank passes its own points, or none.
+
+        source       (n,)     each point's field, as an index into `permeabilities`
+        centres      (n, d)   the points, in m
+        sizes        (n, d)   the extents of their dual volumes, in m
+        refinement   (n,)     levels: each doubles the voxels of the cell mesh along every axis
+        """
+        field_numbers = np.asarray(source, np.int64)
+        centres = np.asarray(centres, float).reshape(len(field_numbers), self._dim)
+        sizes = np.asarray(sizes, float).reshape(len(field_numbers), self._dim)
+        factors = 1 << np.clip(np.asarray(refinement, np.int64), 0, _MAX_REFINEMENT)
         if self._settings.sampling:
-            rows = self._interpolated(self._settings.sampling, source, centres, factor)
+            records = self._interpolated_records(self._settings.sampling, field_numbers, centres, factors)
         else:
-            rows = self._records(source, centres, sizes, factor)
-        if self._indicators:
+            records = self._records(field_numbers, centres, sizes, factors)
+        if self._with_indicators:
             with collective_errors(self._comm):
-                self._add_drift(rows, source, centres, sizes)
-        return unpack(rows, self._dim)
+                self._add_variation_to_sampling_error(records, field_numbers, centres, sizes)
+        return values_from_records(records, self._dim)
 
     def export(self) -> tuple[Ints, Floats]:
-        """This rank's rows of the cache. In rank order they make the same arrays on any number of ranks."""
+        """This rank's keys and values of the cache. In rank order they make the same arrays on any number of ranks."""
         return self._cache.export()
 
     def restore(self, keys: Ints, values: Floats) -> None:
-        """Collective. Each rank passes any slice of the exported rows."""
+        """Collective: fill the cache from a checkpoint. Each rank passes any part of the exported rows."""
         self._cache.restore(keys, values)
 
     def close(self) -> None:
+        """Free PETSc's matrices and solvers."""
         self._workers.close()
 
-    def _records(self, source: Ints, centres: Floats, sizes: Floats, factor: Ints) -> Floats:
-        keys = np.empty((len(source), 3 + 4 * self._dim), np.int64)
-        keys[:, 0], keys[:, 1] = self._signature, source
-        for rows in groups(source[:, None]):
-            keys[rows, 2:] = self._sources[source[rows[0]]].place(centres[rows], sizes[rows], factor[rows])
-        return self._cache.get(keys, lambda missing: self._workers.run(missing[:, 1:]))
+    def _records(self, field_numbers: Ints, centres: Floats, sizes: Floats, factors: Ints) -> Floats:
+        """Collective: the record of each point's own window."""
+        keys = np.empty((len(field_numbers), key_width(self._dim)), np.int64)
+        keys[:, SIGNATURE] = self._signature
+        jobs = keys[:, JOB]
+        jobs[:, FIELD] = field_numbers
+        for rows in groups(field_numbers[:, None]):
+            field = self._fields[field_numbers[rows[0]]]
+            jobs[rows, WINDOW] = field.place_windows(centres[rows], sizes[rows], factors[rows])
+        return self._cache.get(keys, lambda missing: self._workers.run(missing[:, JOB]))
 
-    def _interpolated(self, lattice: tuple[int, ...], source: Ints, centres: Floats, factor: Ints) -> Floats:
-        """Multilinear between the lattice's points. No weight is negative, so the tensors stay positive definite."""
-        last = np.array(lattice) - 1
-        spacing = (self._upper - self._lower) / np.maximum(last, 1)
-        position = np.clip((centres - self._lower) / spacing, 0, last)
-        position = np.where(np.abs(position - np.round(position)) < 1e-9, np.round(position), position)
-        corners = np.floor(position) + np.array(list(product((0, 1), repeat=self._dim)))[:, None]
-        weights = (1 - np.abs(corners - position)).prod(axis=-1)
-        corner, row = np.nonzero(weights)
-        points = self._lower + (corners[corner, row] + 0.5 * (last == 0)) * spacing
-        records = self._records(source[row], points, np.broadcast_to(spacing, points.shape), factor[row])
-        result, least, greatest = np.zeros((len(source), records.shape[1])), np.full(len(source), np.inf), 0.0 * source
-        np.add.at(result, row, records * weights[corner, row, None])
-        found, mixed = named(records, self._dim), named(result, self._dim)
-        np.minimum.at(least, row, np.where(found["k_min"] > 0, found["k_min"], np.inf))
-        np.maximum.at(greatest, row, found["k_max"])
-        mixed["k_min"], mixed["k_max"] = np.minimum(least, greatest), greatest
-        return result
+    def _interpolated_records(
+        self, lattice_shape: tuple[int, ...], field_numbers: Ints, centres: Floats, factors: Ints
+    ) -> Floats:
+        """Collective: each point's record, interpolated from the windows at the lattice's nodes round it."""
+        stencil = lattice_stencil(lattice_shape, self._lower, self._upper, centres)
+        sizes = np.broadcast_to(stencil.spacing, stencil.nodes.shape)
+        at_nodes = self._records(field_numbers[stencil.points], stencil.nodes, sizes, factors[stencil.points])
+        return interpolate_records(stencil, at_nodes, len(centres))
 
-    def _add_drift(self, records: Floats, source: Ints, centres: Floats, sizes: Floats) -> None:
-        record = named(records, self._dim)
-        for rows in groups(source[:, None]):
-            windows = self._sources[source[rows[0]]]
-            if windows.size is not None and not windows.rock.is_periodic:
-                record["sampling_error"][rows] += record["flux"][rows] * drift(windows, centres[rows], sizes[rows])
+    def _add_variation_to_sampling_error(
+        self, records: Floats, field_numbers: Ints, centres: Floats, sizes: Floats
+    ) -> None:
+        """Add how much K varies across each dual volume, where the window has a fixed size.
 
-
-def _signature(settings: MultiscaleSettings, indicators: bool) -> int:
-    """Part of every key, so that rows restored from a run with other settings are not taken for this one's.
-
-    Checkpoints hold these keys, so the text is part of format version 1.
-    """
-    text = (
-        f"(Multiscale(enabled={settings.enabled!r}, window={settings.window!r}, "
-        f"oversampling={settings.oversampling!r}, resolution={settings.resolution!r}, "
-        f"boundary={settings.boundary!r}, sampling={settings.sampling!r}, two_sided={settings.two_sided!r}, "
-        f"cache=0), {bool(indicators)!r})"
-    )
-    return zlib.crc32(text.encode())
+        Such a window's record serves dual volumes of any size, and so cannot hold this part.
+        """
+        named = by_name(records, self._dim)
+        for rows in groups(field_numbers[:, None]):
+            field = self._fields[field_numbers[rows[0]]]
+            if field.fixed_size is not None and not field.sampler.is_periodic:
+                variation = relative_variation(field, centres[rows], sizes[rows])
+                named["sampling_error"][rows] += named["flux_norm"][rows] * variation

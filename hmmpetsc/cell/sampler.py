@@ -1,95 +1,142 @@
-"""Reading a permeability field on the voxels of cell meshes."""
+"""Reading a permeability field in the voxels of cell meshes."""
 
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, product
+from math import prod
 
 import numpy as np
 
 from hmmpetsc.cell.cells import along
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.tensors import stacks as tensors
+from hmmpetsc.core.tensors import stacks
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.expression import Call
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 from hmmpetsc.model.formula import Formula
 
 POINTS_PER_VOXEL = {2: 4, 3: 3}
-"""Along each axis, for a formula that jumps."""
-_STEPPED = (np.sign, np.floor, np.ceil, np.mod, np.floor_divide, np.atan2)
+"""By dimension: along each axis of a voxel, a formula that can jump is read at so many points."""
+_DISCONTINUOUS_UFUNCS = (np.sign, np.floor, np.ceil, np.mod, np.floor_divide, np.atan2)
+_SLOW_VARIABLES = frozenset("xyz")
+_EIGENVALUE_SLACK = 1e-10
+"""An eigenvalue may be negative by this fraction of the window's greatest K, as rounding makes a singular tensor's."""
 
 
 class Sampler:
-    """Values come as (batch, voxels, d, d), or as (batch, voxels, d, 1) if the field is diagonal."""
+    """Reads one field in a batch of windows. `lower` and `upper`, (d,) in m, are the corners of the bounding box.
+
+    K comes in m², as (windows, points, d, d), or as (windows, points, d, 1) if the field is diagonal. A window's points
+    are all combinations of its coordinates along each axis, in C order.
+    """
 
     def __init__(self, permeability: Tensor, lower: Floats, upper: Floats) -> None:
-        self._dim, self._lower, self._upper = permeability.dim, lower, upper
-        self._period, rows = permeability.period, permeability.entries
-        off_diagonal = [field for i, row in enumerate(rows) for j, field in enumerate(row) if i != j]
-        self.is_diagonal = all(isinstance(field, Constant) and field.value == 0 for field in off_diagonal)
-        self._fields = [row[i] for i, row in enumerate(rows)] if self.is_diagonal else [f for row in rows for f in row]
-        self._has_jumps = any(_can_jump(field) for field in permeability.parts)
-        self.is_periodic = bool(self._period) and all(_is_fast_only(field) for field in permeability.parts)
-        """Whether K is the same in every period."""
+        self._dim = permeability.dim
+        self._lower = lower
+        self._upper = upper
+        self._period = permeability.period
+        self._can_jump = any(_can_jump(field) for field in permeability.parts)
+        self.is_diagonal = _is_diagonal(permeability)
+        has_slow_part = not all(_is_same_in_every_period(field) for field in permeability.parts)
+        self.is_periodic = bool(self._period) and not has_slow_part
+        """Whether K is a two-scale formula that is the same in every period."""
+        if self.is_diagonal:
+            self._entries = [row[i] for i, row in enumerate(permeability.entries)]
+        else:
+            self._entries = list(chain.from_iterable(permeability.entries))
 
-    def means(self, centres: Floats, edges: tuple[Floats, ...]) -> tuple[Floats, Floats | None]:
-        """Each voxel's mean K, and its harmonic mean where the two may differ much.
+    def voxel_means(self, centres: Floats, edges: tuple[Floats, ...]) -> tuple[Floats, Floats | None]:
+        """The mean of K in each voxel, and its harmonic mean if K can jump within a voxel. Both are checked.
 
-        The midpoint rule does for a smooth field. Where an interface cuts a voxel, the upper bound needs the first
-        mean and the lower bound the second.
+        The value at the middle will do for a smooth field. But where an interface cuts a voxel, the upper bound on
+        K_eff needs the plain mean, and the lower bound the harmonic one. The arguments are those of `CellMeshes`.
         """
-        if not self._has_jumps:
-            return self._checked(self.at(centres, [(axis[:, :-1] + axis[:, 1:]) / 2 for axis in edges]), centres), None
-        count = POINTS_PER_VOXEL[self._dim]
-        places = [[axis[:, :-1] + np.diff(axis) * ((k + 0.5) / count) for k in range(count)] for axis in edges]
-        samples = (self._checked(self.at(centres, list(points)), centres) for points in product(*places))
+        if self._can_jump:
+            return self._means_across_jumps(centres, edges)
+        middles = [(borders[:, :-1] + borders[:, 1:]) / 2 for borders in edges]
+        return self._checked_at(centres, middles), None
+
+    def at(self, centres: Floats, coordinates: Sequence[Floats], shifts: Floats | None = None) -> Floats:
+        """K at the points of each window, unchecked.
+
+        centres       (windows, d), in m: a two-scale formula takes its slow variables from these
+        coordinates   for each axis, (windows, n), in m: a two-scale formula takes its fast variables from these
+        shifts        (windows, d), in m: they move the windows, within the bounding box, but not the fast variables
+        """
+        if shifts is not None and self._period:
+            centres = np.clip(centres + shifts, self._lower, self._upper)
+        elif shifts is not None:
+            coordinates = [
+                np.clip(along_axis + shifts[:, axis, None], self._lower[axis], self._upper[axis])
+                for axis, along_axis in enumerate(coordinates)
+            ]
+        # Entries that are the same object, as in isotropic rock, are evaluated once.
+        values_by_id: dict[int, Floats] = {}
+        for field in self._entries:
+            if id(field) not in values_by_id:
+                values_by_id[id(field)] = self._entry_at(field, centres, coordinates)
+        values = np.stack([values_by_id[id(field)] for field in self._entries], axis=-1)
+        columns = 1 if self.is_diagonal else self._dim
+        return values.reshape(len(centres), -1, self._dim, columns)
+
+    def _means_across_jumps(self, centres: Floats, edges: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+        samples = self._samples_within_voxels(centres, edges)
         first = next(samples)
-        total, resistance, least = first.copy(), self._inverse(first), tensors.axial(first).copy()
-        is_cut = np.zeros(first.shape[:2], bool)
+        total = first.copy()
+        total_inverse = stacks.inverse(first)
+        least_diagonal = stacks.diagonal(first).copy()
+        varies = np.zeros(first.shape[:2], bool)
         for values in samples:
             total += values
-            resistance += self._inverse(values)
-            np.minimum(least, tensors.axial(values), out=least)
-            is_cut |= (values != first).any(axis=(2, 3))
-        arithmetic, harmonic = first.copy(), first
-        arithmetic[is_cut] = total[is_cut] / count**self._dim
-        harmonic[is_cut] = tensors.harmonic(resistance[is_cut] / count**self._dim, least[is_cut] > 0)
+            total_inverse += stacks.inverse(values)
+            np.minimum(least_diagonal, stacks.diagonal(values), out=least_diagonal)
+            varies |= (values != first).any(axis=(2, 3))
+
+        # A voxel in which K does not vary keeps its value to the last bit, so that uniform cells are found.
+        count = POINTS_PER_VOXEL[self._dim] ** self._dim
+        arithmetic = first.copy()
+        arithmetic[varies] = total[varies] / count
+        harmonic = first
+        harmonic[varies] = stacks.harmonic_mean(total_inverse[varies] / count, least_diagonal[varies] > 0)
         return arithmetic, harmonic
 
-    def at(self, centres: Floats, points: list[Floats], shift: Floats | None = None) -> Floats:
-        """K on the tensor products of coordinates, (batch, n) for each axis. `shift` (batch, d) moves the windows.
+    def _samples_within_voxels(self, centres: Floats, edges: tuple[Floats, ...]) -> Iterator[Floats]:
+        """K in every voxel, at each of its evenly spaced points in turn."""
+        count = POINTS_PER_VOXEL[self._dim]
+        fractions = (np.arange(count) + 0.5) / count
+        choices = []
+        for borders in edges:
+            widths = np.diff(borders)
+            choices.append([borders[:, :-1] + widths * fraction for fraction in fractions])
+        for coordinates in product(*choices):
+            yield self._checked_at(centres, coordinates)
 
-        A two-scale formula takes its slow variables from `centres`, and its fast ones from the coordinates.
-        """
-        if shift is not None and self._period:
-            centres = np.clip(centres + shift, self._lower, self._upper)
-        elif shift is not None:
-            points = [np.clip(x + shift[:, a, None], self._lower[a], self._upper[a]) for a, x in enumerate(points)]
-        parts = {id(field): field for field in self._fields}
-        values = {name: self._values(field, centres, points) for name, field in parts.items()}
-        result = np.stack([values[id(field)] for field in self._fields], axis=-1)
-        return result.reshape(len(centres), -1, self._dim, len(self._fields) // self._dim)
-
-    def _inverse(self, values: Floats) -> Floats:
-        return tensors.reciprocal(values) if self.is_diagonal else tensors.inverse(values)
-
-    def _values(self, field: Field, centres: Floats, points: list[Floats]) -> Floats:
+    def _entry_at(self, field: Field, centres: Floats, coordinates: Sequence[Floats]) -> Floats:
+        """One entry of K, as (windows, *points along each axis)."""
         if isinstance(field, Grid) and not self._period:
-            return _looked_up(field, points)
-        shape = (len(centres), *(x.shape[1] for x in points))
-        places = np.empty((self._dim, *shape))
-        for axis, x in enumerate(points):
-            places[axis] = along((x / self._period[axis]) % 1.0 if self._period else x, axis, self._dim)
-        columns = places.reshape(self._dim, -1).T
+            return _look_up(field, coordinates)
+        shape = (len(centres), *(along_axis.shape[1] for along_axis in coordinates))
+        # The axis comes first in memory, so that a formula reads each variable from a contiguous array.
+        by_axis = np.empty((self._dim, *shape))
+        for axis, along_axis in enumerate(coordinates):
+            if self._period:
+                along_axis = (along_axis / self._period[axis]) % 1.0
+            by_axis[axis] = along(along_axis, axis, self._dim)
+        points = by_axis.reshape(self._dim, -1).T
         if not self._period:
-            return field.at(columns).reshape(shape)
-        return field.at(np.repeat(centres.T, places[0, 0].size, axis=1).T, fast=columns).reshape(shape)
+            return field.at(points).reshape(shape)
+        slow_points = np.repeat(centres.T, prod(shape[1:]), axis=1).T
+        return field.at(slow_points, fast=points).reshape(shape)
 
-    def _checked(self, values: Floats, centres: Floats) -> Floats:
-        least, greatest = tensors.axial(values).min(axis=(1, 2)), values.max(axis=(1, 2, 3))
-        good = (least >= 0) & np.isfinite(greatest)
-        if good.all() and not self.is_diagonal:
-            good = np.linalg.eigvalsh(values)[..., 0].min(axis=1) >= -1e-10 * greatest
-        if not good.all():
-            place = ", ".join(f"{x:.6g}" for x in centres[np.argmin(good)])
+    def _checked_at(self, centres: Floats, coordinates: Sequence[Floats]) -> Floats:
+        values = self.at(centres, coordinates)
+        greatest = values.max(axis=(1, 2, 3))
+        least_diagonal = stacks.diagonal(values).min(axis=(1, 2))
+        is_valid = (least_diagonal >= 0) & np.isfinite(greatest)
+        if is_valid.all() and not self.is_diagonal:
+            least_eigenvalue = np.linalg.eigvalsh(values)[..., 0].min(axis=1)
+            is_valid = least_eigenvalue >= -_EIGENVALUE_SLACK * greatest
+        if not is_valid.all():
+            place = ", ".join(f"{x:.6g}" for x in centres[np.argmin(is_valid)])
             raise InputError(
                 f"permeability: near ({place}) m it is negative, not finite or not positive definite. "
                 "Make it a finite value of at least zero everywhere"
@@ -97,22 +144,46 @@ class Sampler:
         return values
 
 
-def _looked_up(grid: Grid, points: list[Floats]) -> Floats:
-    axes = enumerate(zip(grid.edges, points, strict=True))
-    index = tuple(along(np.searchsorted(edges[1:-1], x, "right"), axis, len(points)) for axis, (edges, x) in axes)
-    if not grid.values.flags.c_contiguous:
-        return np.asarray(grid.values[index], float)
-    flat = sum(part * (stride // grid.values.itemsize) for part, stride in zip(index, grid.values.strides, strict=True))
-    return np.asarray(grid.values.reshape(-1).take(flat), float)
+def _look_up(grid: Grid, coordinates: Sequence[Floats]) -> Floats:
+    """What `Grid.at` gives, with one search for each coordinate instead of each point."""
+    indices = []
+    for axis, edges in enumerate(grid.edges):
+        voxels = np.searchsorted(edges[1:-1], coordinates[axis], "right")
+        indices.append(along(voxels, axis, len(coordinates)))
+    values = grid.values
+    if not values.flags.c_contiguous:
+        return np.asarray(values[tuple(indices)], float)
+    # One flat index is faster than d separate ones.
+    steps = [stride // values.itemsize for stride in values.strides]
+    flat_index = sum(index * step for index, step in zip(indices, steps, strict=True))
+    return np.asarray(values.reshape(-1).take(flat_index), float)
+
+
+def _is_diagonal(permeability: Tensor) -> bool:
+    for i, row in enumerate(permeability.entries):
+        for j, field in enumerate(row):
+            is_zero = isinstance(field, Constant) and field.value == 0
+            if i != j and not is_zero:
+                return False
+    return True
 
 
 def _can_jump(field: Field) -> bool:
-    """Comparisons, `where` and `round` are plain functions; the continuous ones are all ufuncs but for `clip`."""
-    operations = (
-        [step.operation for step in field.steps if isinstance(step, Call)] if isinstance(field, Formula) else []
-    )
-    return any(op in _STEPPED or not (isinstance(op, np.ufunc | np.vectorize) or op is np.clip) for op in operations)
+    """Whether the field is a formula with a discontinuous operation."""
+    if not isinstance(field, Formula):
+        return False
+    operations = [step.operation for step in field.steps if isinstance(step, Call)]
+    return not all(_is_continuous(operation) for operation in operations)
 
 
-def _is_fast_only(field: Field) -> bool:
-    return isinstance(field, Constant) or (isinstance(field, Formula) and not field.variables & set("xyz"))
+def _is_continuous(operation: Callable[..., object]) -> bool:
+    """Comparisons, `where` and `round` are plain functions. The only plain function that is continuous is `clip`."""
+    if operation in _DISCONTINUOUS_UFUNCS:
+        return False
+    return isinstance(operation, np.ufunc | np.vectorize) or operation is np.clip
+
+
+def _is_same_in_every_period(field: Field) -> bool:
+    if isinstance(field, Formula):
+        return _SLOW_VARIABLES.isdisjoint(field.variables)
+    return isinstance(field, Constant)

@@ -1,237 +1,262 @@
-"""The cell problem: ∫ K (e_i + ∇w_i) · ∇ψ = 0 for all ψ, and K⁰_ij = ∫ K (e_i + ∇w_i) · (e_j + ∇w_j).
+"""Solving the cell problems of a batch. On a cell of volume 1, the cell basis w_i and the effective tensor satisfy
 
-The correctors w_i are periodic, or zero on the sides (Dirichlet). Under Neumann conditions a uniform flux crosses the
-sides, and the solutions are combined so that the mean of each ∇w_i is zero.
+    ∫ K (e_i + ∇w_i) · ∇ψ = 0 for all ψ,        K_eff,ij = ∫ K (e_i + ∇w_i) · (e_j + ∇w_j).
+
+The w_i are periodic, or zero on the sides (Dirichlet), or they let a uniform flux cross the sides (see `neumann`).
+
+The true pressure has the least energy, so continuous elements give an upper bound on K_eff. The true flux has the least
+dissipation, so a method whose flux is free of divergence gives a lower bound. `layout` lists the methods.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell import kernels
-from hmmpetsc.cell.cells import Cells, along
-from hmmpetsc.cell.forms import Form, element_volumes, inner_shares, make_form
-from hmmpetsc.cell.keys import groups
-from hmmpetsc.cell.layout import Layout, Method, make_layout, node_numbers
-from hmmpetsc.cell.linear import DIRECT_UP_TO, System
+from hmmpetsc.cell import assembly, dead_rock, neumann, oversampling
+from hmmpetsc.cell.cells import CellBatch, along
+from hmmpetsc.cell.forms import EnergyForm, make_form
+from hmmpetsc.cell.layout import UNKNOWNS, LinkLayout, Method, make_layout, node_numbers
+from hmmpetsc.cell.linear import DIRECT_UP_TO, BlockSolver, CellSystem
+from hmmpetsc.cell.sparsity import ENTRIES
 from hmmpetsc.core.arrays import Flags, Floats, Ints
-from hmmpetsc.core.tensors import stacks as tensors
+from hmmpetsc.core.rows import groups
+from hmmpetsc.core.tensors import stacks
 from hmmpetsc.model.settings import CellBoundary
 
-TOLERANCE = 1e-3
-"""An iteration ends when its residual, relative to the mean K, is this share of K⁰ relative to the mean K."""
 KEPT_ENTRIES = 4_000_000
-"""Matrices of shapes not in use are dropped beyond this many entries."""
+"""The matrices of shapes that are not in use are dropped once they have more entries than this."""
+
+# An iteration's tolerance follows the ratio of K_eff to the mean of K, along the axis that it solves for.
+TOLERANCE = 1e-3
+"""The tolerance over that ratio, for a mean K of 1."""
+_FIRST_RATIO = 0.1
+"""The ratio that is assumed before K_eff is known."""
+_REPEAT_BELOW = 0.3
+"""The iteration goes on if the ratio turns out to be less than this fraction of what was assumed."""
+_LEAST_RATIO = 1e-11
+"""A floor under the ratio, so that the tolerance stays one that rounding errors let an iteration reach."""
+_LEAST_MEAN = 1e-200
+"""A floor under the mean of K, which is zero along a dead axis."""
+
+
+class _Solution(NamedTuple):
+    values: Floats
+    """(d, cells, unknowns + 1): w_i, or y_i + w_i under Neumann conditions."""
+    gradients: Floats
+    """(cells, d, elements, m): e_i + ∇w_i along each link."""
+    energies: Floats
+    """(cells, d, d)."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Pieces:
-    """The connected pieces of each cell in a batch."""
+class _DiscreteProblem:
+    """The cell problems of one matrix, but for the matrix itself."""
 
-    root: Ints
-    """(batch, unknowns + 1): one unknown of the piece."""
-    crossed: Flags
-    """(batch, d): whether flow can cross the cell."""
+    boundary: CellBoundary
+    layout: LinkLayout
+    form: EnergyForm
+    loads: Floats
+    """(d, cells, unknowns + 1)."""
+    open_directions: Floats
+    """(cells, d, d): the projector on the directions in which flow can cross the cell."""
+
+    @property
+    def open_axes(self) -> Flags:
+        """(cells, d)."""
+        return stacks.diagonal(self.open_directions) > 0
+
+    def solution_from(self, unknowns: Floats) -> _Solution:
+        """The solution for what the linear solver has found, which has the shape of the loads."""
+        if self.boundary == "neumann":
+            values = neumann.with_unit_gradients(unknowns, self.loads, self.open_directions)
+            added_slope = 0.0
+        else:
+            values = unknowns
+            added_slope = 1.0
+        gradients = assembly.link_gradients(self.layout, self.form, values, added_slope)
+        return _Solution(values, gradients, assembly.energies(self.form.weights, gradients))
 
 
 class CellSolver:
-    """Solves batches of cells on this rank, and keeps what cells of one shape share."""
+    """Solves batches of cells on this rank, and keeps what cells of one shape share. Close it after use."""
 
     def __init__(self, boundary: CellBoundary) -> None:
-        self.boundary = boundary
-        self._systems: dict[tuple[Method, tuple[int, ...]], System] = {}
+        self._boundary = boundary
+        self._systems: dict[tuple[Method, tuple[int, ...]], CellSystem] = {}
+        """In the order of their last use."""
 
-    def upper(self, cells: Cells) -> tuple[Floats, Floats]:
-        """The P1 tensors, and their correctors as (batch, nodes in C order, d)."""
+    def upper_bound_and_basis(self, cells: CellBatch) -> tuple[Floats, Floats]:
+        """The tensors of P1 elements, (cells, d, d), and their w_i, (cells, nodes in C order, d)."""
         method: Method = "edges" if cells.is_diagonal else "p1"
-        tensor = np.empty((len(cells), cells.dim, cells.dim))
-        nodal = np.empty((len(cells), *np.add(cells.shape, 1), cells.dim))
-        for rows, part in _reduced(cells, self.boundary):
-            tensor[rows], solution = self._solve(method, part)
-            numbers = self._system(method, part.shape).numbers[node_numbers(part.shape, self.boundary)]
-            same = tuple(slice(None if own == full else 1) for own, full in zip(part.shape, cells.shape, strict=True))
-            nodal[rows] = np.moveaxis(solution[:, :, numbers[same]], 0, -1)
-        if self.boundary == "neumann":
-            for axis, widths in enumerate(cells.widths):
-                nodal[..., axis] -= along(np.cumsum(np.pad(widths, ((0, 0), (1, 0))), axis=1), axis, cells.dim)
-        return tensor, nodal.reshape(len(cells), -1, cells.dim)
+        tensors = np.empty((len(cells), cells.dim, cells.dim))
+        basis = np.empty((len(cells), *cells.node_shape, cells.dim))
+        for rows, collapsed in _collapse_constant_axes(cells, self._boundary):
+            system = self._system(method, collapsed.shape)
+            tensors[rows], values = _solve_in_batches(system, method, collapsed, self._boundary)
+            # Along a collapsed axis, the first layer of nodes is broadcast to all.
+            layers = _first_layer_where(np.not_equal(collapsed.shape, cells.shape))
+            unknown_at_node = system.new_numbers[node_numbers(collapsed.shape, self._boundary)[layers]]
+            basis[rows] = np.moveaxis(values[:, :, unknown_at_node], 0, -1)
+        if self._boundary == "neumann":
+            _subtract_coordinates(basis, cells)
+        return tensors, basis.reshape(len(cells), -1, cells.dim)
 
-    def lower(self, cells: Cells) -> Floats:
-        """The tensors of the dual problem, whose flux is free of divergence."""
-        tensor = np.empty((len(cells), cells.dim, cells.dim))
-        for rows, part in _reduced(cells, self.boundary):
-            tensor[rows] = self._solve("two_point" if cells.is_diagonal else "crouzeix_raviart", part)[0]
-        return tensor
+    def lower_bound(self, cells: CellBatch) -> Floats:
+        """(cells, d, d): the tensors of a method whose flux is free of divergence."""
+        method: Method = "two_point" if cells.is_diagonal else "crouzeix_raviart"
+        tensors = np.empty((len(cells), cells.dim, cells.dim))
+        for rows, collapsed in _collapse_constant_axes(cells.for_lower_bound(), self._boundary):
+            system = self._system(method, collapsed.shape)
+            tensors[rows], _ = _solve_in_batches(system, method, collapsed, self._boundary)
+        return tensors
 
     def close(self) -> None:
-        while self._systems:
-            self._systems.popitem()[1].close()
+        """Free PETSc's matrices and solvers."""
+        for system in self._systems.values():
+            system.close()
+        self._systems.clear()
 
-    def _system(self, method: Method, shape: tuple[int, ...]) -> System:
+    def _system(self, method: Method, shape: tuple[int, ...]) -> CellSystem:
         system = self._systems.pop((method, shape), None)
         if system is None:
-            while sum(kept.footprint for kept in self._systems.values()) > KEPT_ENTRIES and len(self._systems) > 1:
-                self._systems.pop(next(iter(self._systems))).close()
-            system = System(make_layout(method, shape, self.boundary), shape)
+            self._drop_old_systems()
+            system = CellSystem(make_layout(method, shape, self._boundary), shape)
         self._systems[method, shape] = system
         return system
 
-    def _solve(self, method: Method, cells: Cells) -> tuple[Floats, Floats]:
-        system = self._system(method, cells.shape)
-        parts = [
-            self._solve_batch(system, method, cells.take(slice(start, start + system.batch)))
-            for start in range(0, len(cells), system.batch)
-        ]
-        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts], axis=1)
-
-    def _solve_batch(self, system: System, method: Method, cells: Cells) -> tuple[Floats, Floats]:
-        layout, form = system.layout, make_form(method, cells, self.boundary)
-        matrix = np.zeros((len(cells), system.entries + 1))
-        load = np.zeros((cells.dim, len(cells), layout.size + 1))
-        kernels.assemble(layout.ends, layout.axes, system.slots, form.weight, form.length, matrix, load)
-        pieces = _pieces(layout, form, cells.dim)
-        passage = pieces.crossed[..., None] * np.eye(cells.dim)
-        if self.boundary == "neumann":
-            load, passage = _uniform_flux(layout, form, element_volumes(method, cells, self.boundary), pieces)
-        open_axes = tensors.diagonal(passage) > 0
-        if layout.size:
-            matrix[:, system.diagonal] += self._anchors(matrix[:, system.diagonal], pieces.root, system.is_direct)
-            system.load(matrix[:, :-1])
-        solution, gradient, tensor = self._converge(system, form, cells, load, passage)
-        if cells.inner:
-            gradient *= open_axes[:, :, None, None]
-            tensor = _inner_tensor(layout, form, gradient, *inner_shares(method, cells, self.boundary))
-            tensor /= (cells.volumes * cells.inside).reshape(len(cells), -1).sum(axis=1)[:, None, None]
-        if cells.inner or self.boundary == "dirichlet":
-            open_axes = open_axes & ~_walled(cells)
-        return tensors.restricted(tensor, open_axes), solution
-
-    def _converge(
-        self, system: System, form: Form, cells: Cells, load: Floats, passage: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The solution, its gradients and its energies. A K⁰ far below the mean K needs a tighter iteration."""
-        raw, mean, share = np.zeros_like(load), np.ones(cells.dim), np.full(cells.dim, 0.1)
-        if system.sets_tolerance:
-            mean = np.array([max((cells.volumes * cells.component(i)).sum(), 1e-200) for i in range(cells.dim)])
-        unit = mean ** (-0.5 if self.boundary == "neumann" else 0.5)
-        pending = np.full(cells.dim, system.layout.size > 0)
-        while True:
-            for i in np.flatnonzero(pending):
-                system.solve(load[i, :, :-1], raw[i, :, :-1], TOLERANCE * share[i] * unit[i])
-            solution = _with_unit_gradients(raw, load, passage) if self.boundary == "neumann" else raw
-            gradient, tensor = _measure(system.layout, form, solution, float(self.boundary != "neumann"))
-            found = np.maximum(tensors.diagonal(tensor)[0] / mean, 1e-11)
-            pending = (passage[0].diagonal() > 0) & (found < 0.3 * share)
-            if not (system.sets_tolerance and system.layout.size and pending.any()):
-                return solution, gradient, tensor
-            share = np.where(pending, found, share)
-
-    def _anchors(self, diagonal: Floats, root: Ints, is_direct: bool) -> Floats:
-        """What to add to the diagonal to fix the level of each floating piece, at its best connected unknown.
-
-        The loads on a piece balance, so any strength gives the same solution. A weak one costs CG no iterations.
-        """
-        names = root[:, :-1] + root.shape[1] * np.arange(len(root))[:, None]
-        greatest, first = np.zeros(root.size), np.full(root.size, diagonal.size)
-        np.maximum.at(greatest, names.ravel(), diagonal.ravel())
-        best = diagonal == greatest[names]
-        if self.boundary == "dirichlet":
-            best &= root[:, :-1] != root[:, -1:]
-        np.minimum.at(first, names[best], np.flatnonzero(best))
-        chosen = first[first < diagonal.size]
-        anchors, strength = np.zeros(diagonal.size), diagonal.ravel()[chosen]
-        anchors[chosen] = np.where(strength > 0, strength * (1.0 if is_direct else 1e-6), 1.0)
-        return anchors.reshape(diagonal.shape)
+    def _drop_old_systems(self) -> None:
+        """The newest always stays, since the two bounds of one shape take turns."""
+        while len(self._systems) > 1:
+            if sum(system.stored_entries for system in self._systems.values()) <= KEPT_ENTRIES:
+                return
+            oldest = next(iter(self._systems))
+            self._systems.pop(oldest).close()
 
 
-def _reduced(cells: Cells, boundary: CellBoundary) -> Iterator[tuple[Ints, Cells]]:
-    """Periodic correctors do not vary along an axis that K does not vary along, so one voxel will do there.
+def _solve_in_batches(
+    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary
+) -> tuple[Floats, Floats]:
+    """The tensors, (cells, d, d), and the solutions' values, (d, cells, unknowns + 1), of any number of cells."""
+    tensors = []
+    values = []
+    for start in range(0, len(cells), system.batch_size):
+        batch = cells.take(slice(start, start + system.batch_size))
+        batch_tensors, batch_values = _solve_batch(system, method, batch, boundary)
+        tensors.append(batch_tensors)
+        values.append(batch_values)
+    return np.concatenate(tensors), np.concatenate(values, axis=1)
 
-    That spares large laminates the iteration, and its error.
+
+def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary) -> tuple[Floats, Floats]:
+    """The same for as many cells as fit into one matrix."""
+    layout = system.layout
+    form = make_form(method, cells, boundary)
+    matrices, loads = assembly.assemble(layout, system.sparsity, form, cells.dim)
+    components = dead_rock.find_components(layout, form, cells.dim)
+    if boundary == "neumann":
+        loads, open_directions = neumann.uniform_flux_loads(method, cells, layout, form, components)
+    else:
+        open_directions = components.is_crossed[..., None] * np.eye(cells.dim)
+    problem = _DiscreteProblem(boundary, layout, form, loads, open_directions)
+
+    if layout.unknowns == 0:
+        solution = problem.solution_from(np.zeros_like(loads))
+    else:
+        diagonal = system.sparsity.diagonal
+        matrices[:, diagonal] += dead_rock.anchors(matrices[:, diagonal], components, boundary, system.is_direct)
+        solver = system.solver_for(matrices[:, ENTRIES])
+        solution = _iterate(solver, problem, cells) if system.needs_tolerance else _solve_once(solver, problem)
+    return _effective_tensors(method, cells, problem, solution), solution.values
+
+
+def _solve_once(solver: BlockSolver, problem: _DiscreteProblem) -> _Solution:
+    unknowns = np.zeros_like(problem.loads)
+    for axis, loads in enumerate(problem.loads):
+        solver.solve(loads[:, UNKNOWNS], unknowns[axis, :, UNKNOWNS])
+    return problem.solution_from(unknowns)
+
+
+def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch) -> _Solution:
+    """Solve a batch of one cell to a tolerance that suits its K_eff: one far below the mean of K needs a tight one."""
+    mean_k = np.array([(cell.volumes * cell.permeability_along(axis)).sum() for axis in range(cell.dim)])
+    mean_k = np.maximum(mean_k, _LEAST_MEAN)
+    # The energy norm of the pressure in uniform rock, under a unit flux or under a unit gradient.
+    typical_norms = mean_k ** (-0.5 if problem.boundary == "neumann" else 0.5)
+
+    unknowns = np.zeros_like(problem.loads)
+    assumed_ratios = np.full(cell.dim, _FIRST_RATIO)
+    is_pending = np.ones(cell.dim, bool)
+    while True:
+        tolerances = TOLERANCE * assumed_ratios * typical_norms
+        for axis in np.flatnonzero(is_pending):
+            solver.solve(problem.loads[axis, :, UNKNOWNS], unknowns[axis, :, UNKNOWNS], tolerances[axis])
+        solution = problem.solution_from(unknowns)
+        ratios = np.maximum(stacks.diagonal(solution.energies[0]) / mean_k, _LEAST_RATIO)
+        is_pending = problem.open_axes[0] & (ratios < _REPEAT_BELOW * assumed_ratios)
+        if not is_pending.any():
+            return solution
+        assumed_ratios = np.where(is_pending, ratios, assumed_ratios)
+
+
+def _effective_tensors(method: Method, cells: CellBatch, problem: _DiscreteProblem, solution: _Solution) -> Floats:
+    """(cells, d, d), with exact zeros along the axes that dead rock closes. It may overwrite the gradients."""
+    open_axes = problem.open_axes
+    if cells.inner:
+        gradients = solution.gradients
+        gradients *= open_axes[:, :, None, None]
+        tensors = oversampling.inner_tensors(method, cells, problem.boundary, problem.layout, problem.form, gradients)
+    else:
+        tensors = solution.energies
+    if cells.inner or problem.boundary == "dirichlet":
+        # Flow would pass round a wall, through the margins or by way of the sides.
+        open_axes &= ~dead_rock.has_dead_plane(cells)
+    return stacks.restricted(tensors, open_axes)
+
+
+def _collapse_constant_axes(cells: CellBatch, boundary: CellBoundary) -> Iterator[tuple[Ints, CellBatch]]:
+    """The cells in groups, each with its indices, and with one voxel along each axis on which its K does not vary.
+
+    A periodic basis does not vary there either. That spares large laminates the iteration, and its error.
     """
-    if boundary != "periodic" or cells.permeability.shape[1] <= DIRECT_UP_TO[3]:
+    is_small = cells.voxel_count <= min(DIRECT_UP_TO.values())
+    if boundary != "periodic" or is_small:
         yield np.arange(len(cells)), cells
         return
-    values = cells.permeability.reshape(len(cells), *cells.shape, -1)
-    varies = [(values != values.take([0], 1 + axis)).reshape(len(cells), -1).any(axis=1) for axis in range(cells.dim)]
-    for rows in groups(np.column_stack(varies)):
-        kept = [slice(None if along_axis[rows[0]] else 1) for along_axis in varies]
-        part = cells.take(rows)
-        widths = tuple(w if k.stop is None else w.sum(1, keepdims=True) for w, k in zip(part.widths, kept, strict=True))
-        inner = cells.inner and tuple(own if k.stop is None else k for own, k in zip(cells.inner, kept, strict=True))
-        permeability = values[rows, *kept].reshape(len(rows), -1, *cells.permeability.shape[2:])
-        yield rows, Cells(widths, np.ascontiguousarray(permeability), inner)
-
-
-def _pieces(layout: Layout, form: Form, dim: int) -> _Pieces:
-    batch = len(form.weight)
-    root, crossed = np.zeros((batch, layout.size + 1), np.int64), np.ones((batch, dim), bool)
-    broken = np.flatnonzero((tensors.diagonal(form.weight) <= 0).reshape(batch, -1).any(axis=1))
-    if len(broken):
-        roots, loops = np.tile(np.arange(layout.size + 1), (len(broken), 1)), np.zeros((len(broken), dim), bool)
-        place = np.empty((layout.size + 1, dim + 1))
-        kernels.connect(layout.ends, layout.axes, form.weight[broken], form.length[broken], roots, place, loops)
-        root[broken], crossed[broken] = roots, loops
-    return _Pieces(root, crossed)
-
-
-def _walled(cells: Cells) -> Flags:
-    """Whether a dead plane of voxels cuts the inner window across each axis."""
-    planes = []
+    permeability = cells.permeability.reshape(len(cells), *cells.shape, -1)
+    varies = np.empty((len(cells), cells.dim), bool)
     for axis in range(cells.dim):
-        live = cells.component(axis)[:, *(cells.inner or ())] > 0
-        others = tuple(1 + other for other in range(cells.dim) if other != axis)
-        planes.append(~np.all(np.any(live, axis=others), axis=1))
-    return np.stack(planes, axis=1)
+        first_layer = permeability.take([0], 1 + axis)
+        varies[:, axis] = (permeability != first_layer).reshape(len(cells), -1).any(axis=1)
+    for rows in groups(varies):
+        yield rows, _collapsed(cells, rows, is_constant=~varies[rows[0]])
 
 
-def _measure(layout: Layout, form: Form, solution: Floats, drive: float) -> tuple[Floats, Floats]:
-    dim, batch = solution.shape[:2]
-    gradient, tensor = np.empty((batch, dim, *layout.axes.shape)), np.empty((batch, dim, dim))
-    kernels.link_gradients(layout.ends, layout.axes, form.length, solution, drive, gradient)
-    kernels.energies(form.weight, gradient, tensor)
-    return gradient, tensor
+def _collapsed(cells: CellBatch, rows: Ints, is_constant: Flags) -> CellBatch:
+    """Some of the cells, with the voxels merged along the axes for which `is_constant`, of shape (d,), holds."""
+    layers = _first_layer_where(is_constant)
+    widths = [widths[rows] for widths in cells.widths]
+    for axis in np.flatnonzero(is_constant):
+        widths[axis] = widths[axis].sum(axis=1, keepdims=True)
+    inner = None
+    if cells.inner:
+        inner = tuple(layers[axis] if is_constant[axis] else cells.inner[axis] for axis in range(cells.dim))
+
+    tensor_shape = cells.permeability.shape[2:]
+    on_grid = cells.permeability.reshape(len(cells), *cells.shape, *tensor_shape)
+    permeability = on_grid[:, *layers][rows].reshape(len(rows), -1, *tensor_shape)
+    return CellBatch(tuple(widths), np.ascontiguousarray(permeability), inner)
 
 
-def _uniform_flux(layout: Layout, form: Form, volumes: Floats, pieces: _Pieces) -> tuple[Floats, Floats]:
-    """The loads ∫ e_i · ∇ψ, projected on the directions in which every piece gives off what it takes in, and that
-    projector."""
-    (batch, dim), count = pieces.crossed.shape, layout.size + 1
-    area, first = (volumes[..., None] / form.length).ravel(), count * np.arange(batch)
-    rows = layout.axes * (batch * count) + first[:, None, None]
-    low, high = (np.bincount((rows + layout.ends[..., end]).ravel(), area, dim * batch * count) for end in (0, 1))
-    load = np.asarray(high - low, float).reshape(dim, batch, count)
-    names = (pieces.root + first[:, None]).ravel()
-    net = np.stack([np.bincount(names, part.ravel(), batch * count).reshape(batch, count) for part in load], axis=1)
-    values, vectors = np.linalg.eigh((net[:, :, None] * net[:, None]).sum(axis=-1))
-    balanced = tensors.product(vectors * (values < 1e-14 * np.maximum(values[:, -1:], 1e-4))[:, None], vectors.mT)
-    passage = tensors.restricted(balanced, tensors.diagonal(balanced) > 1e-12)
-    return _combined(passage, load), passage
+def _first_layer_where(is_collapsed: Flags) -> tuple[slice, ...]:
+    """The index that takes the first layer along each collapsed axis, and all layers along the others."""
+    return tuple(slice(1) if collapsed else slice(None) for collapsed in is_collapsed)
 
 
-def _with_unit_gradients(solution: Floats, load: Floats, passage: Floats) -> Floats:
-    means = np.moveaxis((solution[:, None] * load[None]).sum(axis=-1), -1, 0)
-    # The closed directions get any value of the right size, so that the inverse exists.
-    closed = (np.eye(len(solution)) - passage) * tensors.diagonal(means).max(axis=1)[:, None, None]
-    inverse = tensors.product(passage, tensors.inverse(0.5 * (means + means.mT) + closed), passage)
-    # One Newton step toward the inverse of the matrix itself, which an iteration leaves slightly unsymmetric.
-    return _combined(2 * inverse - tensors.product(inverse, means, inverse), solution)
-
-
-def _combined(matrices: Floats, vectors: Floats) -> Floats:
-    return np.ascontiguousarray(tensors.product(matrices, vectors.swapaxes(0, 1)).swapaxes(0, 1))
-
-
-def _inner_tensor(layout: Layout, form: Form, gradient: Floats, flux_share: Floats, energy_share: Floats) -> Floats:
-    """F E⁻¹ Fᵀ from the inner window's flux F and energy E.
-
-    It equals E where the mean gradients there are e_i. Where they are not, it still gives laminates exactly, and never
-    exceeds the mean of K.
-    """
-    batch, dim = gradient.shape[:2]
-    energy = np.empty((batch, dim, dim))
-    kernels.energies(form.weight * energy_share[..., None, None], gradient, energy)
-    links = tensors.product((form.weight * flux_share[..., None, None])[:, None], gradient[..., None])[..., 0]
-    flux = np.stack([(links * (layout.axes == axis)).reshape(batch, dim, -1).sum(axis=-1) for axis in range(dim)], 1)
-    return tensors.product(flux, tensors.inverse(energy), flux.mT)
+def _subtract_coordinates(basis: Floats, cells: CellBatch) -> None:
+    """Turn y_i + w_i, given as (cells, *node shape, d), into w_i, in place."""
+    for axis, widths in enumerate(cells.widths):
+        coordinates = np.zeros((len(cells), cells.node_shape[axis]))
+        coordinates[:, 1:] = np.cumsum(widths, axis=1)
+        basis[..., axis] -= along(coordinates, axis, cells.dim)

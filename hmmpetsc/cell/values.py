@@ -1,53 +1,89 @@
-"""What a cell problem yields, and its form as rows of numbers for the cache."""
+"""What the cell problems of a window yield: `CellValues` for the callers, and records for the cache.
+
+A record is one flat row of floats, which is easy to send between ranks and to store. Checkpoints hold records, so the
+order of their entries must not change.
+"""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Flags, Floats
+
+# The entries of a record, in their order. All but `flux_norm` are fields of `CellValues`. That one is
+# (Σ_i ‖K (e_i + ∇w_i)‖²)^½, which the pool needs for the sampling error of a window of fixed size.
+_TENSORS = ("tensor", "lower", "upper")
+_SCALARS_IN_UNITS_OF_K = ("k_min", "k_max", "flux_jump", "sampling_error", "flux_norm")
+_PURE_NUMBERS = ("gap", "subsampled", "refinable")
 
 
 @dataclass(frozen=True, eq=False)
 class CellValues:
+    """The values of n windows. All but the last three are in m², like K."""
+
     tensor: Floats
-    """K⁰, as (n, d, d): the geometric mean of the bounds if two-sided, else the upper one."""
+    """(n, d, d): K_eff. It is the geometric mean of the two bounds if two-sided, and otherwise the upper bound."""
     lower: Floats
-    """From the dual solve; without one, the harmonic mean of K."""
+    """(n, d, d): the lower bound on K_eff. Where none was solved for, it is the harmonic mean of K."""
     upper: Floats
+    """(n, d, d): the upper bound on K_eff."""
     k_min: Floats
-    """α_D: the least eigenvalue of K in the window that is not zero. 0 if all are."""
+    """(n,): the least eigenvalue of K in the window that is not zero, or 0 if all are. The paper calls it α_D."""
     k_max: Floats
-    """β_D."""
+    """(n,): the greatest eigenvalue of K in the window. The paper calls it β_D."""
     flux_jump: Floats
-    """m_D."""
+    """(n,): the paper's m_D, which measures the error of the cell basis. See `indicators`."""
     sampling_error: Floats
-    """The supremum in η_APP."""
+    """(n,): the supremum in the paper's η_APP, which measures what the voxels miss of K. See `indicators`."""
     gap: Floats
-    """(upper − lower) / (upper + lower) in the worst direction."""
+    """(n,): (upper − lower) / (upper + lower), in the direction in which that is greatest."""
     subsampled: Flags
+    """(n,): whether the cell mesh is coarser than the rock's grid, or than what a formula should get."""
     refinable: Flags
-    """Whether one more refinement stays within the size limit."""
-
-
-def record_type(dim: int) -> np.dtype[np.void]:
-    """A row of the cache. The entries before `gap` scale with K. `flux` is (Σ_i ‖K_h (e_i + ∇w_i)‖²_Y)^½."""
-    scalars = ("k_min", "k_max", "flux_jump", "sampling_error", "flux", "gap", "subsampled", "refinable")
-    return np.dtype(
-        [*((name, float, (dim, dim)) for name in ("tensor", "lower", "upper")), *((n, float) for n in scalars)]
-    )
+    """(n,): whether the cell mesh stays within the size limit if it is refined once more."""
 
 
 def record_width(dim: int) -> int:
-    return record_type(dim).itemsize // 8
+    """The number of floats in a record."""
+    return _scaled_width(dim) + len(_PURE_NUMBERS)
 
 
-def named(rows: Floats, dim: int) -> np.ndarray[tuple[int, ...], np.dtype[np.void]]:
-    """A view of (n, width) rows by name."""
-    return rows.view(record_type(dim))[:, 0]
+def by_name(records: Floats, dim: int) -> NDArray[np.void]:
+    """A view of (n, record width) records whose entries can be read and written by name, as in `view["k_min"]`."""
+    return records.view(_record_type(dim))[:, 0]
 
 
-def unpack(rows: Floats, dim: int) -> CellValues:
-    record = named(rows, dim)
-    numbers = ("tensor", "lower", "upper", "k_min", "k_max", "flux_jump", "sampling_error", "gap")
-    values = {name: record[name].copy() for name in numbers}
-    return CellValues(**values, subsampled=record["subsampled"] > 0, refinable=record["refinable"] > 0)
+def scale_records(records: Floats, dim: int, factors: Floats) -> None:
+    """Turn the records, in place, into those of rocks whose K is greater by the `factors`, of shape (n,)."""
+    records[:, : _scaled_width(dim)] *= factors[:, None]
+
+
+def values_from_records(records: Floats, dim: int) -> CellValues:
+    """Copy (n, record width) records into separate arrays."""
+    named = by_name(records, dim)
+    return CellValues(
+        tensor=named["tensor"].copy(),
+        lower=named["lower"].copy(),
+        upper=named["upper"].copy(),
+        k_min=named["k_min"].copy(),
+        k_max=named["k_max"].copy(),
+        flux_jump=named["flux_jump"].copy(),
+        sampling_error=named["sampling_error"].copy(),
+        gap=named["gap"].copy(),
+        subsampled=named["subsampled"] > 0,
+        refinable=named["refinable"] > 0,
+    )
+
+
+def _scaled_width(dim: int) -> int:
+    """The number of floats at the start of a record that are proportional to K."""
+    return len(_TENSORS) * dim * dim + len(_SCALARS_IN_UNITS_OF_K)
+
+
+@cache
+def _record_type(dim: int) -> np.dtype[np.void]:
+    tensors = [(name, float, (dim, dim)) for name in _TENSORS]
+    scalars = [(name, float) for name in _SCALARS_IN_UNITS_OF_K + _PURE_NUMBERS]
+    return np.dtype([*tensors, *scalars])

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from hmmpetsc.cell.correctors import correctors
 from hmmpetsc.cell.upscale import upscale
-from hmmpetsc.core.tensors.stacks import mean_and_gap
+from hmmpetsc.core.tensors.stacks import geometric_mean_and_gap
 from hmmpetsc.model.fields import Constant, Tensor
 from hmmpetsc.model.settings import MultiscaleSettings
 from tests.cell.rocks import (
@@ -151,7 +151,7 @@ def test_sum_by_edges_is_p1(shape, seed, boundary):
 @given(seeds, st.sampled_from([2, 3]))
 def test_geometric_mean_solves_its_riccati_equation(seed, dim):
     lower, extra = random_tensors((2,) + (1,) * (dim - 1), seed).reshape(2, 1, dim, dim)
-    mean, gap = mean_and_gap(lower, lower + extra)
+    mean, gap = geometric_mean_and_gap(lower, lower + extra)
     assert_allclose(mean @ np.linalg.inv(lower) @ mean, lower + extra, atol=1e-9)
     ratio = np.linalg.eigvals(np.linalg.solve(lower, lower + extra)).real.max()
     assert gap[0] == pytest.approx((ratio - 1) / (ratio + 1))
