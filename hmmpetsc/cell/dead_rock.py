@@ -95,7 +95,7 @@ def _label_components(
 ) -> None:
     """Union-find: each component is a tree, and each live link either joins two trees or closes a loop in one.
 
-    Each unknown also keeps its place relative to its parent. A loop whose lengths do not sum to zero along an axis
+    Each unknown also keeps its offset from its parent. A loop whose lengths do not sum to zero along an axis
     has left the cell by one side and come back by another. So flow can cross the cell along that axis.
 
     ends, axes           as in `LinkLayout`
@@ -142,7 +142,7 @@ def _label_components(
 
 @inline
 def _climb(parents: Ints, offsets: Floats, unknown: int, sign: float, way: Floats) -> int:
-    """Return the root of an unknown's tree, and add `sign` times the unknown's place relative to it to `way`."""
+    """Return the root of an unknown's tree. Add `sign` times the vector from that root to the unknown to `way`."""
     node = len(parents) - 1 if unknown == DIRICHLET else unknown
     while parents[node] != node:
         for axis in range(len(way)):

@@ -48,6 +48,7 @@ class CellEvaluator:
 
     def solve(self, field: WindowedField, cells: CellBatch) -> CellResults:
         """The results of cells that were sampled from `field`."""
+        # A uniform cell keeps these first values: its basis is zero, and K_eff is its K.
         records = _records_if_uniform(cells)
         named = by_name(records, cells.dim)
         basis = np.zeros((len(cells), cells.node_count, cells.dim))
@@ -56,6 +57,7 @@ class CellEvaluator:
             is_two_sided = self._is_two_sided(field)
             varying_cells = cells.take(varying)
             upper, basis[varying] = self._solver.upper_bound_and_basis(varying_cells)
+            # The error estimate needs the gap between the bounds, even where K_eff is the upper one.
             if is_two_sided or self._with_indicators:
                 lower = self._solver.lower_bound(varying_cells)
             else:

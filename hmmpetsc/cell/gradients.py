@@ -23,7 +23,8 @@ class SimplexFlow(NamedTuple):
 def simplex_flow(cells: CellBatch, basis: Floats) -> SimplexFlow:
     """The gradients and fluxes of a basis, which is (cells, nodes in C order, d)."""
     paths = simplex_paths(cells.dim)
-    gradients, fluxes = np.empty((2, len(cells), cells.voxel_count, len(paths), cells.dim, cells.dim))
+    shape = (len(cells), cells.voxel_count, len(paths), cells.dim, cells.dim)
+    gradients, fluxes = np.empty((2, *shape))
     _fill_gradients(_corner_nodes(cells.shape), paths, cells.voxel_sizes, basis, gradients)
     _multiply(cells.permeability, vectors_by_voxel(gradients), vectors_by_voxel(fluxes))
     return SimplexFlow(gradients, fluxes)

@@ -98,7 +98,8 @@ def relative_variation(field: WindowedField, centres: Floats, sizes: Floats) -> 
         for shift in _box_corners(field.dim):
             change = _finite(field.sampler.at(centres[rows], points, shift * sizes[rows]) - at_centre)
             greatest_square = np.maximum(greatest_square, _sum_of_products(change, change))
-        result[rows] = np.sqrt(greatest_square * stacks.reciprocal(_sum_of_products(at_centre, at_centre)))
+        square_at_centre = _sum_of_products(at_centre, at_centre)
+        result[rows] = np.sqrt(greatest_square * stacks.reciprocal(square_at_centre))
     return result
 
 

@@ -150,7 +150,8 @@ def _simplex_links(low: Ints, high: Ints) -> tuple[Ints, Ints]:
     # Link p of a simplex is to run along axis p, so that K's rows and columns are those of the links.
     step_of_axis = np.argsort(simplex_paths(dim), axis=1)
     ends = np.stack([low, high], axis=-1)
-    ends = np.take_along_axis(ends, step_of_axis[None, :, :, None], axis=2).reshape(-1, dim, 2)
+    ends = np.take_along_axis(ends, step_of_axis[None, :, :, None], axis=2)
+    ends = ends.reshape(-1, dim, 2)
     return ends, np.tile(np.arange(dim), (len(ends), 1))
 
 

@@ -104,8 +104,8 @@ def _cut_windows(field: WindowedField, windows: Ints, plan: MeshPlan, rows: Ints
     sides = field.sides(windows[rows])
     edges = []
     widths = []
-    for axis in range(field.dim):
-        axis_edges, axis_widths = _cut_axis(field, axis, ticks[:, axis], sides[:, axis], counts[axis], splits[axis])
+    for axis, split in enumerate(splits):
+        axis_edges, axis_widths = _cut_axis(field, axis, ticks[:, axis], sides[:, axis], counts[axis], split)
         edges.append(axis_edges)
         widths.append(axis_widths)
     return CellMeshes(

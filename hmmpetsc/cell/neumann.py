@@ -38,7 +38,9 @@ def uniform_flux_loads(
 def with_unit_gradients(solutions: Floats, loads: Floats, open_directions: Floats) -> Floats:
     """Combine the solutions so that the mean gradient of the i-th is e_i, as far as the open directions allow."""
     # A load times a function is the integral of that function's derivative along the load's axis.
-    mean_gradients = np.moveaxis((solutions[:, None] * loads[None]).sum(axis=-1), -1, 0)
+    integrals = (solutions[:, None] * loads[None]).sum(axis=-1)
+    # At [cell, i, j], the mean of ∂_j u_i.
+    mean_gradients = np.moveaxis(integrals, -1, 0)
 
     # The closed directions get any value of the right size, so that the inverse exists.
     closed_directions = np.eye(len(solutions)) - open_directions
@@ -67,8 +69,11 @@ def _unit_flux_loads(method: Method, cells: CellBatch, layout: LinkLayout, form:
 def _open_directions(loads: Floats, components: CellComponents) -> Floats:
     """The projector on the directions of flux in which every component gives off as much as it takes in."""
     labels = components.labels_in_batch()
-    by_axis = [sum_by(labels.ravel(), load.ravel(), labels.size).reshape(labels.shape) for load in loads]
-    net_inflows = np.stack(by_axis, axis=1)
+    # At [cell, i, component], what the flux e_i brings into the component.
+    net_inflows = np.empty((len(labels), len(loads), labels.shape[1]))
+    for axis, load in enumerate(loads):
+        by_label = sum_by(labels.ravel(), load.ravel(), labels.size)
+        net_inflows[:, axis] = by_label.reshape(labels.shape)
     # For a flux v, the sum of the components' squared net inflows is v · S v. The open directions are S's null space.
     squares = (net_inflows[:, :, None] * net_inflows[:, None]).sum(axis=-1)
     values, vectors = np.linalg.eigh(squares)

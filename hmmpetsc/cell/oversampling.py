@@ -59,5 +59,6 @@ def _integrated_flux(layout: LinkLayout, weights: Floats, gradients: Floats) -> 
     link_fluxes = stacks.product(weights[:, None], gradients[..., None]).squeeze(axis=-1)
     flux = np.empty((cells, dim, dim))
     for axis in range(dim):
-        flux[:, axis] = (link_fluxes * (layout.axes == axis)).reshape(cells, dim, -1).sum(axis=-1)
+        runs_along_axis = layout.axes == axis
+        flux[:, axis] = (link_fluxes * runs_along_axis).reshape(cells, dim, -1).sum(axis=-1)
     return flux

@@ -30,7 +30,7 @@ KEPT_ENTRIES = 4_000_000
 
 # An iteration's tolerance follows the ratio of K_eff to the mean of K, along the axis that it solves for.
 TOLERANCE = 1e-3
-"""The tolerance over that ratio, for a mean K of 1."""
+"""The tolerance is this fraction of that ratio, relative to the norm of the pressure in uniform rock."""
 _FIRST_RATIO = 0.1
 """The ratio that is assumed before K_eff is known."""
 _REPEAT_BELOW = 0.3
@@ -52,7 +52,7 @@ class _Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _DiscreteProblem:
-    """The cell problems of one matrix, but for the matrix itself."""
+    """A batch's cell problems as they are assembled. Their matrix is with the linear solver."""
 
     boundary: CellBoundary
     layout: LinkLayout
@@ -150,7 +150,7 @@ def _solve_in_batches(
 
 
 def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary) -> tuple[Floats, Floats]:
-    """The same for as many cells as fit into one matrix."""
+    """What `_solve_in_batches` returns, for as many cells as fit into one matrix."""
     layout = system.layout
     form = make_form(method, cells, boundary)
     matrices, loads = assembly.assemble(layout, system.sparsity, form, cells.dim)
@@ -167,7 +167,10 @@ def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, boundary:
         diagonal = system.sparsity.diagonal
         matrices[:, diagonal] += dead_rock.anchors(matrices[:, diagonal], components, boundary, system.is_direct)
         solver = system.solver_for(matrices[:, ENTRIES])
-        solution = _iterate(solver, problem, cells) if system.needs_tolerance else _solve_once(solver, problem)
+        if system.needs_tolerance:
+            solution = _iterate(solver, problem, cells)
+        else:
+            solution = _solve_once(solver, problem)
     return _effective_tensors(method, cells, problem, solution), solution.values
 
 
@@ -180,8 +183,10 @@ def _solve_once(solver: BlockSolver, problem: _DiscreteProblem) -> _Solution:
 
 def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch) -> _Solution:
     """Solve a batch of one cell to a tolerance that suits its K_eff: one far below the mean of K needs a tight one."""
-    mean_k = np.array([(cell.volumes * cell.permeability_along(axis)).sum() for axis in range(cell.dim)])
-    mean_k = np.maximum(mean_k, _LEAST_MEAN)
+    mean_k = np.empty(cell.dim)
+    for axis in range(cell.dim):
+        integral = (cell.volumes * cell.permeability_along(axis)).sum()
+        mean_k[axis] = max(integral, _LEAST_MEAN)
     # The energy norm of the pressure in uniform rock, under a unit flux or under a unit gradient.
     typical_norms = mean_k ** (-0.5 if problem.boundary == "neumann" else 0.5)
 
@@ -190,8 +195,9 @@ def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch) ->
     is_pending = np.ones(cell.dim, bool)
     while True:
         tolerances = TOLERANCE * assumed_ratios * typical_norms
-        for axis in np.flatnonzero(is_pending):
-            solver.solve(problem.loads[axis, :, UNKNOWNS], unknowns[axis, :, UNKNOWNS], tolerances[axis])
+        for axis, loads in enumerate(problem.loads):
+            if is_pending[axis]:
+                solver.solve(loads[:, UNKNOWNS], unknowns[axis, :, UNKNOWNS], tolerances[axis])
         solution = problem.solution_from(unknowns)
         ratios = np.maximum(stacks.diagonal(solution.energies[0]) / mean_k, _LEAST_RATIO)
         is_pending = problem.open_axes[0] & (ratios < _REPEAT_BELOW * assumed_ratios)

@@ -50,16 +50,20 @@ def make_sparsity(layout: LinkLayout) -> CellSparsity:
     size = layout.unknowns
     beyond_matrix = size * size
     ends = layout.ends.astype(np.int64)
-    rows, columns = np.broadcast_arrays(ends[:, :, None, :, None], ends[:, None, :, None, :])
+    # These broadcast to the shape of `of_links`.
+    rows = ends[:, :, None, :, None]
+    columns = ends[:, None, :, None, :]
     link_places = rows * size + columns
     link_places[(rows == DIRICHLET) | (columns == DIRICHLET)] = beyond_matrix
-    diagonal_places = np.arange(size) * (size + 1)
+    diagonal_step = size + 1
 
-    places = np.sort(np.concatenate([link_places[link_places < beyond_matrix], diagonal_places]))
+    places = np.concatenate([link_places[link_places < beyond_matrix], np.arange(size) * diagonal_step])
+    places.sort()
+    # Each place is kept once.
     places = places[np.diff(places, prepend=-1) > 0]
     return CellSparsity(
+        of_links=np.searchsorted(places, link_places).astype(np.int32),
+        diagonal=np.searchsorted(places, np.arange(size) * diagonal_step),
         row_starts=np.searchsorted(places, np.arange(size + 1) * size).astype(PETSc.IntType),
         columns=(places % max(size, 1)).astype(PETSc.IntType),
-        diagonal=np.searchsorted(places, diagonal_places),
-        of_links=np.searchsorted(places, link_places).astype(np.int32),
     )
