@@ -5,34 +5,51 @@ from collections.abc import Mapping
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.report.packing import Packed, exact
+from hmmpetsc.report.packing import PackedArray, PageData, evenly_spread_indices, pack_exactly
 
-MOST_WELLS = 24
-_MOST_POINTS = 600
+_MAX_WELLS = 24
+_MAX_POINTS = 600
+_UNSCALED_COLUMNS = ("time", "vertices", "step")
+_EXCHANGED_VOLUMES = ("wetting_in", "wetting_out", "nonwetting_in", "nonwetting_out")
 
-
-def history_curves(history: Mapping[str, Floats], pore_volume: float) -> dict[str, Packed]:
-    """The columns, with the volumes over the pore volume and each phase's error in its balance."""
-    gained = history["wetting_volume"] - history["wetting_volume"][0]
-    volumes = {name: values for name, values in history.items() if name.endswith(("_in", "_out"))}
-    volumes["wetting_error"] = gained - history["wetting_in"] + history["wetting_out"]
-    volumes["nonwetting_error"] = -gained - history["nonwetting_in"] + history["nonwetting_out"]
-    kept = {name: values for name, values in history.items() if name in ("time", "vertices", "step")}
-    kept |= {name: values for name, values in history.items() if name.startswith("estimator_")}
-    return _thinned(kept | {name: values / pore_volume for name, values in volumes.items()})
+Columns = Mapping[str, Floats]
+"""The columns of a table by name, with `time` among them."""
 
 
-def well_curves(wells: Mapping[str, Mapping[str, Floats]]) -> list[Packed]:
-    """Of the wells with the greatest rates, in the case's order."""
+def history_curves(history: Columns, pore_volume: float) -> dict[str, PackedArray]:
+    """The columns of `history.csv` that the page draws, with each phase's error in its volume balance.
 
-    def activity(name: str) -> float:
-        return float(np.nansum(np.abs(wells[name]["wetting_rate"] + wells[name]["nonwetting_rate"])))
+    The errors are `wetting_error` and `nonwetting_error`. They and the volumes in and out are in pore volumes.
+    """
+    curves = {}
+    for name, values in history.items():
+        if name in _UNSCALED_COLUMNS or name.startswith("estimator_"):
+            curves[name] = values
+    for name in _EXCHANGED_VOLUMES:
+        curves[name] = history[name] / pore_volume
 
-    shown = sorted(wells, key=activity, reverse=True)[:MOST_WELLS]
-    return [{"name": name, **_thinned(columns)} for name, columns in wells.items() if name in shown]
+    # The pores are always full, so the non-wetting phase loses the volume that the wetting phase gains.
+    wetting_gain = history["wetting_volume"] - history["wetting_volume"][0]
+    wetting_error = wetting_gain - history["wetting_in"] + history["wetting_out"]
+    nonwetting_error = -wetting_gain - history["nonwetting_in"] + history["nonwetting_out"]
+    curves["wetting_error"] = wetting_error / pore_volume
+    curves["nonwetting_error"] = nonwetting_error / pore_volume
+    return _thinned(curves)
 
 
-def _thinned(columns: Mapping[str, Floats]) -> dict[str, Packed]:
-    count = len(columns["time"])
-    rows = np.linspace(0, count - 1, min(count, _MOST_POINTS)).round().astype(int)
-    return {name: exact(values[rows], "f8") for name, values in columns.items()}
+def well_curves(wells: Mapping[str, Columns]) -> list[PageData]:
+    """The `name` and the columns of each of the wells with the greatest rates, in the case's order."""
+    busiest_first = sorted(wells, key=lambda name: _summed_rate(wells[name]), reverse=True)
+    shown_names = busiest_first[:_MAX_WELLS]
+    return [{"name": name, **_thinned(wells[name])} for name in wells if name in shown_names]
+
+
+def _summed_rate(well: Columns) -> float:
+    """How busy a well is: the size of its total rate, summed over the steps."""
+    total_rate = well["wetting_rate"] + well["nonwetting_rate"]
+    return float(np.nansum(np.abs(total_rate)))
+
+
+def _thinned(columns: Columns) -> dict[str, PackedArray]:
+    rows = evenly_spread_indices(len(columns["time"]), _MAX_POINTS)
+    return {name: pack_exactly(values[rows], "f8") for name, values in columns.items()}

@@ -7,47 +7,91 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.lattice import middles
 
+X, Y, Z = range(3)
+
+RasterShape = tuple[int, int]
+"""The number of pixels along each of a plane's two axes."""
+
+_MAX_ASPECT = 4.0
+"""The page stretches a longer, thinner plane to this aspect. `MAX_ASPECT` in `assets/images.js` is the same."""
+_SLICE_HEIGHTS = (0.98, 0.5, 0.02)
+"""Of the horizontal slices, as fractions of the model's height: near the top, in the middle and near the bottom."""
+_SIDE_MARGIN = 1e-3
+"""A vertical slice keeps this fraction of the model's extent from its sides, where it would cut no cell."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:
+    """A rectangle whose sides lie along two of the axes of space."""
+
     label: str
+    """Where it lies, such as "z = 10 m". It is empty in 2D."""
     axes: tuple[int, int]
+    """The axes of space that run to the right and upwards in the picture."""
     lower: Floats
+    """(d,), in m: its low corner in space."""
     upper: Floats
-    """Two corners in space. In 3D they agree on the axis across the plane."""
+    """(d,), in m: its high corner. In 3D the two corners agree on the normal axis."""
 
     @property
-    def across(self) -> int:
-        return 3 - sum(self.axes)
+    def normal_axis(self) -> int:
+        """The axis of space across the plane."""
+        (axis,) = {X, Y, Z} - set(self.axes)
+        return axis
 
     @property
     def box(self) -> list[list[float]]:
-        """The range along each of its two axes."""
+        """The low and the high end along each of its two axes, in m."""
         return [[float(self.lower[axis]), float(self.upper[axis])] for axis in self.axes]
 
-    def raster(self, pixels: int) -> tuple[int, int]:
-        """The shape of an even raster. The page stretches a long, thin plane, so its pixels need not be square."""
+    def raster_shape(self, pixel_count: int) -> RasterShape:
+        """The shape of a raster of about so many pixels, which look square on the page."""
         width, height = (high - low for low, high in self.box)
-        columns = round((pixels * float(np.clip(width / height, 1 / 4, 4))) ** 0.5)
-        return columns, pixels // columns
+        shown_aspect = float(np.clip(width / height, 1 / _MAX_ASPECT, _MAX_ASPECT))
+        columns = round((pixel_count * shown_aspect) ** 0.5)
+        return columns, pixel_count // columns
 
-    def lattice(self, shape: tuple[int, int]) -> list[Floats]:
-        """The middles of a raster's pixels, as coordinates along each axis of space."""
-        counts = dict(zip(self.axes, shape, strict=True))
-        ends = enumerate(zip(self.lower, self.upper, strict=True))
-        return [middles(np.linspace(low, high, counts.get(axis, 1) + 1)) for axis, (low, high) in ends]
+    def pixel_centres(self, shape: RasterShape) -> list[Floats]:
+        """For each axis of space, the coordinates of a raster's pixels. Along the normal axis there is one."""
+        pixels_along = dict(zip(self.axes, shape, strict=True))
+        centres = []
+        for axis in range(len(self.lower)):
+            count = pixels_along.get(axis, 1)
+            edges = np.linspace(self.lower[axis], self.upper[axis], count + 1)
+            centres.append(middles(edges))
+        return centres
 
 
 def planes_through(lower: Floats, upper: Floats, focus: Floats) -> list[Plane]:
-    """In 3D, two upright slices through `focus` and three level ones."""
+    """The planes for a model with this bounding box. In 3D, two are vertical through `focus`, and three horizontal."""
     if len(lower) == 2:
-        return [Plane("", (0, 1), lower, upper)]
-    size = upper - lower
-    focus = np.clip(focus, lower + 1e-3 * size, upper - 1e-3 * size)
-    cuts = [(1, focus[1]), (0, focus[0]), *((2, lower[2] + share * size[2]) for share in (0.98, 0.5, 0.02))]
-    planes = []
-    for across, position in cuts:
-        first, second = (axis for axis in range(3) if axis != across)
-        corners = (np.where(np.arange(3) == across, position, corner) for corner in (lower, upper))
-        planes.append(Plane(f"{'xyz'[across]} = {position:.7g} m", (first, second), *corners))
+        return [Plane("", (X, Y), lower, upper)]
+    extent = upper - lower
+    margin = _SIDE_MARGIN * extent
+    focus = np.clip(focus, lower + margin, upper - margin)
+    planes = [_slice(lower, upper, Y, focus[Y]), _slice(lower, upper, X, focus[X])]
+    for fraction in _SLICE_HEIGHTS:
+        planes.append(_slice(lower, upper, Z, lower[Z] + fraction * extent[Z]))
     return planes
+
+
+def axes_of_slice(normal_axis: int) -> tuple[int, int]:
+    """The two axes of space that lie in a slice, in their order."""
+    first, second = (axis for axis in (X, Y, Z) if axis != normal_axis)
+    return first, second
+
+
+def slice_label(normal_axis: int, position: float) -> str:
+    """Where a slice lies, such as "z = 10 m"."""
+    return f"{'xyz'[normal_axis]} = {position:.7g} m"
+
+
+def _slice(lower: Floats, upper: Floats, normal_axis: int, position: float) -> Plane:
+    """The slice through a box at this position along the normal axis."""
+    is_normal = np.arange(3) == normal_axis
+    return Plane(
+        label=slice_label(normal_axis, position),
+        axes=axes_of_slice(normal_axis),
+        lower=np.where(is_normal, position, lower),
+        upper=np.where(is_normal, position, upper),
+    )

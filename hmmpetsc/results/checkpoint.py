@@ -1,7 +1,7 @@
-"""Checkpoints: a `State` in one HDF5 file, in an order that does not depend on the ranks.
+"""Checkpoints: all that a restart needs, in one HDF5 file whose order does not depend on the ranks.
 
-The file's first 512 bytes, which HDF5 leaves to its user, are a seal: the length and the CRC-32 of all the rest. So
-damage anywhere in the file is found before HDF5 reads any of it.
+The file's first 512 bytes, which HDF5 leaves to its user, are a seal: the file's length and the CRC-32 of all the rest.
+So damage anywhere in the file is found before HDF5 reads any of it.
 """
 
 import json
@@ -25,31 +25,51 @@ from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
 from hmmpetsc.simulation.records import RestartState
 
 FORMAT_VERSION = 1
-KEPT = 2
+"""The format of a checkpoint. A release opens every earlier one. After the seal, a file of version 1 holds
+
+    attribute format_version    this number
+    attribute program_version   the release that wrote it
+    attribute mark              the `CheckpointHeader`, as JSON
+    attribute scalars           the `simulation.stored.StoredScalars`, as JSON
+    attribute case              the text of case.toml
+    datasets state/NAME         the arrays of `simulation.stored.stored_arrays`
+"""
+
+_HEADER_ATTRIBUTE = "mark"
+_STATE_GROUP = "state"
 _SEAL_BYTES = 512
+_CHECKPOINTS_KEPT = 2
+"""The older one is there to fall back on if the newer one is damaged."""
 
 
 @dataclass(frozen=True)
 class CheckpointHeader(Tagged):
-    """Where a run stands, beside the simulation's own state."""
+    """Where a run stands: what a restart must know beside the simulation's own state."""
 
     time: float
+    """The simulated time, in s."""
     steps: int
-    field_files: int
+    field_file_count: int
+    """How many field files had been written. A restart removes any later ones."""
     fingerprint: str
+    """The digest of all in the case that must stay the same for the checkpoint to fit."""
     wall_seconds: Mapping[str, float]
+    """The wall time so far, as `total` and by stage."""
 
     TAGS = {
         "time": "time",
         "steps": "steps",
-        "field_files": "field_files",
+        "field_file_count": "field_files",
         "fingerprint": "fingerprint",
         "wall_seconds": "wall_seconds",
     }
 
 
 class CheckpointFile:
-    """An open checkpoint, of which each rank reads the rows that it wants."""
+    """An open checkpoint, of which each rank reads the rows that it wants. It is a `StoredState`.
+
+    `header` and `scalars` stay valid after it is closed.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -61,63 +81,83 @@ class CheckpointFile:
                 f"{path}: hmmpetsc {attributes['program_version']} wrote this checkpoint, in a format that "
                 f"hmmpetsc {__version__} does not know. Upgrade hmmpetsc"
             )
-        self.mark = CheckpointHeader.from_record(json.loads(attributes["mark"]))
+        self.header = CheckpointHeader.from_record(json.loads(attributes[_HEADER_ATTRIBUTE]))
         self.scalars: Mapping[str, Any] = json.loads(attributes["scalars"])
 
     def length(self, name: str) -> int:
-        return len(self._file["state"][name])
+        """The number of rows that one of the state's arrays has, over all ranks."""
+        return len(self._file[_STATE_GROUP][name])
 
     def rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
-        return self._file["state"][name][start:stop]
+        """Read the rows from `start` up to `stop` of one of the state's arrays."""
+        return self._file[_STATE_GROUP][name][start:stop]
 
     def close(self) -> None:
         self._file.close()
 
 
-def write_checkpoint(comm: MPI.Comm, path: Path, state: RestartState, mark: CheckpointHeader, case: str) -> None:
-    """Collective. The file is no checkpoint until rank 0 has called `commit`."""
+@dataclass(frozen=True)
+class CheckpointSearch:
+    """What was found among the checkpoints of a folder."""
+
+    newest_whole: Path | None = None
+    damaged: tuple[Path, ...] = ()
+    """The damaged ones that are newer than that, newest first."""
+
+
+def write_checkpoint(comm: MPI.Comm, path: Path, state: RestartState, header: CheckpointHeader, case_text: str) -> None:
+    """Collective. Write the file under a temporary name. It becomes `path` when rank 0 calls `commit_checkpoint`.
+
+    The two are apart because committing waits for the disk, which the run need not do.
+    """
     attributes = {
         "format_version": FORMAT_VERSION,
         "program_version": __version__,
-        "mark": to_json(mark.to_record()),
+        _HEADER_ATTRIBUTE: to_json(header.to_record()),
         "scalars": to_json(dict(state.scalars)),
-        "case": case,
+        "case": case_text,
     }
-    arrays = {f"state/{name}": array for name, array in state.arrays.items()}
+    arrays = {f"{_STATE_GROUP}/{name}": rows for name, rows in state.arrays.items()}
     write_arrays(comm, partial(path), attributes, arrays, user_block=_SEAL_BYTES)
 
 
-def commit(path: Path) -> None:
-    """Seal, flush and rename. The oldest checkpoint goes only when the new one is safe on the disk."""
-    with removed_on_failure(partial(path)):
-        with partial(path).open("r+b") as file:
-            seal = _seal_of(file)
+def commit_checkpoint(path: Path) -> None:
+    """Seal, flush and rename a written checkpoint. The oldest one is removed only when this one is safe on the disk."""
+    temporary = partial(path)
+    with removed_on_failure(temporary):
+        with temporary.open("r+b") as file:
+            seal = _compute_seal(file)
             file.seek(0)
             file.write(seal)
-        flush_to_disk(partial(path))
-        partial(path).replace(path)
+        flush_to_disk(temporary)
+        temporary.replace(path)
     flush_to_disk(path.parent)
-    remove(layout.numbered(path.parent)[:-KEPT])
+    oldest_first = layout.numbered(path.parent)
+    remove(oldest_first[:-_CHECKPOINTS_KEPT])
 
 
-def newest_whole(folder: Path) -> tuple[Path | None, list[Path]]:
-    """The newest whole checkpoint, and the damaged ones that are newer."""
+def search_checkpoints(folder: Path) -> CheckpointSearch:
+    """Go through the checkpoints of a results folder from the newest, until one is whole."""
     damaged: list[Path] = []
     for path in reversed(layout.numbered(folder / layout.CHECKPOINTS)):
         if is_whole(path):
-            return path, damaged
+            return CheckpointSearch(path, tuple(damaged))
         damaged.append(path)
-    return None, damaged
+    return CheckpointSearch(None, tuple(damaged))
 
 
 def is_whole(path: Path) -> bool:
+    """Whether a checkpoint's seal matches the rest of the file. This reads all of it."""
     with path.open("rb") as file:
-        return file.read(_SEAL_BYTES) == _seal_of(file)
+        stored_seal = file.read(_SEAL_BYTES)
+        return stored_seal == _compute_seal(file)
 
 
-def _seal_of(file: BinaryIO) -> bytes:
+def _compute_seal(file: BinaryIO) -> bytes:
     file.seek(_SEAL_BYTES)
     checksum = 0
     while piece := file.read(PIECE_BYTES):
         checksum = zlib.crc32(piece, checksum)
-    return f"hmmpetsc checkpoint\nbytes {file.tell()}\ncrc32 {checksum:08x}\n".encode().ljust(_SEAL_BYTES, b"\0")
+    length = file.tell()
+    text = f"hmmpetsc checkpoint\nbytes {length}\ncrc32 {checksum:08x}\n"
+    return text.encode().ljust(_SEAL_BYTES, b"\0")

@@ -1,4 +1,4 @@
-"""The flow on a fine grid, as arrays."""
+"""The flow on the rock's own grid, as `hmmpetsc.reconstruct` returns it."""
 
 from dataclasses import dataclass
 
@@ -7,18 +7,27 @@ from hmmpetsc.core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class FineFlow:
-    """Values at the voxels' middles, in SI. Arrays are indexed [x, y] or [x, y, z], and are NaN outside the mesh."""
+    """The reconstructed flow at one output time, with one value at the middle of each voxel.
+
+    Arrays are indexed [x, y] or [x, y, z], and are NaN at the voxels outside the mesh. Below, `*voxels` stands for the
+    numbers of voxels along the d axes.
+
+    Attributes:
+        time              in s
+        edges             d arrays, in m: the voxel borders along each axis, one more than it has voxels
+        pressure          (*voxels), in Pa: the wetting phase's, with the variation that the fine rock adds
+        velocity          (*voxels, d), in m/s: the total Darcy velocity, likewise
+        permeability      (*voxels, d, d), in m²: the rock's own, and not the effective one
+        saturation        (*voxels): the run's wetting saturation, interpolated. The method has no finer one
+        coarse_pressure   (*voxels), in Pa: the run's wetting pressure, interpolated
+        coarse_velocity   (*voxels, d), in m/s: the run's total Darcy velocity, interpolated
+    """
 
     time: float
     edges: tuple[Floats, ...]
-    """The voxel borders along each axis."""
     pressure: Floats
-    """Of the wetting phase."""
     velocity: Floats
-    """The total Darcy velocity: (*voxels, d)."""
     permeability: Floats
-    """The rock's own: (*voxels, d, d)."""
     saturation: Floats
-    """The coarse one. The method has no other."""
     coarse_pressure: Floats
     coarse_velocity: Floats

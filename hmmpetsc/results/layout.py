@@ -1,4 +1,7 @@
-"""The names of the files in a results folder."""
+"""The names of the files in a results folder, and lists of those that a folder holds.
+
+A user may keep other files there. The lists hold only names that the program itself gives, so a run removes no others.
+"""
 
 import re
 from pathlib import Path
@@ -9,56 +12,77 @@ SUMMARY = "summary.json"
 HISTORY = "history.csv"
 WELLS = "wells.csv"
 INDEX = "solution.xdmf"
+"""The index of the field files, which ParaView opens."""
 REPORT = "report.html"
 CASE = "case.toml"
 CASE_ARRAYS = "case_arrays.npz"
+"""The arrays of a case that was built in Python."""
+LOCK = ".hmmpetsc-lock"
+
+# Subfolders.
 FIELDS = "fields"
 CHECKPOINTS = "checkpoints"
 FINE = "fine"
-LOCK = ".hmmpetsc-lock"
+"""Holds the flow on the rock's own grid, which `hmmpetsc reconstruct` writes."""
 
-_NUMBERED = re.compile(r"[0-9]{6,}\.h5")
+_NUMBERED_NAME = re.compile(r"[0-9]{6,}\.h5")
 
 
 def field_path(folder: Path, number: int) -> Path:
+    """The field file of one output time. They are numbered from 0."""
     return folder / FIELDS / f"{number:06d}.h5"
 
 
 def checkpoint_path(folder: Path, steps: int) -> Path:
+    """The checkpoint that holds the state after so many steps."""
     return folder / CHECKPOINTS / f"{steps:08d}.h5"
 
 
-def numbered(directory: Path) -> list[Path]:
-    """The field files or the checkpoints in a directory, oldest first."""
-    paths = (path for path in directory.glob("*.h5") if _NUMBERED.fullmatch(path.name))
-    return sorted(paths, key=lambda path: int(path.stem))
+def number_of(path: Path) -> int:
+    """The number that a field file or a checkpoint is named by."""
+    return int(path.stem)
+
+
+def numbered(subfolder: Path) -> list[Path]:
+    """The field files or the checkpoints in a subfolder, oldest first."""
+    paths = [path for path in subfolder.glob("*.h5") if _NUMBERED_NAME.fullmatch(path.name)]
+    return sorted(paths, key=number_of)
 
 
 def partial_files(folder: Path) -> list[Path]:
-    """What a run leaves when it is killed while it writes."""
-    patterns = (SUMMARY, HISTORY, WELLS, INDEX, REPORT, CASE, CASE_ARRAYS, f"{FIELDS}/*.h5", f"{CHECKPOINTS}/*.h5")
+    """The half-written files that a run leaves when it is killed while it writes."""
+    patterns = [SUMMARY, HISTORY, WELLS, INDEX, REPORT, CASE, CASE_ARRAYS]
+    patterns += [f"{FIELDS}/*.h5", f"{CHECKPOINTS}/*.h5"]
     return [path for pattern in patterns for path in folder.glob(pattern + PARTIAL)]
 
 
 def derived_files(folder: Path) -> list[Path]:
-    """Files that describe the results as they were when the last call ended."""
-    fine = [path for pattern in ("*.h5", "*.xdmf") for path in (folder / FINE).glob(pattern)]
-    return [*_present(folder, SUMMARY, REPORT), *fine]
+    """The files that describe the results as they were when the run last ended. A restart makes them stale."""
+    return [
+        *_existing(folder, SUMMARY, REPORT),
+        *(folder / FINE).glob("*.h5"),
+        *(folder / FINE).glob("*.xdmf"),
+    ]
 
 
 def result_files(folder: Path) -> list[Path]:
-    """All the program's own files but the case. Checkpoints come first: none may outlive the results it belongs to."""
+    """All the program's own files but the case, in the order in which to remove them.
+
+    The checkpoints come first, because none may outlive the results that it belongs to.
+    """
     return [
         *numbered(folder / CHECKPOINTS),
         *derived_files(folder),
-        *_present(folder, INDEX, HISTORY, WELLS),
+        *_existing(folder, INDEX, HISTORY, WELLS),
         *numbered(folder / FIELDS),
     ]
 
 
 def case_files(folder: Path) -> list[Path]:
-    return _present(folder, CASE, CASE_ARRAYS)
+    """The files under the names that a run gives its copy of the case. They may also be a user's own."""
+    return _existing(folder, CASE, CASE_ARRAYS)
 
 
-def _present(folder: Path, *names: str) -> list[Path]:
-    return [folder / name for name in names if (folder / name).exists()]
+def _existing(folder: Path, *names: str) -> list[Path]:
+    paths = [folder / name for name in names]
+    return [path for path in paths if path.exists()]

@@ -9,7 +9,11 @@ from hmmpetsc.results.reader import Results
 
 
 def stored_problem(results: Results, comm: MPI.Comm | None = None) -> Problem:
-    """Collective. The folder's `case.toml` names the user's files, which may have gone or changed since."""
+    """Load the problem that gave these results, from the folder's `case.toml`. With `comm` the call is collective.
+
+    That file names the user's own mesh and rock files. If they have gone or changed since the run, this raises
+    InputError.
+    """
     path = results.folder / layout.CASE
     case = load_case(path, comm=comm)
     if results.summary.get("fingerprint") != case.fingerprint:

@@ -7,21 +7,39 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.results import layout
+from hmmpetsc.results.field_file import CELLS, POINTS, is_field, open_field_file, time_of
 from hmmpetsc.results.summary import read_summary
-from hmmpetsc.results.tables import read_rows, unprotect
-from hmmpetsc.results.xdmf import VIEW, Entry, is_field
+from hmmpetsc.results.tables import TextRow, read_rows, unescape_formula
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The mesh and its vertex fields at one output time. `frame["saturation"]` is a field."""
+    """The mesh and its vertex fields at one time. `Results.frame` and `Simulation.frame` return one.
+
+    The mesh has n vertices and m triangles or tetrahedra in d dimensions. If it adapts, they differ between frames.
+
+    Attributes:
+        time     in s
+        points   (n, d), in m: the vertices
+        cells    (m, d + 1): the vertices of each cell, counted from 0
+        fields   the arrays below by name. `frame["saturation"]` is short for `frame.fields["saturation"]`
+
+    Fields:
+        saturation           (n,): the wetting phase's
+        pressure             (n,), in Pa: the wetting phase's
+        capillary_pressure   (n,), in Pa: the non-wetting pressure less the wetting one
+        global_pressure      (n,), in Pa: the pressure whose gradient, with gravity, drives the total flow
+        pore_volume          (n,), in m³: that of the control volume round each vertex
+        permeability         (n, d, d), in m²: the effective tensor
+        velocity             (n, d), in m/s: the total Darcy velocity
+        estimator_NAME       (n,): the error indicators of the last step, if the estimator is on
+    """
 
     time: float
     points: Floats
@@ -29,11 +47,26 @@ class Frame:
     fields: Mapping[str, NDArray[Any]]
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        """The field of this name."""
         return self.fields[name]
 
 
 class Results:
-    """The results in a folder, in SI. Each part is read when it is first asked for."""
+    """The results in a folder, in SI. Reading them needs neither MPI nor PETSc.
+
+    Each attribute is read when it is first asked for, and then kept. To see how a live run has gone on, make a new
+    `Results`. Its path is in the attribute `folder`.
+
+    Parameters:
+        folder   the output folder of a run
+
+    Raises InputError if the folder holds no results, and later on if a file that is asked for is damaged.
+
+    Example:
+        results = Results("five_spot-results")
+        produced_oil = results.history["nonwetting_out"]
+        last_saturation = results.frame(-1)["saturation"]
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -42,6 +75,17 @@ class Results:
 
     @cached_property
     def summary(self) -> Mapping[str, Any]:
+        """The dictionary in `summary.json`: how the run ended, and its totals. These are its main keys.
+
+            status        "finished", "stopped" or "failed". For the last two, `reason` says why
+            time, steps   where the run stands. The time is in s
+            pore_volume   in m³
+            mass_error    the largest of either phase in any step, as a fraction of the pore volume
+            estimator     the error estimate and its parts, or None if it is off
+            advice        sentences on how far to trust the run
+
+        A run that is under way or was killed has no summary, and asking for it raises InputError.
+        """
         summary = read_summary(self.folder)
         if summary is None:
             raise InputError(
@@ -52,55 +96,77 @@ class Results:
 
     @cached_property
     def history(self) -> Mapping[str, Floats]:
-        """The columns of `history.csv` by name. An empty cell is NaN."""
-        return _columns(self.folder / layout.HISTORY, read_rows(self.folder / layout.HISTORY))
+        """The columns of `history.csv` by name. Each has the shape (steps + 1,), and starts at time 0.
+
+            time, step                             in s: the end of each step, and its length
+            vertices                               of the mesh
+            wetting_volume                         in m³: what the rock holds
+            wetting_in, wetting_out                in m³: what has entered and left since time 0
+            nonwetting_in, nonwetting_out          likewise
+            newton_iterations, linear_iterations   since time 0
+            estimator_NAME                         the error estimates of each step, if the estimator is on
+
+        An empty cell of the table is NaN.
+        """
+        path = self.folder / layout.HISTORY
+        return _numeric_columns(path, read_rows(path))
 
     @cached_property
     def wells(self) -> Mapping[str, Mapping[str, Floats]]:
-        """For each well, its columns of `wells.csv`."""
+        """The columns of `wells.csv`, as `wells[name][column]`. Each has the shape (steps + 1,), and starts at time 0.
+
+        time                            in s
+        pressure                        in Pa: the bottom-hole pressure
+        wetting_rate, nonwetting_rate   in m³/s into the rock, so negative for a producer
+        """
         path = self.folder / layout.WELLS
-        rows: dict[str, list[dict[str, str]]] = {}
-        for row in read_rows(path) if path.exists() else ():
-            rows.setdefault(unprotect(row.pop("well")), []).append(row)
-        return {name: _columns(path, own) for name, own in rows.items()}
+        if not path.exists():
+            return {}
+        rows_by_well: dict[str, list[TextRow]] = {}
+        for row in read_rows(path):
+            name = unescape_formula(row.pop("well"))
+            rows_by_well.setdefault(name, []).append(row)
+        return {name: _numeric_columns(path, rows) for name, rows in rows_by_well.items()}
 
     @cached_property
     def field_files(self) -> Sequence[Path]:
+        """The HDF5 file of each output time, in the order of `times`."""
         return layout.numbered(self.folder / layout.FIELDS)
 
     @cached_property
     def times(self) -> Floats:
-        """The time of each field file."""
+        """The output times in s, rising, as (outputs,). There is a `frame` for each."""
         return np.array([_read_time(path) for path in self.field_files])
 
     def frame(self, index: int = -1, names: Iterable[str] | None = None) -> Frame:
-        """The output at `times[index]`, with all its fields or the named ones."""
-        with open_fields(self.field_files[index]) as file:
-            fields = {name: file[name][()] for name in (filter(is_field, file) if names is None else names)}
-            return Frame(float(file.attrs["time"]), file["points"][()], file["cells"][()], fields)
+        """Read the mesh and its vertex fields at one output time.
+
+        Parameters:
+            index   the place of that time in `times`. By default it is the last
+            names   the fields to read, such as ["saturation", "pressure"]. By default all are read
+
+        Returns a `Frame`, whose help lists the fields with their shapes and units.
+        """
+        with open_field_file(self.field_files[index]) as file:
+            if names is None:
+                names = [name for name in file if is_field(name)]
+            fields = {name: file[name][()] for name in names}
+            return Frame(time_of(file), file[POINTS][()], file[CELLS][()], fields)
 
 
-def read_entry(field_file: Path) -> Entry:
-    with open_fields(field_file) as file:
-        names = [*(name for name in file if name != VIEW), *(f"{VIEW}/{name}" for name in file.get(VIEW, ()))]
-        forms = {name: (file[name].shape, file[name].dtype) for name in names}
-        return Entry(field_file, float(file.attrs["time"]), forms)
+def _read_time(path: Path) -> float:
+    with open_field_file(path) as file:
+        return time_of(file)
 
 
-def _read_time(field_file: Path) -> float:
-    with open_fields(field_file) as file:
-        return float(file.attrs["time"])
-
-
-def open_fields(path: Path) -> h5py.File:
+def _numeric_columns(path: Path, rows: Sequence[TextRow]) -> dict[str, Floats]:
+    """The rows of a table as one array for each column. `path` serves only the message of an error."""
+    if not rows:
+        return {}
+    columns = {}
     try:
-        return h5py.File(path, "r")
-    except OSError as error:
-        raise InputError(f"{path}: this field file is damaged ({error}). Restore or remove it") from error
-
-
-def _columns(path: Path, rows: Sequence[Mapping[str, str]]) -> dict[str, Floats]:
-    try:
-        return {name: np.array([float(row[name] or "nan") for row in rows]) for name in (rows[0] if rows else ())}
+        for name in rows[0]:
+            columns[name] = np.array([float(row[name] or "nan") for row in rows])
     except ValueError as error:
         raise InputError(f"{path}: another program has changed this table ({error}). Restore it") from error
+    return columns

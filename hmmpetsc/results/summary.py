@@ -1,4 +1,4 @@
-"""`summary.json`."""
+"""Writing and reading `summary.json`, which says how a run ended and gives its totals."""
 
 import json
 from collections.abc import Mapping
@@ -8,15 +8,19 @@ from typing import Any
 from hmmpetsc.core.files import to_json, write_text
 from hmmpetsc.results import layout
 
+Summary = dict[str, Any]
+"""The keys are listed in docs/results.md."""
+
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    # Strict JSON has no NaN and no infinity.
-    strict = json.loads(to_json(summary), parse_constant=lambda _: None)
-    write_text(folder / layout.SUMMARY, to_json(strict, indent=2) + "\n")
+    """Write the summary as strict JSON. That has no NaN and no infinity, so such a number becomes null."""
+    # The parser calls `parse_constant` for just these numbers.
+    finite_summary = json.loads(to_json(summary), parse_constant=lambda _: None)
+    write_text(folder / layout.SUMMARY, to_json(finite_summary, indent=2) + "\n")
 
 
-def read_summary(folder: Path) -> dict[str, Any] | None:
-    """None while a run is under way, and after it was killed."""
+def read_summary(folder: Path) -> Summary | None:
+    """The folder's summary, or None if it has no whole one, as while a run is under way and after it was killed."""
     try:
         summary = json.loads((folder / layout.SUMMARY).read_bytes())
     except (OSError, ValueError):

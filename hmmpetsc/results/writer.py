@@ -1,7 +1,7 @@
-"""The files that grow during a run, kept in step with its checkpoints."""
+"""Adding to the results while a run goes on, so that a checkpoint is never on the disk before what leads up to it."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -10,119 +10,92 @@ from hmmpetsc.core.files import flush_to_disk
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
-from hmmpetsc.results.checkpoint import CheckpointHeader, commit, write_checkpoint
-from hmmpetsc.results.fields import write_fields
-from hmmpetsc.results.folder import remove
-from hmmpetsc.results.reader import read_entry
-from hmmpetsc.results.tables import WELL_COLUMNS, Table, rows_until
-from hmmpetsc.results.xdmf import extend_index, write_index
+from hmmpetsc.results.checkpoint import CheckpointHeader, commit_checkpoint, write_checkpoint
+from hmmpetsc.results.field_writer import write_field_file
+from hmmpetsc.results.prepare import PreparedFolder
+from hmmpetsc.results.xdmf import extend_index
 from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord
 
 Value = TypeVar("Value")
 
 
 def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
-    """Collective. Rank 0 acts, and every rank gets its result or its error."""
+    """Collective. Rank 0 alone calls `action`, and every rank gets its result or raises its error."""
     with collective_errors(comm):
         result = action() if comm.rank == 0 else None
     return comm.bcast(result)
 
 
-class Writer:
-    """Every method but `close` is collective.
+class ResultWriter:
+    """Adds rows, field files and checkpoints to a prepared folder. Every method but `close` is collective.
 
-    Waiting for the disk can take longer than a time step, so a thread on rank 0 does it while the run goes on.
+    Waiting for the disk can take longer than a time step, so a thread on rank 0 does that while the run goes on. If it
+    fails, a later call raises the error.
     """
 
-    def __init__(self, comm: MPI.Comm, folder: Path, fingerprint: str) -> None:
-        self._comm, self.folder, self._fingerprint = comm, folder, fingerprint
-        self._disk = ThreadPoolExecutor(1)
-        self._pending: deque[Future[None]] = deque()
-        self.field_files = 0
-        self.last_field_time: float | None = None
-
-    def start(self, record: StepRecord) -> None:
-        """Replace whatever results the folder holds by the row for time 0."""
-
-        def begin() -> None:
-            remove(layout.result_files(self.folder))
-            self._open(record)
-            write_index(self.folder / layout.INDEX, ())
-
-        on_first_rank(self._comm, begin)
-        self.add_record(record)
-
-    def resume(self, record: StepRecord, mark: CheckpointHeader, damaged: Sequence[Path]) -> list[str]:
-        """Cut the results back to a checkpoint. Returns a warning for each file that lacks something before it."""
-        self.field_files = mark.field_files
-        warnings = on_first_rank(self._comm, lambda: self._cut_back(record, mark, damaged))
-        self.last_field_time = self._comm.bcast(self.last_field_time)
-        return warnings
+    def __init__(self, comm: MPI.Comm, prepared: PreparedFolder, fingerprint: str) -> None:
+        self.folder = prepared.path
+        self.field_file_count = prepared.field_file_count
+        self.last_field_time = prepared.last_field_time
+        self._comm = comm
+        self._tables = prepared.tables
+        self._fingerprint = fingerprint
+        # One thread does its jobs in order, so a checkpoint is committed after the field files before it are flushed.
+        self._disk_thread = ThreadPoolExecutor(max_workers=1)
+        self._disk_jobs: deque[Future[None]] = deque()
 
     def add_record(self, record: StepRecord) -> None:
+        """Add one step's rows to the tables."""
         with collective_errors(self._comm):
             if self._comm.rank == 0:
-                self._collect(wait=False)
-                self._history.add([record.history])
-                rows = [{"time": record.history["time"], **well.to_record()} for well in record.wells]
-                self._wells.add({"well": row.pop("name"), **row} for row in rows)
+                self._check_finished_jobs()
+                self._tables.append(record)
 
     def add_snapshot(self, snapshot: Snapshot) -> None:
-        path = layout.field_path(self.folder, self.field_files)
-        entry = write_fields(self._comm, path, snapshot, self._fingerprint)
-        self.field_files, self.last_field_time = self.field_files + 1, snapshot.time
+        """Write the next field file, and add it to the index."""
+        path = layout.field_path(self.folder, self.field_file_count)
+        outline = write_field_file(self._comm, path, snapshot, self._fingerprint)
+        self.field_file_count += 1
+        self.last_field_time = snapshot.time
         with collective_errors(self._comm):
             if self._comm.rank == 0:
-                extend_index(self.folder / layout.INDEX, entry)
-                self._pending.append(self._disk.submit(_flush, path, path.parent))
+                extend_index(self.folder / layout.INDEX, outline)
+                self._start_job(_flush_new_file, path)
 
-    def add_checkpoint(self, state: RestartState, mark: CheckpointHeader, case: str) -> None:
-        path = layout.checkpoint_path(self.folder, mark.steps)
-        write_checkpoint(self._comm, path, state, mark, case)
-        self.settle()
+    def add_checkpoint(self, state: RestartState, header: CheckpointHeader, case_text: str) -> None:
+        """Write a checkpoint. It gets its name in the background, and surely has it after `wait_for_disk`."""
+        path = layout.checkpoint_path(self.folder, header.steps)
+        write_checkpoint(self._comm, path, state, header, case_text)
+        self.wait_for_disk()
         if self._comm.rank == 0:
-            self._pending.append(self._disk.submit(self._commit, path))
+            self._start_job(self._flush_tables_and_commit, path)
 
-    def settle(self) -> None:
+    def wait_for_disk(self) -> None:
         """Wait until the field files and the checkpoints so far are on the disk."""
-        on_first_rank(self._comm, lambda: self._collect(wait=True))
+        on_first_rank(self._comm, self._wait_for_all_jobs)
 
     def close(self) -> None:
-        self._disk.shutdown()
+        """Let the thread finish its jobs, and end it."""
+        self._disk_thread.shutdown()
 
-    def _collect(self, wait: bool) -> None:
-        """Raises the error of work that has failed."""
-        while self._pending and (wait or self._pending[0].done()):
-            self._pending.popleft().result()
+    def _start_job(self, job: Callable[[Path], None], path: Path) -> None:
+        self._disk_jobs.append(self._disk_thread.submit(job, path))
 
-    def _commit(self, path: Path) -> None:
-        # A checkpoint must not be on the disk before the results that lead up to it.
-        _flush(self._history.path, self._wells.path)
-        commit(path)
+    def _check_finished_jobs(self) -> None:
+        """Raise the error of a job that has failed, without waiting for any."""
+        while self._disk_jobs and self._disk_jobs[0].done():
+            self._disk_jobs.popleft().result()
 
-    def _open(
-        self, record: StepRecord, history: Sequence[dict[str, str]] = (), wells: Sequence[dict[str, str]] = ()
-    ) -> None:
-        self._history = Table(self.folder / layout.HISTORY, record.history, history)
-        self._wells = Table(self.folder / layout.WELLS, WELL_COLUMNS, wells)
+    def _wait_for_all_jobs(self) -> None:
+        while self._disk_jobs:
+            self._disk_jobs.popleft().result()
 
-    def _cut_back(self, record: StepRecord, mark: CheckpointHeader, damaged: Sequence[Path]) -> list[str]:
-        history, wells = (rows_until(self.folder / name, mark.time) for name in (layout.HISTORY, layout.WELLS))
-        fields = layout.numbered(self.folder / layout.FIELDS)
-        kept = [read_entry(path) for path in fields if int(path.stem) < mark.field_files]
-        self.last_field_time = kept[-1].time if kept else None
-        remove([*damaged, *layout.derived_files(self.folder)])
-        write_index(self.folder / layout.INDEX, kept)
-        remove(fields[len(kept) :])
-        self._open(record, history, wells)
-        lacking = {layout.HISTORY: len(history) <= mark.steps, layout.FIELDS: len(kept) < mark.field_files}
-        return [
-            f"{self.folder / name} lacks results from before the checkpoint, which a restart does not compute again"
-            for name, lacks in lacking.items()
-            if lacks
-        ]
+    def _flush_tables_and_commit(self, checkpoint_path: Path) -> None:
+        self._tables.flush_to_disk()
+        commit_checkpoint(checkpoint_path)
 
 
-def _flush(*paths: Path) -> None:
-    for path in paths:
-        flush_to_disk(path)
+def _flush_new_file(path: Path) -> None:
+    """Flush the file's content, and its name in its folder."""
+    flush_to_disk(path)
+    flush_to_disk(path.parent)

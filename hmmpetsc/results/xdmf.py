@@ -1,20 +1,15 @@
-"""`solution.xdmf`: the index of the field files that ParaView opens. Its paths are relative, so the folder may move."""
+"""XDMF indexes such as `solution.xdmf`, which tell ParaView what the HDF5 file of each time holds.
+
+An index has one XML element `Grid` for each time. Its paths are relative, so the folder may be moved.
+"""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from hmmpetsc.core.files import naming, write_text
-
-Forms = Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]
-"""The shape and the type of each dataset in a file."""
-VIEW = "view"
-"""The group of a 2D field file that holds vectors and tensors padded to three dimensions."""
+from hmmpetsc.results.field_file import CELLS, POINTS, FieldFileOutline, ShapesAndTypes, is_field, padded_name
 
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">
@@ -22,59 +17,68 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <Grid Name="solution" GridType="Collection" CollectionType="Temporal">
 """
 _TAIL = "</Grid>\n</Domain>\n</Xdmf>\n"
-_KINDS = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
+
+_TOPOLOGY_TYPES = {2: "Triangle", 3: "Tetrahedron"}
+_GEOMETRY_TYPES = {2: "XY", 3: "XYZ"}
+_ATTRIBUTE_TYPES = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
+"""By the shape of the value at one vertex. Any other shape is a Matrix."""
 
 
-@dataclass(frozen=True)
-class Entry:
-    """What the index says of one field file."""
-
-    path: Path
-    time: float
-    forms: Forms
+def write_index(path: Path, outlines: Iterable[FieldFileOutline]) -> None:
+    """Replace the index by one of these field files."""
+    grids = [_grid(path.parent, outline) for outline in outlines]
+    write_text(path, collection(grids))
 
 
-def write_index(path: Path, entries: Iterable[Entry]) -> None:
-    write_text(path, collection(_grid(path.parent, entry) for entry in entries))
+def extend_index(path: Path, outline: FieldFileOutline) -> None:
+    """Add one field file to the index, at a cost that does not grow with the number before it."""
+    new_ending = _grid(path.parent, outline) + _TAIL
+    with naming(path), path.open("r+b") as file:
+        file.seek(-len(_TAIL), os.SEEK_END)
+        file.write(new_ending.encode())
 
 
 def collection(grids: Iterable[str]) -> str:
-    """The whole text of an index, given that of each time."""
+    """The whole text of an index, given the `Grid` element of each time."""
     return _HEAD + "".join(grids) + _TAIL
 
 
-def extend_index(path: Path, entry: Entry) -> None:
-    """Add one time, at a cost that does not grow with the times before it."""
-    with naming(path), path.open("r+b") as file:
-        file.seek(-len(_TAIL), os.SEEK_END)
-        file.write((_grid(path.parent, entry) + _TAIL).encode())
+def data_item(link: str, datasets: ShapesAndTypes, name: str) -> str:
+    """The XML element that points at the dataset `name`. `link` is the path of its HDF5 file, seen from the index."""
+    shape, dtype = datasets[name]
+    dimensions = " ".join(str(length) for length in shape)
+    number_type = "Float" if dtype.kind == "f" else "Int"
+    return (
+        f'<DataItem Dimensions="{dimensions}" NumberType="{number_type}" Precision="{dtype.itemsize}" Format="HDF">'
+        f"{link}:/{escape(name)}</DataItem>"
+    )
 
 
-def is_field(name: str) -> bool:
-    return name not in ("points", "cells") and name.partition("/")[0] != VIEW
-
-
-def _grid(folder: Path, entry: Entry) -> str:
-    link, forms = entry.path.relative_to(folder).as_posix(), entry.forms
-    cell_count, corners = forms["cells"][0]
-    shape, space = ("Triangle", "XY") if corners == 3 else ("Tetrahedron", "XYZ")
-    cells, points = (data_item(link, forms, name) for name in ("cells", "points"))
+def _grid(folder: Path, outline: FieldFileOutline) -> str:
+    """The `Grid` element of one field file, for an index in this folder."""
+    link = outline.path.relative_to(folder).as_posix()
+    cells_shape, _ = outline.datasets[CELLS]
+    cell_count, corner_count = cells_shape
+    dim = corner_count - 1
+    cells = data_item(link, outline.datasets, CELLS)
+    points = data_item(link, outline.datasets, POINTS)
     lines = [
         '<Grid Name="mesh" GridType="Uniform">',
-        f'  <Time Value="{float(entry.time)!r}"/>',
-        f'  <Topology TopologyType="{shape}" NumberOfElements="{cell_count}">{cells}</Topology>',
-        f'  <Geometry GeometryType="{space}">{points}</Geometry>',
+        f'  <Time Value="{float(outline.time)!r}"/>',
+        f'  <Topology TopologyType="{_TOPOLOGY_TYPES[dim]}" NumberOfElements="{cell_count}">{cells}</Topology>',
+        f'  <Geometry GeometryType="{_GEOMETRY_TYPES[dim]}">{points}</Geometry>',
     ]
-    for name in sorted(filter(is_field, forms)):
-        shown = f"{VIEW}/{name}" if f"{VIEW}/{name}" in forms else name
-        kind = _KINDS.get(forms[shown][0][1:], "Matrix")
-        opening = f'<Attribute Name="{escape(name)}" AttributeType="{kind}" Center="Node">'
-        lines.append(f"  {opening}{data_item(link, forms, shown)}</Attribute>")
-    return "\n".join([*lines, "</Grid>\n"])
+    for name in sorted(outline.datasets):
+        if is_field(name):
+            lines.append(f"  {_attribute(link, outline.datasets, name)}")
+    lines.append("</Grid>\n")
+    return "\n".join(lines)
 
 
-def data_item(link: str, forms: Forms, name: str) -> str:
-    shape, dtype = forms[name]
-    number = "Float" if dtype.kind == "f" else "Int"
-    form = f'Dimensions="{" ".join(map(str, shape))}" NumberType="{number}" Precision="{dtype.itemsize}"'
-    return f'<DataItem {form} Format="HDF">{link}:/{escape(name)}</DataItem>'
+def _attribute(link: str, datasets: ShapesAndTypes, name: str) -> str:
+    """The XML element of one vertex field. It points at the field's copy in three dimensions, if there is one."""
+    shown_name = padded_name(name) if padded_name(name) in datasets else name
+    shape, _ = datasets[shown_name]
+    attribute_type = _ATTRIBUTE_TYPES.get(shape[1:], "Matrix")
+    values = data_item(link, datasets, shown_name)
+    return f'<Attribute Name="{escape(name)}" AttributeType="{attribute_type}" Center="Node">{values}</Attribute>'

@@ -1,304 +1,305 @@
-"""Runs a case into a folder: the result files, checkpoints, restarts and early stops round the time loop."""
+"""Running a case into a folder: the result files, checkpoints, restarts and early stops round the time loop.
+
+A run may take several calls of `run_case`. Each call after the first goes on from the checkpoint of the one before.
+"""
 
 import errno
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from hmmpetsc import __version__
 from hmmpetsc.case import CheckedCase
 from hmmpetsc.errors import InputError, SolverError
-from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.parallel.unused import unused_options
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
-from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, newest_whole
+from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, CheckpointSearch
 from hmmpetsc.results.folder import FolderLock
-from hmmpetsc.results.summary import read_summary, write_summary
-from hmmpetsc.results.writer import Writer, on_first_rank
+from hmmpetsc.results.prepare import PreparedFolder, clear_results, cut_back_results
+from hmmpetsc.results.summary import Summary, write_summary
+from hmmpetsc.results.writer import ResultWriter, on_first_rank
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import StepRecord
-from hmmpetsc.tasks.stopping import Signals, StopPolicy, listening
+from hmmpetsc.tasks.observer import Observer
+from hmmpetsc.tasks.restart import find_checkpoint, open_checkpoint, summary_if_finished
+from hmmpetsc.tasks.stopping import StopPolicy, StopSignals, catching_stop_signals
 
 Status = Literal["finished", "stopped", "failed"]
+
+_DISK_FULL_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    """What the flags of `hmmpetsc run` ask of one call."""
+
     overwrite: bool = False
+    """Replace the results that the folder holds."""
     restart: bool = False
+    """Go on from the newest whole checkpoint, or start at time 0 if there is none."""
     max_steps: int | None = None
+    """Stop after so many steps of this call."""
     walltime: float | None = None
-    """Seconds from `started`."""
+    """Stop within so many seconds from `started`."""
     started: float = field(default_factory=time.monotonic)
-
-
-class Observer:
-    """Hears of a run's progress, on every rank. This one does nothing with it."""
-
-    def notice(self, text: str) -> None:
-        pass
-
-    def warning(self, text: str) -> None:
-        pass
-
-    def progress(self, steps: int, record: StepRecord) -> None:
-        """Called for the first state and after each step."""
+    """When the call began, on the clock of `time.monotonic`."""
 
 
 def run_case(
-    case: CheckedCase, folder: Path, comm: MPI.Comm, options: RunOptions | None = None, observer: Observer | None = None
-) -> dict[str, Any]:
-    """Collective. Returns the summary, whose status is `finished` or `stopped`.
+    case: CheckedCase,
+    folder: Path,
+    comm: MPI.Comm,
+    options: RunOptions | None = None,
+    observer: Observer | None = None,
+) -> Summary:
+    """Collective. Simulate the case into the folder, and return the summary, whose status is `finished` or `stopped`.
 
     Raises InputError for bad input and for a folder that cannot be written, and SolverError once the last good state
     is in a checkpoint. Nothing in the folder changes until the simulation has been set up.
     """
-    options, observer = options or RunOptions(), observer or Observer()
-    claim = FolderLock(folder, options.overwrite, options.restart)
-    with ExitStack() as stack:
-        signals = stack.enter_context(listening())
-        stack.enter_context(_explaining_file_errors(folder))
-        stack.callback(claim.release)
-        on_first_rank(comm, claim.inspect)
-        path, damaged = _find_checkpoint(case, folder, comm, options, observer)
-        with _opened(path, case, comm) as stored:
-            if stored is not None and (summary := _finished_summary(case, folder, comm, stored.mark)):
+    options = options or RunOptions()
+    observer = observer or Observer()
+    lock = FolderLock(folder, options.overwrite, options.restart)
+    with ExitStack() as cleanup:
+        signals = cleanup.enter_context(catching_stop_signals())
+        cleanup.enter_context(_explaining_file_errors(folder))
+        cleanup.callback(lock.release)
+        on_first_rank(comm, lock.check_folder)
+
+        search = CheckpointSearch()
+        if options.restart:
+            search = find_checkpoint(case, folder, comm, options.overwrite, observer)
+        with open_checkpoint(search.newest_whole, case, comm) as checkpoint:
+            header = checkpoint.header if checkpoint else None
+            finished_summary = summary_if_finished(case, folder, comm, header) if header else None
+            if finished_summary is not None:
                 observer.notice(f"the run in {folder} is finished: there is nothing to do")
-                return summary
-            simulation = stack.enter_context(_simulating(case, comm, stored))
-        on_first_rank(comm, claim.take)
-        if not comm.bcast(claim.can_lock):
+                return finished_summary
+            loop = cleanup.enter_context(_time_loop(case, comm, checkpoint))
+
+        is_locked = on_first_rank(comm, lock.acquire)
+        if not is_locked:
             observer.warning(f"{folder}: this file system has no locks, so nothing keeps a second run out")
-        writer = stack.enter_context(closing(Writer(comm, folder, case.fingerprint)))
-        run = _Run(case, comm, options, observer, simulation, writer)
-        if stored is None:
-            run.start()
-        else:
-            observer.notice(f"going on from {stored.path} (step {stored.mark.steps})")
-            run.resume(stored.mark, damaged)
-        return run.to_the_end(signals)
-
-
-@contextmanager
-def _simulating(case: CheckedCase, comm: MPI.Comm, stored: CheckpointFile | None) -> Iterator[TimeLoop]:
-    """Closing is collective. A rank that may have failed alone must not wait in it for the others."""
-    simulation = TimeLoop(case.problem, comm, stored, Clock())
-    try:
-        yield simulation
-    except BaseException as error:
-        if comm.size == 1 or isinstance(error, InputError | SolverError | OSError):
-            simulation.close()
-        raise
-    simulation.close()
+        with loop.clock.stage("output"):
+            prepared = _prepare_folder(folder, loop, search, header, observer)
+            case_text = on_first_rank(comm, lambda: _write_case(case, folder))
+        writer = cleanup.enter_context(closing(ResultWriter(comm, prepared, case.fingerprint)))
+        run = _Run(case, case_text, options, observer, loop, writer, restarted_from=header)
+        return run.step_to_the_end(signals)
 
 
 @contextmanager
 def _explaining_file_errors(folder: Path) -> Iterator[None]:
+    """Turn an OSError into an InputError that names the file and the remedy."""
     try:
         yield
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in _DISK_FULL_ERRORS:
             remedy = "The disk or your quota is full. Free some space"
         else:
             remedy = "Mend that or choose another --output"
-        again = ", and go on with --restart: the last checkpoint is whole"
-        is_saved = bool(layout.numbered(folder / layout.CHECKPOINTS))
-        raise InputError(
-            f"{error.filename or folder}: {error.strerror or error}. {remedy}{again if is_saved else ''}"
-        ) from error
-
-
-def _find_checkpoint(
-    case: CheckedCase, folder: Path, comm: MPI.Comm, options: RunOptions, observer: Observer
-) -> tuple[Path | None, list[Path]]:
-    if not options.restart:
-        return None, []
-    path, damaged = on_first_rank(comm, lambda: newest_whole(folder))
-    for lost in damaged:
-        fallback = f"falling back to {path.name}" if path else "no whole one is left, so the run starts afresh"
-        observer.warning(f"the checkpoint {lost} is damaged (its checksum is wrong): {fallback}")
-    if path is None:
-        summary = on_first_rank(comm, lambda: read_summary(folder)) or {}
-        if not options.overwrite and summary.get("fingerprint", case.fingerprint) != case.fingerprint:
-            raise _another_model(folder / layout.SUMMARY)
-        observer.notice(f"there is no checkpoint to go on from in {folder}: starting at time 0")
-    return path, damaged
-
-
-def _another_model(path: Path) -> InputError:
-    return InputError(
-        f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scheme, "
-        "estimator.enabled or adapt.refiner. "
-        "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output"
-    )
+        if layout.numbered(folder / layout.CHECKPOINTS):
+            remedy += ", and go on with --restart: the last checkpoint is whole"
+        place = error.filename or folder
+        raise InputError(f"{place}: {error.strerror or error}. {remedy}") from error
 
 
 @contextmanager
-def _opened(path: Path | None, case: CheckedCase, comm: MPI.Comm) -> Iterator[CheckpointFile | None]:
-    if path is None:
-        yield None
-        return
-    with collective_errors(comm):
-        stored = CheckpointFile(path)
-    with closing(stored):
-        if stored.mark.fingerprint != case.fingerprint:
-            raise _another_model(path)
-        if stored.mark.time > case.problem.time.end and not _is_at_end(stored.mark, case):
-            raise InputError(
-                f"{path}: this checkpoint is at {stored.mark.time:g} s, after time.end = {case.problem.time.end:g} s. "
-                "Set a later time.end, or start afresh with --overwrite alone"
-            )
-        yield stored
+def _time_loop(case: CheckedCase, comm: MPI.Comm, checkpoint: CheckpointFile | None) -> Iterator[TimeLoop]:
+    """Set up the simulation, and close it at the end of the block."""
+    loop = TimeLoop(case.problem, comm, checkpoint, Clock())
+    try:
+        yield loop
+    except BaseException as error:
+        # Closing is collective. A rank that may have failed alone must not wait in it for the others.
+        is_raised_on_all_ranks = isinstance(error, InputError | SolverError | OSError)
+        if comm.size == 1 or is_raised_on_all_ranks:
+            loop.close()
+        raise
+    loop.close()
 
 
-def _is_at_end(mark: CheckpointHeader, case: CheckedCase) -> bool:
-    return abs(mark.time - case.problem.time.end) <= 1e-14 * mark.time
+def _prepare_folder(
+    folder: Path, loop: TimeLoop, search: CheckpointSearch, header: CheckpointHeader | None, observer: Observer
+) -> PreparedFolder:
+    """Collective. Cut the results back to the checkpoint with this header, or clear them if there is none."""
+    record = loop.record()
+    if header is None:
+        return on_first_rank(loop.comm, lambda: clear_results(folder, record))
+    observer.notice(f"going on from {search.newest_whole} (step {header.steps})")
+    prepared = on_first_rank(loop.comm, lambda: cut_back_results(folder, record, header, search.damaged))
+    for warning in prepared.warnings:
+        observer.warning(warning)
+    return prepared
 
 
-def _finished_summary(case: CheckedCase, folder: Path, comm: MPI.Comm, mark: CheckpointHeader) -> dict[str, Any] | None:
-    """The summary of a run that has nothing left to do."""
-    summary = on_first_rank(comm, lambda: read_summary(folder)) or {}
-    is_written = summary.get("status") == "finished" and summary.get("steps") == mark.steps
-    return summary if is_written and _is_at_end(mark, case) else None
+def _write_case(case: CheckedCase, folder: Path) -> str:
+    """Write the folder's copy of the case, and return its text, which each checkpoint holds too."""
+    case.write(folder)
+    text = (folder / layout.CASE).read_text(encoding="utf-8")
+    if layout.CASE_ARRAYS not in text:
+        # Such a file can only be left from an earlier run.
+        (folder / layout.CASE_ARRAYS).unlink(missing_ok=True)
+    return text
 
 
 class _Run:
-    """One call's share of a run, from its first state to its summary."""
+    """The steps of one call with all that they write, up to the summary. Its methods are collective, unless stated."""
 
     def __init__(
         self,
         case: CheckedCase,
-        comm: MPI.Comm,
+        case_text: str,
         options: RunOptions,
         observer: Observer,
-        simulation: TimeLoop,
-        writer: Writer,
+        loop: TimeLoop,
+        writer: ResultWriter,
+        restarted_from: CheckpointHeader | None,
     ) -> None:
-        self._case, self._comm, self._options, self._observer = case, comm, options, observer
-        self._simulation, self._writer, self._folder = simulation, writer, writer.folder
-        self._earlier_seconds: Mapping[str, float] = {}
-        self._first_step = simulation.steps
-        self._saved_step: int | None = None
-        self._warned = 0
+        self._case = case
+        self._problem = case.problem
+        self._case_text = case_text
+        self._options = options
+        self._observer = observer
+        self._loop = loop
+        self._comm = loop.comm
+        self._writer = writer
+        self._folder = writer.folder
+        self._restarted_from = restarted_from
+        self._steps_before_call = loop.steps
+        self._steps_at_last_checkpoint = restarted_from.steps if restarted_from else None
+        self._warnings_passed_on = 0
 
-    def start(self) -> None:
-        record = self._simulation.record()
-        with self._simulation.clock.stage("output"):
-            self._writer.start(record)
-            self._write_case()
-            self._writer.add_snapshot(self._simulation.snapshot())
-        self._tell(record)
+    def step_to_the_end(self, signals: StopSignals) -> Summary:
+        """Step until the end time, a reason to stop, or a step that fails. Each of them ends with a checkpoint."""
+        loop = self._loop
+        if self._restarted_from is None:
+            self._write_fields()
+        self._report_progress(loop.record())
 
-    def resume(self, mark: CheckpointHeader, damaged: Sequence[Path]) -> None:
-        record = self._simulation.record()
-        self._earlier_seconds, self._saved_step = mark.wall_seconds, mark.steps
-        with self._simulation.clock.stage("output"):
-            for text in self._writer.resume(record, mark, damaged):
-                self._observer.warning(text)
-            self._write_case()
-        self._tell(record)
-
-    def to_the_end(self, signals: Signals) -> dict[str, Any]:
-        simulation, options = self._simulation, self._options
-        rule = self._case.problem.checkpoint
-        policy = StopPolicy(self._comm, signals, rule, options.started, options.max_steps, options.walltime)
-        while not simulation.finished:
-            verdict = policy.decide(simulation.steps, simulation.steps - self._first_step)
-            if verdict.stop:
-                return self._end("stopped", verdict.stop)
-            if verdict.checkpoint:
-                self._save()
-            try:
-                simulation.step()
-            except SolverError as error:
-                self._end("failed", str(error))
-                path = layout.checkpoint_path(self._folder, simulation.steps)
-                raise SolverError(f"{error}\nThe last good state is in {path}; --restart goes on from it") from error
+        policy = StopPolicy(
+            self._comm,
+            signals,
+            self._problem.checkpoint,
+            started=self._options.started,
+            max_steps=self._options.max_steps,
+            walltime=self._options.walltime,
+        )
+        while not loop.finished:
+            decision = policy.decide(loop.steps, self._steps_of_call)
+            if decision.stop_reason is not None:
+                return self._end("stopped", decision.stop_reason)
+            if decision.checkpoint_is_due:
+                self._write_checkpoint()
+            self._take_step()
             self._write_step()
-        return self._end("finished", None)
+        return self._end("finished", reason=None)
 
-    def _write_case(self) -> None:
-        def write() -> str:
-            self._case.write(self._folder)
-            text = (self._folder / layout.CASE).read_text(encoding="utf-8")
-            if layout.CASE_ARRAYS not in text:
-                (self._folder / layout.CASE_ARRAYS).unlink(missing_ok=True)
-            return text
+    @property
+    def _steps_of_call(self) -> int:
+        return self._loop.steps - self._steps_before_call
 
-        self._case_text = on_first_rank(self._comm, write)
+    def _take_step(self) -> None:
+        try:
+            self._loop.step()
+        except SolverError as error:
+            self._end("failed", str(error))
+            path = layout.checkpoint_path(self._folder, self._loop.steps)
+            raise SolverError(f"{error}\nThe last good state is in {path}; --restart goes on from it") from error
 
     def _write_step(self) -> None:
-        record = self._simulation.record()
-        with self._simulation.clock.stage("output"):
+        record = self._loop.record()
+        with self._loop.clock.stage("output"):
             self._writer.add_record(record)
-            if self._simulation.at_output_time:
-                self._writer.add_snapshot(self._simulation.snapshot())
-        self._tell(record)
+        if self._loop.at_output_time:
+            self._write_fields()
+        self._report_progress(record)
 
-    def _tell(self, record: StepRecord) -> None:
-        self._pass_on_warnings()
-        self._observer.progress(self._simulation.steps, record)
+    def _write_fields(self) -> None:
+        with self._loop.clock.stage("output"):
+            self._writer.add_snapshot(self._loop.snapshot())
 
-    def _pass_on_warnings(self) -> None:
-        for text in self._simulation.warnings[self._warned :]:
-            self._observer.warning(text)
-        self._warned = len(self._simulation.warnings)
+    def _write_checkpoint(self) -> None:
+        """Does nothing if the present state has one already."""
+        loop = self._loop
+        if loop.steps == self._steps_at_last_checkpoint:
+            return
+        with loop.clock.stage("output"):
+            header = CheckpointHeader(
+                time=loop.time,
+                steps=loop.steps,
+                field_file_count=self._writer.field_file_count,
+                fingerprint=self._case.fingerprint,
+                wall_seconds=self._wall_seconds(),
+            )
+            self._writer.add_checkpoint(loop.state(), header, self._case_text)
+        self._steps_at_last_checkpoint = loop.steps
 
-    def _save(self) -> None:
-        simulation = self._simulation
-        if simulation.steps != self._saved_step:
-            with simulation.clock.stage("output"):
-                files, fingerprint = self._writer.field_files, self._case.fingerprint
-                mark = CheckpointHeader(simulation.time, simulation.steps, files, fingerprint, self._wall_seconds())
-                self._writer.add_checkpoint(simulation.state(), mark, self._case_text)
-            self._saved_step = simulation.steps
+    def _report_progress(self, record: StepRecord) -> None:
+        self._pass_on_new_warnings()
+        self._observer.progress(self._loop.steps, record)
 
-    def _wall_seconds(self) -> dict[str, float]:
-        """Of this call and of those that led up to its checkpoint."""
-        own = {"total": time.monotonic() - self._options.started, **self._simulation.clock.seconds}
-        return {name: seconds + self._earlier_seconds.get(name, 0.0) for name, seconds in own.items()}
+    def _pass_on_new_warnings(self) -> None:
+        for warning in self._loop.warnings[self._warnings_passed_on :]:
+            self._observer.warning(warning)
+        self._warnings_passed_on = len(self._loop.warnings)
 
-    def _end(self, status: Status, reason: str | None) -> dict[str, Any]:
-        self._save()
-        with self._simulation.clock.stage("output"):
-            self._writer.settle()
-            self._show_last_state()
-        self._pass_on_warnings()
-        if self._simulation.steps > self._first_step:
-            for name in unused_options(self._comm, self._case.problem.solver.petsc):
-                self._observer.warning(f"solver.petsc: PETSc did not use the option {name}. Check its spelling")
-        summary = {
+    def _end(self, status: Status, reason: str | None) -> Summary:
+        """Write the last checkpoint, the last fields, the summary and the report. Returns rank 0's summary."""
+        self._write_checkpoint()
+        with self._loop.clock.stage("output"):
+            self._writer.wait_for_disk()
+        # After an early end this is one more field file. The checkpoint does not count it, so a restart removes it.
+        if self._writer.last_field_time != self._loop.time:
+            self._write_fields()
+        self._pass_on_new_warnings()
+        # Some of PETSc's solvers read their options only in the first step.
+        if self._steps_of_call > 0:
+            self._warn_of_unused_options()
+
+        summary = self._summary(status, reason)
+        on_first_rank(self._comm, lambda: self._write_summary_and_report(summary))
+        return self._comm.bcast(summary)
+
+    def _warn_of_unused_options(self) -> None:
+        for name in unused_options(self._comm, self._problem.solver.petsc):
+            self._observer.warning(f"solver.petsc: PETSc did not use the option {name}. Check its spelling")
+
+    def _summary(self, status: Status, reason: str | None) -> Summary:
+        return {
             "status": status,
             "reason": reason,
             "name": self._case.name,
-            **self._simulation.summary(),
+            **self._loop.summary(),
             "wall_seconds": self._wall_seconds(),
-            "warnings": [*self._case.warnings, *self._simulation.warnings],
+            "warnings": [*self._case.warnings, *self._loop.warnings],
             "fingerprint": self._case.fingerprint,
             "version": __version__,
         }
-        on_first_rank(self._comm, lambda: self._write_closing_files(summary))
-        return self._comm.bcast(summary)
 
-    def _show_last_state(self) -> None:
-        """After an early end, one more field file. The checkpoint does not count it, so a restart removes it."""
-        if self._writer.last_field_time != self._simulation.time:
-            self._writer.add_snapshot(self._simulation.snapshot())
+    def _wall_seconds(self) -> dict[str, float]:
+        """The total and each stage's part, over this call and those that led up to its checkpoint."""
+        total = time.monotonic() - self._options.started
+        of_this_call = {"total": total, **self._loop.clock.seconds}
+        earlier = self._restarted_from.wall_seconds if self._restarted_from else {}
+        return {name: seconds + earlier.get(name, 0.0) for name, seconds in of_this_call.items()}
 
-    def _write_closing_files(self, summary: Mapping[str, Any]) -> None:
-        """Rank 0's last act, when every other file is whole."""
+    def _write_summary_and_report(self, summary: Summary) -> None:
+        """Rank 0 alone does this, when every other file is whole."""
         write_summary(self._folder, summary)
-        if self._case.problem.output.report:
-            try:
-                write_report(self._folder, self._case.problem)
-            except Exception as error:  # Whatever went wrong with the pictures, the results are whole.
-                self._observer.warning(
-                    f"{self._folder / layout.REPORT} was not written ({type(error).__name__}: {error}). "
-                    "The results are whole; `hmmpetsc report` tries again"
-                )
+        if not self._problem.output.report:
+            return
+        try:
+            write_report(self._folder, self._problem)
+        except Exception as error:
+            # Whatever went wrong with the pictures, the results are whole.
+            self._observer.warning(
+                f"{self._folder / layout.REPORT} was not written ({type(error).__name__}: {error}). "
+                "The results are whole; `hmmpetsc report` tries again"
+            )

@@ -1,5 +1,9 @@
-"""When a run writes a checkpoint, and when it stops early."""
+"""When a run writes a checkpoint, and when it stops early: on a signal, at a step limit, or when its time is up.
 
+Wall times are in seconds, on the clock of `time.monotonic`.
+"""
+
+import math
 import os
 import signal
 import threading
@@ -9,100 +13,166 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from types import FrameType
+from typing import NamedTuple
 
 from hmmpetsc.model.settings import CheckpointSettings
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 
-SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
-_SLURM_RESERVE = 30.0
-"""Seconds before the job's end that are left for the checkpoint, the report and the batch script."""
+STOP_SIGNALS: dict[int, str] = {
+    signal.SIGUSR1: "SIGUSR1",
+    signal.SIGTERM: "SIGTERM",
+    signal.SIGINT: "Ctrl-C",
+}
+"""The signals that stop a run with a checkpoint, each with the reason that the summary then gives."""
+
+_NO_SIGNAL = 0
+_SAME_CTRL_C_SECONDS = 1.0
+"""One Ctrl-C can come twice within this time, from the terminal and through a launcher."""
+_SLURM_RESERVE_SECONDS = 30.0
+"""What is left before a job's end for the checkpoint, the report and the batch script."""
+_RECENT_STEPS = 10
+"""The next step is expected to take as long as the slowest of so many before it."""
+_STEPS_IN_RESERVE = 2
+"""A run goes on only if it has the time for so many steps: one to take, and one's worth for the last checkpoint."""
 
 
-class Signals:
-    """The signal that asked this rank to stop, or 0. A handler only takes note: the ranks agree between steps."""
+class StopSignals:
+    """Notes the signal that asked this rank to stop. The ranks act on it between steps, when they can agree."""
 
     def __init__(self) -> None:
-        self.received = 0
-        self._interrupted: float | None = None
+        self.received = _NO_SIGNAL
+        """The number of the latest signal."""
+        self._first_ctrl_c_time: float | None = None
 
-    def handle(self, number: int, _: FrameType | None) -> None:
+    def handle(self, number: int, _frame: FrameType | None) -> None:
+        """The signal handler. A second Ctrl-C does not wait for the step's end, and raises KeyboardInterrupt."""
         self.received = number
-        if number == signal.SIGINT:
-            # One Ctrl-C can come twice at once, from the terminal and through a launcher.
-            self._interrupted = self._interrupted or time.monotonic()
-            if time.monotonic() > self._interrupted + 1.0:
-                raise KeyboardInterrupt
+        if number != signal.SIGINT:
+            return
+        now = time.monotonic()
+        if self._first_ctrl_c_time is None:
+            self._first_ctrl_c_time = now
+        elif now > self._first_ctrl_c_time + _SAME_CTRL_C_SECONDS:
+            raise KeyboardInterrupt
 
 
 @contextmanager
-def listening() -> Iterator[Signals]:
-    """Take the signals for a while, also those that were held back. Only the main thread can."""
-    signals = Signals()
+def catching_stop_signals() -> Iterator[StopSignals]:
+    """Handle the stop signals within the block, also those that came while the command line held them back.
+
+    Only the main thread can handle signals. In any other, none is ever noted.
+    """
+    signals = StopSignals()
     if threading.current_thread() is not threading.main_thread():
         yield signals
         return
-    handlers = {number: signal.signal(number, signals.handle) for number in SIGNALS}
-    mask = signal.pthread_sigmask(signal.SIG_UNBLOCK, SIGNALS)
+    old_handlers = {}
+    for number in STOP_SIGNALS:
+        old_handlers[number] = signal.signal(number, signals.handle)
+    old_mask = signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS.keys())
     try:
         yield signals
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for number, handler in handlers.items():
+        signal.pthread_sigmask(signal.SIG_SETMASK, old_mask)
+        for number, handler in old_handlers.items():
+            # None stands for a handler that C code had set, which Python cannot put back.
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 @dataclass(frozen=True)
 class StopDecision:
-    checkpoint: bool
-    stop: str | None
-    """Why the run stops here."""
+    """What a run does before its next step."""
+
+    checkpoint_is_due: bool
+    stop_reason: str | None
+    """Why the run stops here, or None if it goes on."""
+
+
+class _Alarms(NamedTuple):
+    """What the ranks may see differently, since each has its own signals and its own clock."""
+
+    signal_number: int
+    walltime_is_near: bool
+    job_end_is_near: bool
+    checkpoint_is_overdue: bool
 
 
 class StopPolicy:
-    """Decides between steps, the same on every rank. `started` is on the clock of `time.monotonic`."""
+    """Decides between steps whether to write a checkpoint or to stop, the same on every rank.
+
+    settings    how often a checkpoint is due, by steps and by wall time
+    started     when this call of the run began
+    max_steps   the most steps that the call may take, or None
+    walltime    the most seconds that it may last from `started`, or None
+    """
 
     def __init__(
         self,
         comm: MPI.Comm,
-        signals: Signals,
-        rule: CheckpointSettings,
+        signals: StopSignals,
+        settings: CheckpointSettings,
         started: float,
         max_steps: int | None,
         walltime: float | None,
     ) -> None:
-        self._comm, self._signals, self._rule, self._max_steps = comm, signals, rule, max_steps
-        self._walltime = float("inf") if walltime is None else started + walltime
-        self._job_end = _slurm_end() - _SLURM_RESERVE
-        self._saved = started
-        self._asked = time.monotonic()
-        self._rounds: deque[float] = deque([0.0], maxlen=10)
+        self._comm = comm
+        self._signals = signals
+        self._settings = settings
+        self._max_steps = max_steps
+        self._walltime_deadline = math.inf if walltime is None else started + walltime
+        self._job_deadline = _end_of_slurm_job() - _SLURM_RESERVE_SECONDS
+        self._last_checkpoint_time = started
+        self._last_decision_time = time.monotonic()
+        self._step_durations: deque[float] = deque(maxlen=_RECENT_STEPS)
 
-    def decide(self, steps: int, taken: int) -> StopDecision:
-        """Collective. `steps` counts from time 0, and `taken` from the start of this call."""
+    def decide(self, steps: int, steps_of_call: int) -> StopDecision:
+        """Collective. Call it once before each step. `steps` counts from time 0, and `steps_of_call` from `started`."""
         now = time.monotonic()
-        self._rounds.append(now - self._asked)
-        self._asked = now
-        # Room for one more step and the last checkpoint. Every call takes one step, or requeueing would never end.
-        ahead = now + 2 * max(self._rounds) if taken else -float("inf")
-        overdue = self._rule.every is not None and now - self._saved >= self._rule.every
-        own = [self._signals.received, ahead > self._walltime, ahead > self._job_end, overdue]
-        received, out_of_time, job_ends, overdue = reduced(self._comm, own, MPI.MAX).tolist()
-        stop = None
-        if received:
-            stop = "Ctrl-C" if received == signal.SIGINT else signal.Signals(received).name
-        elif self._max_steps is not None and taken >= self._max_steps:
-            stop = "the step limit"
-        elif out_of_time or job_ends:
-            stop = "the wall time limit" if out_of_time else "the end of the Slurm job"
-        counted = self._rule.steps is not None and taken > 0 and steps % self._rule.steps == 0
-        if overdue or counted:
-            self._saved = now
-        return StopDecision(bool(overdue or counted), stop)
+        self._step_durations.append(now - self._last_decision_time)
+        self._last_decision_time = now
+
+        own_alarms = self._own_alarms(now, steps_of_call)
+        alarms = _Alarms._make(reduced(self._comm, own_alarms, MPI.MAX).tolist())
+
+        interval = self._settings.steps
+        is_due_by_steps = interval is not None and steps_of_call > 0 and steps % interval == 0
+        checkpoint_is_due = is_due_by_steps or bool(alarms.checkpoint_is_overdue)
+        if checkpoint_is_due:
+            self._last_checkpoint_time = now
+        return StopDecision(checkpoint_is_due, self._stop_reason(alarms, steps_of_call))
+
+    def _own_alarms(self, now: float, steps_of_call: int) -> _Alarms:
+        # Every call takes at least one step. Otherwise a job that requeues itself might never end.
+        may_stop = steps_of_call > 0
+        time_needed_until = now + _STEPS_IN_RESERVE * max(self._step_durations)
+        interval = self._settings.every
+        return _Alarms(
+            signal_number=self._signals.received,
+            walltime_is_near=may_stop and time_needed_until > self._walltime_deadline,
+            job_end_is_near=may_stop and time_needed_until > self._job_deadline,
+            checkpoint_is_overdue=interval is not None and now - self._last_checkpoint_time >= interval,
+        )
+
+    def _stop_reason(self, alarms: _Alarms, steps_of_call: int) -> str | None:
+        if alarms.signal_number != _NO_SIGNAL:
+            return STOP_SIGNALS[alarms.signal_number]
+        if self._max_steps is not None and steps_of_call >= self._max_steps:
+            return "the step limit"
+        if alarms.walltime_is_near:
+            return "the wall time limit"
+        if alarms.job_end_is_near:
+            return "the end of the Slurm job"
+        return None
 
 
-def _slurm_end() -> float:
-    """When Slurm ends this job. A time in the past is left over from a job whose limit has been raised."""
-    text = os.environ.get("SLURM_JOB_END_TIME", "")
-    left = int(text) - time.time() if text.isdecimal() else 0.0
-    return time.monotonic() + left if left > 0 else float("inf")
+def _end_of_slurm_job() -> float:
+    """When Slurm ends this job, or infinity if that is not known."""
+    unix_time = os.environ.get("SLURM_JOB_END_TIME", "")
+    if not unix_time.isdecimal():
+        return math.inf
+    seconds_left = int(unix_time) - time.time()
+    if seconds_left <= 0:
+        # The variable keeps its first value when a job's limit is raised.
+        return math.inf
+    return time.monotonic() + seconds_left

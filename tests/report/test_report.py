@@ -82,9 +82,9 @@ def test_slices_of_an_adapted_3d_mesh_show_a_linear_field_exactly(browser, tmp_p
     results = run(tables | {"output": {"report": False}}, tmp_path)
     assert results.summary["vertices"]["final"] > 36
     overwrite(results, "saturation", lambda x, y, z: (x + 2 * y + 3 * z) / 130)
-    from hmmpetsc.report import sections, write_report
+    from hmmpetsc.report import mesh_slices, write_report
 
-    monkeypatch.setattr(sections, "MOST_TRIANGLES", most_triangles)
+    monkeypatch.setattr(mesh_slices, "MAX_TRIANGLES", most_triangles)
     with opened(browser, write_report(tmp_path)) as page:
         for label, exact in [("y = 10 m", lambda x, z: x + 20 + 3 * z), ("z = 19.6 m", lambda x, y: x + 2 * y + 58.8)]:
             page.select_option("#plane", label)
@@ -110,6 +110,6 @@ def test_the_size_is_bounded_and_a_lost_rock_file_costs_only_its_picture(tmp_pat
 
 def test_a_failing_report_does_not_lose_the_run(tmp_path, monkeypatch):
     case = hmmpetsc.build_case(flood(output=REPORTED))
-    monkeypatch.setattr("hmmpetsc.report.page.gather", lambda *_: 1 / 0)
+    monkeypatch.setattr("hmmpetsc.report.page.page_content", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="report.html was not written"):
         assert hmmpetsc.run(case, tmp_path).summary["status"] == "finished"

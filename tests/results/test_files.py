@@ -12,14 +12,17 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import checkpoint, layout
 from hmmpetsc.results.folder import FolderLock
+from hmmpetsc.results.prepare import clear_results
 from hmmpetsc.results.reader import Results
 from hmmpetsc.results.summary import write_summary
-from hmmpetsc.results.tables import Table, read_rows, rows_until, unprotect
-from hmmpetsc.results.writer import Writer
+from hmmpetsc.results.tables import create_table, read_rows, rows_until, unescape_formula
+from hmmpetsc.results.writer import ResultWriter
 from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord, WellRecord
 from tests.support import python
 
-MARK = checkpoint.CheckpointHeader(time=1.5, steps=3, field_files=1, fingerprint="rock", wall_seconds={"total": 2.0})
+HEADER = checkpoint.CheckpointHeader(
+    time=1.5, steps=3, field_file_count=1, fingerprint="rock", wall_seconds={"total": 2.0}
+)
 
 
 def snapshot(time, dimension, cells):
@@ -36,12 +39,10 @@ def snapshot(time, dimension, cells):
 
 
 def started_writer(folder, record):
-    claim = FolderLock(folder, overwrite=False, restart=False)
-    claim.take()
-    claim.release()
-    writer = Writer(MPI.COMM_SELF, folder, "rock")
-    writer.start(record)
-    return writer
+    lock = FolderLock(folder, overwrite=False, restart=False)
+    lock.acquire()
+    lock.release()
+    return ResultWriter(MPI.COMM_SELF, clear_results(folder, record), "rock")
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -92,17 +93,17 @@ def test_the_reader_returns_what_was_written(tmp_path):
 
 @given(name=st.text(st.characters(codec="utf-8", exclude_characters="\r\0")), number=st.floats(allow_nan=False))
 def test_a_table_keeps_any_name_and_number(tmp_path_factory, name, number):
-    table = Table(tmp_path_factory.mktemp("table") / "table.csv", ["time", "well"])
-    table.add([{"time": number, "well": name}])
+    table = create_table(tmp_path_factory.mktemp("table") / "table.csv", ["time", "well"])
+    table.append([{"time": number, "well": name}])
     (row,) = read_rows(table.path)
-    assert (float(row["time"]), unprotect(row["well"])) == (number, name)
+    assert (float(row["time"]), unescape_formula(row["well"])) == (number, name)
     assert not row["well"].lstrip(" ").startswith(("=", "+", "-", "@"))
 
 
 def test_a_table_is_cut_back_and_takes_new_columns(tmp_path):
     path = tmp_path / "table.csv"
     path.write_bytes(b"\xef\xbb\xbftime,old\r\n0.0,1\r\n10.0,2\r\n20.0,3\r\n3,")
-    Table(path, ["time", "new"], rows_until(path, 10.0)).add([{"time": 15.0, "new": 7}])
+    create_table(path, ["time", "new"], rows_until(path, 10.0)).append([{"time": 15.0, "new": 7}])
     assert path.read_text() == "time,old,new\n0.0,1,\n10.0,2,\n15.0,,7\n"
     path.write_text("time;old\n0,0;1\n")
     with pytest.raises(InputError, match="table.csv: another program"):
@@ -117,9 +118,11 @@ def test_the_summary_is_strict_json(tmp_path):
 @pytest.fixture
 def stored(tmp_path):
     (tmp_path / layout.CHECKPOINTS).mkdir()
-    path = layout.checkpoint_path(tmp_path, MARK.steps)
-    checkpoint.write_checkpoint(MPI.COMM_SELF, path, RestartState({"step": 0.1}, {"values": np.arange(9.0)}), MARK, "")
-    checkpoint.commit(path)
+    path = layout.checkpoint_path(tmp_path, HEADER.steps)
+    checkpoint.write_checkpoint(
+        MPI.COMM_SELF, path, RestartState({"step": 0.1}, {"values": np.arange(9.0)}), HEADER, ""
+    )
+    checkpoint.commit_checkpoint(path)
     return path
 
 
@@ -146,7 +149,7 @@ import sys
 from pathlib import Path
 import numpy as np
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.simulation.records import State
+from hmmpetsc.simulation.records import RestartState
 from hmmpetsc.results import checkpoint, hdf5
 
 hdf5.PIECE_BYTES = 100
@@ -154,22 +157,22 @@ comm, folder = MPI.COMM_WORLD, Path(sys.argv[1])
 whole = {"a": np.arange(600.0).reshape(-1, 2, 3), "mesh/b": np.arange(100) % 3 == 0, "none": np.empty((0, 2), "i4")}
 start, stop = [0, 0, 37, 100][comm.rank : comm.rank + 2]
 own = {name: rows[start:stop] if comm.rank or name == "none" else np.empty(0) for name, rows in whole.items()}
-state = State({"step": 0.1 + 0.2, "limit": float("inf"), "count": np.int64(3)}, own)
-mark = checkpoint.Mark(1.0, 7, 1, "rock", {})
+state = RestartState({"step": 0.1 + 0.2, "limit": float("inf"), "count": np.int64(3)}, own)
+header = checkpoint.CheckpointHeader(1.0, 7, 1, "rock", {})
 path = folder / "checkpoints/00000007.h5"
 try:
-    checkpoint.write_checkpoint(comm, path, state, mark, "")
+    checkpoint.write_checkpoint(comm, path, state, header, "")
 except FileNotFoundError:
     if comm.allreduce(1) == 3 and comm.rank == 0:
         (folder / "checkpoints").mkdir()
 else:
     raise AssertionError("the folder was missing")
-checkpoint.write_checkpoint(comm, path, state, mark, "")
+checkpoint.write_checkpoint(comm, path, state, header, "")
 if comm.rank == 0:
-    checkpoint.commit(path)
+    checkpoint.commit_checkpoint(path)
 comm.Barrier()
-stored = checkpoint.Checkpoint(path)
-assert stored.mark == mark and stored.scalars == state.scalars
+stored = checkpoint.CheckpointFile(path)
+assert stored.header == header and stored.scalars == state.scalars
 for name, rows in whole.items():
     assert stored.length(name) == len(rows)
     np.testing.assert_array_equal(stored.rows(name, 0, len(rows)), rows, strict=True)

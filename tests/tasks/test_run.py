@@ -15,7 +15,7 @@ from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import is_whole
 from hmmpetsc.results.reader import Results
-from hmmpetsc.tasks.run import Observer
+from hmmpetsc.tasks.observer import Observer
 from tests.runs import assert_identical, contents, indexed_times, run, summary, write_flood
 from tests.support import ROOT
 

@@ -1,164 +1,153 @@
-// The pictures over a plane. Values on triangles are painted into pixels here, which keeps the file small.
+// The pictures over a plane: of the flow, the rock and the reconstructed flow. Each draw function returns a promise.
 "use strict";
 
-const PIXELS = 200000;
-const LONGEST = 4; // A longer, thinner plane is stretched to this aspect.
-const MOST_NAMES = 24;
-const BAR = 1e-5;
-const MAGMA = ["#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf"].map((colour, i) => [i / 5, colour]);
+const MAGMA_COLOURS = ["#000004", "#3b0f70", "#8c2981", "#de4968", "#fe9f6d", "#fcfdbf"];
+const MAGMA = MAGMA_COLOURS.map((colour, index) => [index / (MAGMA_COLOURS.length - 1), colour]);
 
-const aspect = (box) => (box[0][1] - box[0][0]) / (box[1][1] - box[1][0]);
-const shownAspect = (box) => Math.min(Math.max(aspect(box), 1 / LONGEST), LONGEST);
-const evenEdges = ([low, high], count) => Array.from({ length: count + 1 }, (_, i) => low + ((high - low) * i) / count);
+// The colours of the estimate's density run from a hundredth of its mean to ten times that mean.
+const LOG_ESTIMATE_RANGE = [-2, 1];
+// Nearly sealed rock and nearly still fluid must not take up all the colours.
+const MAX_PERMEABILITY_DECADES = 10;
+const MAX_SPEED_DECADES = 4;
 
-// An image has the borders of its pixels, and its rows.
-function image(x, y, values) {
-  const rows = y.length - 1;
-  return { x, y, z: Array.from({ length: rows }, (_, j) => Array.from({ length: x.length - 1 }, (_, i) => values[i * rows + j])) };
-}
+// In screen pixels. The right margin has room for the colour bar.
+const MAP_MARGIN = { ...PLOT_MARGIN, r: 70 };
+const MIN_MAP_HEIGHT = 120;
+const MAX_MAP_HEIGHT = 520;
+// An axis that is stretched by less is not remarked on.
+const NOTICEABLE_STRETCH = 1.01;
 
-const evenImage = (box, shape, values) => image(evenEdges(box[0], shape[0]), evenEdges(box[1], shape[1]), values);
-
-function painted(drawing, box, values) {
-  if (drawing.shape) return evenImage(box, drawing.shape, values);
-  const columns = Math.round(Math.sqrt(PIXELS * shownAspect(box)));
-  const rows = Math.round(PIXELS / columns);
-  const inPixels = (packed, [low, high], count) => unpack(packed).map((v) => ((v - low) / (high - low)) * count - 0.5);
-  const x = inPixels(drawing.x, box[0], columns), y = inPixels(drawing.y, box[1], rows);
-  const corners = unpack(drawing.triangles), pixels = new Float64Array(columns * rows).fill(NaN);
-  for (let k = 0; k < corners.length; k += 3) {
-    const a = corners[k], b = corners[k + 1], c = corners[k + 2];
-    const area = (x[b] - x[a]) * (y[c] - y[a]) - (x[c] - x[a]) * (y[b] - y[a]);
-    for (let i = Math.ceil(Math.min(x[a], x[b], x[c])); i <= Math.max(x[a], x[b], x[c]); i++) {
-      for (let j = Math.ceil(Math.min(y[a], y[b], y[c])); j <= Math.max(y[a], y[b], y[c]); j++) {
-        const s = ((i - x[a]) * (y[c] - y[a]) - (x[c] - x[a]) * (j - y[a])) / area;
-        const t = ((x[b] - x[a]) * (j - y[a]) - (i - x[a]) * (y[b] - y[a])) / area;
-        if (s > -1e-9 && t > -1e-9 && s + t < 1 + 1e-9) {
-          pixels[i * rows + j] = (1 - s - t) * values[a] + s * values[b] + t * values[c];
-        }
-      }
-    }
-  }
-  return evenImage(box, [columns, rows], pixels);
-}
-
-function heat(picture, colours, [low, high]) {
-  const colorbar = { thickness: 12, outlinewidth: 0, xpad: 4, exponentformat: "e" };
-  const hovertemplate = "%{z:.4g} at (%{x:.6g}, %{y:.6g})<extra></extra>";
-  return { type: "heatmap", ...picture, colorscale: colours, zmin: low, zmax: high, colorbar, hovertemplate, hoverongaps: false };
-}
-
-// For pictures of logarithms: the labels give the values themselves.
-function logHeat(picture, colours, [low, high]) {
-  const trace = heat(picture, colours, [low, high]);
-  const stride = Math.ceil((high - low) / 6), factors = high - low > 2.5 ? [1] : [1, 3];
-  let ticks = [];
-  for (let power = Math.floor(low); power <= high; power += stride) ticks.push(...factors.map((f) => power + Math.log10(f)));
-  ticks = ticks.filter((tick) => tick >= low && tick <= high);
-  if (ticks.length < 3) ticks = evenEdges([low, high], 4);
-  Object.assign(trace.colorbar, { tickvals: ticks, ticktext: ticks.map((tick) => short(10 ** tick)) });
-  const customdata = picture.z.map((row) => row.map((value) => 10 ** value));
-  return { ...trace, customdata, hovertemplate: trace.hovertemplate.replace("z:.4g", "customdata:.3g") };
-}
-
-function meshLines(drawing) {
-  const [px, py, corners] = [drawing.x, drawing.y, drawing.triangles].map((packed) => unpack(packed));
-  const x = [], y = [], seen = new Set();
-  corners.forEach((a, k) => {
-    const b = corners[k % 3 === 2 ? k - 2 : k + 1], name = Math.min(a, b) * px.length + Math.max(a, b);
-    if (seen.has(name)) return;
-    seen.add(name);
-    x.push(px[a], px[b], null);
-    y.push(py[a], py[b], null);
-  });
-  return { x, y, mode: "lines", line: { color: "#1c2430", width: corners.length > 15000 ? 0.25 : 0.5 }, hoverinfo: "skip" };
-}
-
-// Each well as it projects onto the plane. Wells that fall on one spot share a label.
-function wellMarks({ axes, box }) {
-  const x = [], y = [], labels = new Map();
-  for (const { name, points } of DATA.paths ?? []) {
-    x.push(...points.map((point) => point[axes[0]]), null);
-    y.push(...points.map((point) => point[axes[1]]), null);
-    const top = points.reduce((a, b) => (b.at(-1) > a.at(-1) ? b : a));
-    const spot = String(axes.map((axis) => top[axis]));
-    labels.set(spot, labels.has(spot) ? `${labels.get(spot)}, ${name}` : name);
-  }
-  const annotations = [...(labels.size > MOST_NAMES ? [] : labels)].flatMap(([spot, name]) => {
-    const place = spot.split(",").map(Number), [u, v] = place.map((p, k) => (p - box[k][0]) / (box[k][1] - box[k][0]));
-    if (Math.min(u, v) < 0 || Math.max(u, v) > 1) return [];
-    return {
-      x: place[0], y: place[1], text: plain(name), showarrow: false, bgcolor: "rgba(255,255,255,0.8)", font: { size: 11 },
-      xanchor: u > 0.7 ? "right" : "left", xshift: u > 0.7 ? -5 : 5, yanchor: v > 0.7 ? "top" : "bottom",
-    };
-  });
-  const marker = { color: "#fff", size: 7, line: { color: "#000", width: 1.5 } };
-  return { trace: { x, y, mode: "lines+markers", marker, line: { color: "#d55e00", width: 2 }, hoverinfo: "skip" }, annotations };
-}
-
-function map(id, title, plane, trace) {
-  const { box, axes } = plane, wells = wellMarks(plane), stretch = aspect(box) / shownAspect(box);
-  const factor = Math.max(stretch, 1 / stretch);
-  const remark = factor > 1.01 ? `; ${"xyz"[axes[Number(stretch > 1)]]} is stretched ${short(factor, 2)} times` : "";
-  const axis = (k, more) => ({
-    title: { text: `${"xyz"[axes[k]]} (m)${more}`, standoff: 6 },
-    range: [...box[k]], constrain: "domain", showgrid: false, zeroline: false, exponentformat: "none", automargin: true,
-  });
-  const height = Math.min(Math.max((element(id).clientWidth - 130) / shownAspect(box), 120), 520) + 92;
-  return plot(id, title, [trace, wells.trace], {
-    xaxis: axis(0, remark), yaxis: { ...axis(1, ""), scaleanchor: "x", scaleratio: stretch }, height,
-    margin: { l: 60, r: 70, t: 44, b: 48 }, annotations: wells.annotations, showlegend: false, uirevision: String(box),
+// Draws one trace over a plane, with the wells on top of it.
+function drawMap(id, title, plane, trace) {
+  const wells = DATA.paths ?? [];
+  const verticalStretch = trueAspect(plane.box) / shownAspect(plane.box);
+  const [xRange, yRange] = plane.box;
+  const [xName, yName] = plane.axes.map((axis) => AXIS_NAMES[axis]);
+  const remark = stretchRemark(verticalStretch, xName, yName);
+  return plot(id, title, [trace, wellPathsTrace(wells, plane)], {
+    xaxis: mapAxis(`${xName} (m)${remark}`, xRange),
+    yaxis: { ...mapAxis(`${yName} (m)`, yRange), scaleanchor: "x", scaleratio: verticalStretch },
+    height: mapHeight(element(id).clientWidth, plane.box),
+    margin: { ...MAP_MARGIN },
+    annotations: wellLabels(wells, plane),
+    showlegend: false,
+    // Plotly keeps the user's zoom for as long as this stays the same.
+    uirevision: String(plane.box),
   });
 }
 
-function drawFrame(index, number) {
-  const frame = DATA.frames[index], plane = DATA.planes[number], drawing = DATA.meshes[frame.mesh][number];
-  const picture = (name, scale) => painted(drawing, plane.box, unpack(frame[name][number], scale));
-  const saturations = commonRange(DATA.frames.flatMap((each) => each.saturation));
-  const pressures = commonRange([frame.pressure[number]]).map((end) => end * BAR);
-  const vertices = `${frame.vertices.toLocaleString("en")} vertices`;
+function stretchRemark(verticalStretch, xName, yName) {
+  const factor = Math.max(verticalStretch, 1 / verticalStretch);
+  if (factor <= NOTICEABLE_STRETCH) return "";
+  const stretchedName = verticalStretch > 1 ? yName : xName;
+  return `; ${stretchedName} is stretched ${formatNumber(factor, 2)} times`;
+}
+
+function mapAxis(title, range) {
+  return {
+    title: { text: title, standoff: 6 },
+    // Plotly writes into this array when the user zooms, so it gets a copy.
+    range: [...range],
+    constrain: "domain",
+    showgrid: false,
+    zeroline: false,
+    exponentformat: "none",
+    automargin: true,
+  };
+}
+
+// The height, with the margins, at which the plane fills a panel of this width.
+function mapHeight(panelWidth, box) {
+  const innerWidth = panelWidth - MAP_MARGIN.l - MAP_MARGIN.r;
+  const innerHeight = clamp(innerWidth / shownAspect(box), MIN_MAP_HEIGHT, MAX_MAP_HEIGHT);
+  return innerHeight + (MAP_MARGIN.t + MAP_MARGIN.b);
+}
+
+// The top so many decades of a range of logarithms.
+function topDecades([low, high], decades) {
+  return [Math.max(low, high - decades), high];
+}
+
+function pressureTrace(image, packedPressure) {
+  const rangeInBar = commonRange([packedPressure]).map((end) => end * BAR_PER_PASCAL);
+  return heatTrace(image, "Cividis", rangeInBar);
+}
+
+// Draws the saturation, the pressure, the estimate and the mesh at one time.
+function drawFrame(frameIndex, planeIndex) {
+  const frame = DATA.frames[frameIndex];
+  const plane = DATA.planes[planeIndex];
+  const drawing = DATA.meshes[frame.mesh][planeIndex];
+  const imageOf = (picture, scale) => imageOfField(drawing, plane.box, unpack(picture[planeIndex], scale));
+
+  // The saturation has the same colours at all times. The pressure's follow each time.
+  const saturationRange = commonRange(DATA.frames.flatMap((each) => each.saturation));
+  const saturation = heatTrace(imageOf(frame.saturation), "Viridis", saturationRange);
+  const pressure = pressureTrace(imageOf(frame.pressure, BAR_PER_PASCAL), frame.pressure[planeIndex]);
   const drawn = [
-    map("saturation", "Wetting saturation", plane, heat(picture("saturation"), "Viridis", saturations)),
-    map("pressure", "Wetting pressure (bar)", plane, heat(picture("pressure", BAR), "Cividis", pressures)),
+    drawMap("saturation", "Wetting saturation", plane, saturation),
+    drawMap("pressure", "Wetting pressure (bar)", plane, pressure),
   ];
   if (frame.estimate) {
     const title = frame.time > 0 ? "Estimate's density, over its mean" : "Estimate: none before the first step";
-    drawn.push(map("estimate", title, plane, logHeat(picture("estimate"), MAGMA, [-2, 1])));
+    const estimate = logHeatTrace(imageOf(frame.estimate), MAGMA, LOG_ESTIMATE_RANGE);
+    drawn.push(drawMap("estimate", title, plane, estimate));
   }
-  if (drawing.shape) {
-    const sizes = commonRange(DATA.meshes.map((mesh) => mesh[number].size).filter(Boolean));
-    const trace = logHeat(evenImage(plane.box, drawing.shape, unpack(drawing.size)), "Cividis", sizes);
-    drawn.push(map("mesh", `Cell size (m): ${vertices}`, plane, trace));
-  } else {
-    drawn.push(map("mesh", `Mesh: ${vertices}`, plane, meshLines(drawing)));
+  drawn.push(drawMesh(frame, planeIndex));
+  return Promise.all(drawn);
+}
+
+// Draws the mesh's lines. If the page has only a raster of it, that shows the size of its cells.
+function drawMesh(frame, planeIndex) {
+  const plane = DATA.planes[planeIndex];
+  const drawing = DATA.meshes[frame.mesh][planeIndex];
+  const vertices = `${formatCount(frame.vertices)} vertices`;
+  if (!isRaster(drawing)) return drawMap("mesh", `Mesh: ${vertices}`, plane, meshLinesTrace(drawing));
+
+  const allRasters = DATA.meshes.map((mesh) => mesh[planeIndex]).filter(isRaster);
+  const sizeRange = commonRange(allRasters.map((raster) => raster.size));
+  const image = imageOfRaster(plane.box, drawing.shape, unpack(drawing.size));
+  return drawMap("mesh", `Cell size (m): ${vertices}`, plane, logHeatTrace(image, "Cividis", sizeRange));
+}
+
+// Draws the effective permeability along one axis, and the rock's own beside it in the same colours.
+function drawRock(axis, planeIndex) {
+  const plane = DATA.planes[planeIndex];
+  const effective = DATA.effective.diagonal[axis][planeIndex];
+  const ownRock = DATA.rock?.[planeIndex];
+  const shownArrays = ownRock ? [effective, ownRock.diagonal[axis]] : [effective];
+  const range = topDecades(commonRange(shownArrays), MAX_PERMEABILITY_DECADES);
+
+  const drawing = DATA.meshes[DATA.effective.mesh][planeIndex];
+  const effectiveImage = imageOfField(drawing, plane.box, unpack(effective));
+  const effectiveTrace = logHeatTrace(effectiveImage, "Cividis", range);
+  const drawn = [drawMap("effective-rock", "Effective rock on the last mesh (mD)", plane, effectiveTrace)];
+  if (ownRock) {
+    const title = ownRock.periods ? `Fine rock, a close-up of ${ownRock.periods} periods (mD)` : "Fine rock (mD)";
+    const image = imageOfRaster(ownRock.box, ownRock.shape, unpack(ownRock.diagonal[axis]));
+    const shownPlane = { ...plane, box: ownRock.box };
+    drawn.push(drawMap("fine-rock", title, shownPlane, logHeatTrace(image, "Cividis", range)));
   }
   return Promise.all(drawn);
 }
 
-function drawRock(component, number) {
-  const plane = DATA.planes[number], fine = DATA.rock?.[number], effective = DATA.effective.diagonal[component][number];
-  const [low, high] = commonRange([effective, ...(fine ? [fine.diagonal[component]] : [])]);
-  const range = [Math.max(low, high - 10), high];
-  const picture = painted(DATA.meshes[DATA.effective.mesh][number], plane.box, unpack(effective));
-  const drawn = [map("effective-rock", "Effective rock on the last mesh (mD)", plane, logHeat(picture, "Cividis", range))];
-  if (fine) {
-    const title = fine.periods ? `Fine rock, a close-up of ${fine.periods} periods (mD)` : "Fine rock (mD)";
-    const trace = logHeat(evenImage(fine.box, fine.shape, unpack(fine.diagonal[component])), "Cividis", range);
-    drawn.push(map("fine-rock", title, { ...plane, box: fine.box }, trace));
-  }
-  return Promise.all(drawn);
-}
+// Draws the run's speed and the reconstructed one in the same colours, and the reconstructed pressure.
+function drawReconstructedFlow(flow) {
+  const slice = flow.label ? `, in the slice ${flow.label}` : "";
+  element("flow-time").textContent = `At ${formatTime(flow.time)}${slice}.`;
 
-function drawFineFlow(flow) {
-  const [x, y] = flow.edges.map((packed) => unpack(packed));
-  const plane = { axes: flow.axes, box: [x, y].map((edges) => [edges[0], edges.at(-1)]) };
-  const [low, high] = commonRange([flow.coarse, flow.fine]);
-  const speed = (packed) => logHeat(image(x, y, unpack(packed)), MAGMA, [Math.max(low, high - 4), high]);
-  const pressures = commonRange([flow.pressure]).map((end) => end * BAR);
-  element("flow-time").textContent = [`At ${timeText(flow.time)}`, flow.label].filter(Boolean).join(", in the slice ") + ".";
+  const [xEdges, yEdges] = flow.edges.map((packed) => unpack(packed));
+  const box = [xEdges, yEdges].map((edges) => [edges[0], edges.at(-1)]);
+  const plane = { axes: flow.axes, box };
+  const imageOf = (packed, scale) => imageFromEdges(xEdges, yEdges, unpack(packed, scale));
+
+  const speedRange = topDecades(commonRange([flow.coarse, flow.fine]), MAX_SPEED_DECADES);
+  const coarseSpeed = logHeatTrace(imageOf(flow.coarse), MAGMA, speedRange);
+  const fineSpeed = logHeatTrace(imageOf(flow.fine), MAGMA, speedRange);
+  const pressure = pressureTrace(imageOf(flow.pressure, BAR_PER_PASCAL), flow.pressure);
   return Promise.all([
-    map("coarse-speed", "Coarse Darcy speed (m/day)", plane, speed(flow.coarse)),
-    map("fine-speed", "Fine Darcy speed (m/day)", plane, speed(flow.fine)),
-    map("fine-pressure", "Fine pressure (bar)", plane, heat(image(x, y, unpack(flow.pressure, BAR)), "Cividis", pressures)),
+    drawMap("coarse-speed", "Coarse Darcy speed (m/day)", plane, coarseSpeed),
+    drawMap("fine-speed", "Fine Darcy speed (m/day)", plane, fineSpeed),
+    drawMap("fine-pressure", "Fine pressure (bar)", plane, pressure),
   ]);
 }

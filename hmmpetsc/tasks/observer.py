@@ -1,0 +1,26 @@
+"""How a run tells its caller what is happening. The run itself prints nothing."""
+
+from hmmpetsc.simulation.records import StepRecord
+
+
+class Observer:
+    """Hears of a run's progress, on every rank. This one ignores it: a subclass overrides what it wants to hear."""
+
+    def notice(self, text: str) -> None:
+        """Called with what is worth knowing but is no fault, such as which checkpoint the run goes on from."""
+
+    def warning(self, text: str) -> None:
+        """Called with what may be a fault, but does not stop the run."""
+
+    def progress(self, steps: int, record: StepRecord) -> None:
+        """Called for the first state and after each step. `steps` counts from time 0."""
+
+
+class WarningCollector(Observer):
+    """Keeps the warnings in a list, for a caller that passes them on after the run."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+
+    def warning(self, text: str) -> None:
+        self.warnings.append(text)
