@@ -1,19 +1,19 @@
-"""The command line. Each verb is a module with `add_arguments(parser)` and `main(arguments)`.
+"""The command line. It reads arguments and prints. The work of a verb is done in `hmmpetsc.tasks`.
 
-Only the chosen verb is imported. It must not start MPI on import: `--ranks` and PETSc's options come first.
+Each verb is a module with `add_arguments(parser)` and `main(arguments)`, which returns the exit status. Only the chosen
+verb is imported. It imports NumPy, MPI and PETSc within its `main`, and not at its top: `--help` must be quick, and
+`--ranks` and PETSc's options must be dealt with before MPI and PETSc start.
 """
 
 import argparse
 import gc
 import importlib
-import re
 import signal
 import sys
 import time
-from collections.abc import Sequence
 
 from hmmpetsc import __version__
-from hmmpetsc.cli import failure, launch, notes
+from hmmpetsc.cli import exit_status, failure, first_process, launch, mpi_library, notes, petsc_options
 
 VERBS = {
     "demo": "run an example that ships in the package",
@@ -25,81 +25,76 @@ VERBS = {
     "reconstruct": "compute the pressure and the velocity on the rock's own grid, from the results",
     "doctor": "say which MPI, PETSc and HDF5 are in use, and what does not fit",
 }
+_SIMULATING_VERBS = ("run", "demo")
+
 _DESCRIPTION = """Two-phase flow in finely heterogeneous rock, by the adaptive heterogeneous multiscale method.
 Try `hmmpetsc demo`, then `hmmpetsc COMMAND --help`."""
-_EPILOG = """Arguments with a single dash go to PETSc, such as -snes_monitor, -options_file FILE and -log_view.
+_EPILOG = f"""{petsc_options.HELP}
 
 exit status: 0 finished, 2 bad input, 3 the solver failed, 75 stopped early with a checkpoint"""
 
+_ALLOCATIONS_PER_COLLECTION = 50_000
+"""Far more than Python's default, because importing numba and PETSc makes many objects and little garbage."""
+
 
 def main() -> int:
-    """Run the command in `sys.argv`, as the whole work of this process."""
+    """Run the command in `sys.argv`, as the whole work of this process. Returns the exit status."""
     started = time.monotonic()
     launch.set_environment()
-    # Importing numba and PETSc makes many objects and little garbage.
-    gc.set_threshold(50_000)
-    ours, petsc = split_arguments(sys.argv[1:])
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    own_words, petsc_words = petsc_options.split_arguments(sys.argv[1:])
+    verb = own_words[0] if own_words else None
     try:
-        if ours[:1] in (["run"], ["demo"]):
-            # The run takes these when it can answer them with a checkpoint.
+        if verb in _SIMULATING_VERBS:
             signal.pthread_sigmask(signal.SIG_BLOCK, launch.HELD_SIGNALS)
-        arguments = _parse(ours)
+        arguments = _parse(verb, own_words)
         arguments.started = started
-        notes.print_notes(quiet=getattr(arguments, "quiet", False))
-        return _call(arguments, petsc)
+        notes.print_logged_notes(quiet=getattr(arguments, "quiet", False))
+        return _call_verb(arguments, petsc_words)
     except (Exception, KeyboardInterrupt) as error:
-        return failure.report(error)
+        return failure.report_failure(error)
     finally:
-        gc.freeze()  # Spares the interpreter a search for garbage as it exits.
+        # This spares the interpreter a search for garbage as it exits.
+        gc.freeze()
 
 
-def split_arguments(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Our arguments, and PETSc's: each word with a single dash, and the value after it."""
-    ours: list[str] = []
-    petsc: list[str] = []
-    for index, word in enumerate(words):
-        if word == "--":
-            return [*ours, *words[index:]], petsc
-        is_value = index > 0 and _is_petsc_option(words[index - 1]) and _can_be_value(word)
-        (petsc if is_value or _is_petsc_option(word) else ours).append(word)
-    return ours, petsc
-
-
-def _is_petsc_option(word: str) -> bool:
-    return bool(re.fullmatch(r"-[A-Za-z]\S*", word)) and word.lower() not in ("-h", "-inf", "-infinity")
-
-
-def _can_be_value(word: str) -> bool:
-    """`-snes_monitor case.toml` must not make PETSc write its lines over the case."""
-    from hmmpetsc.examples import NAMES
-
-    return not (word.startswith("--") or word == "-h" or word.lower().endswith(".toml") or word in NAMES)
-
-
-def _parse(words: list[str]) -> argparse.Namespace:
-    style = argparse.RawDescriptionHelpFormatter
-    parser = argparse.ArgumentParser(prog="hmmpetsc", description=_DESCRIPTION, epilog=_EPILOG, formatter_class=style)
-    parser.add_argument("--version", action="version", version=f"hmmpetsc {__version__}")
-    verbs = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, purpose in VERBS.items():
-        verb = verbs.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
-        if words[:1] == [name]:
-            module = importlib.import_module(f"{__name__}.{name}")
-            module.add_arguments(verb)
-            verb.set_defaults(main=module.main)
-    with launch.one_voice():
+def _parse(verb: str | None, words: list[str]) -> argparse.Namespace:
+    """For `--help` and for bad arguments, this prints and exits."""
+    parser = _make_parser(verb)
+    with first_process.silencing_the_others():
         if not words:
             parser.print_help(sys.stderr)
-            parser.exit(failure.BAD_INPUT)
+            parser.exit(exit_status.BAD_INPUT)
         return parser.parse_args(words)
 
 
-def _call(arguments: argparse.Namespace, petsc: list[str]) -> int:
-    if not petsc and not hasattr(arguments, "ranks"):
+def _make_parser(chosen_verb: str | None) -> argparse.ArgumentParser:
+    """A parser that lists all verbs, but knows the arguments of the chosen one only."""
+    parser = argparse.ArgumentParser(
+        prog="hmmpetsc",
+        description=_DESCRIPTION,
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"hmmpetsc {__version__}")
+    verb_parsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for verb, purpose in VERBS.items():
+        as_sentence = f"{purpose[0].upper()}{purpose[1:]}."
+        verb_parser = verb_parsers.add_parser(verb, help=purpose, description=as_sentence)
+        if verb == chosen_verb:
+            module = importlib.import_module(f"{__name__}.{verb}")
+            module.add_arguments(verb_parser)
+            verb_parser.set_defaults(main=module.main)
+    return parser
+
+
+def _call_verb(arguments: argparse.Namespace, petsc_words: list[str]) -> int:
+    """MPI and PETSc are started first if the verb offers `--ranks`, or if there are options for PETSc."""
+    if not petsc_words and not hasattr(arguments, "ranks"):
         return arguments.main(arguments)
-    launch.spread(getattr(arguments, "ranks", None))
-    launch.start_mpi()
-    given = launch.start_petsc(petsc)
+    launch.relaunch_on_ranks(getattr(arguments, "ranks", None))
+    mpi_library.start_mpi()
+    given_options = petsc_options.start_petsc(petsc_words)
     status = arguments.main(arguments)
-    launch.warn_of_unused(given)
+    petsc_options.warn_of_unused(given_options)
     return status

@@ -4,10 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
+from hmmpetsc.cli import exit_status
+from hmmpetsc.cli.printing import count_with_noun
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file")
-    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key; repeatable")
+    add = parser.add_argument
+    add("case", type=Path, metavar="CASE.toml", help="the case file")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key; repeatable")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -19,9 +23,16 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         case = load_case(arguments.case, arguments.set, review=survey.review)
     finally:
-        for text in survey.warnings:
-            print(f"warning: {text}", file=sys.stderr)
-    print(*describe(case, survey.counts), *(f"note: {text}" for text in case.notices), sep="\n")
-    count = len(case.warnings)
-    print(f"The case can be run{f', with {count} warning' if count else ''}{'s' * (count > 1)}.")
-    return 0
+        # The warnings are printed for a case that is refused, too.
+        for warning in survey.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+
+    for line in describe(case, survey.counts):
+        print(line)
+    for notice in case.notices:
+        print(f"note: {notice}")
+    if case.warnings:
+        print(f"The case can be run, with {count_with_noun(len(case.warnings), 'warning')}.")
+    else:
+        print("The case can be run.")
+    return exit_status.SUCCESS

@@ -7,9 +7,15 @@ from hmmpetsc.cli import run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    choices = f"{', '.join(examples.NAMES)} (default: %(default)s)"
-    parser.add_argument("name", nargs="?", default="five_spot", choices=examples.NAMES, metavar="NAME", help=choices)
-    run.add_options(parser)
+    parser.add_argument(
+        "name",
+        nargs="?",
+        default="five_spot",
+        choices=examples.NAMES,
+        metavar="NAME",
+        help=f"{', '.join(examples.NAMES)} (default: %(default)s)",
+    )
+    run.add_run_flags(parser)
 
 
 def main(arguments: argparse.Namespace) -> int:

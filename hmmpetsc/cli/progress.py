@@ -1,29 +1,45 @@
-"""A run's progress: a bar on a terminal, plain lines in a log."""
+"""Printing a run's progress: a bar on a terminal, and plain lines in a log."""
 
 import os
 import sys
 import time
 from contextlib import suppress
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
-from hmmpetsc.cli.closing import simulated_time
-from hmmpetsc.cli.launch import TERMINAL
+from hmmpetsc.cli.launch import TERMINAL_WIDTH_VARIABLE
+from hmmpetsc.cli.printing import discard_output, simulated_time_text
 from hmmpetsc.simulation.records import StepRecord
-from hmmpetsc.tasks.run import Observer
+from hmmpetsc.tasks.observer import Observer
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _LONGEST_SILENCE = 30.0
-"""A log gets a line at each tenth of the simulated time, and after this many seconds."""
+"""A log gets a line at each tenth of the simulated time, and at the first step after so many seconds without one."""
+_BAR_FORMAT = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}, {remaining} left]"
 
 
 class Console(Observer):
-    def __init__(self, end: float, speaks: bool, quiet: bool) -> None:
-        self._end, self._speaks, self._quiet = end, speaks, quiet
-        self._is_terminal = sys.stdout.isatty() or TERMINAL in os.environ
-        self._bar: Any = None
-        self._tenth, self._spoken = -1, 0.0
-        self.last: StepRecord | None = None
+    """Prints what a run tells it.
+
+    end_time        the simulated time at which the run ends, in s
+    is_first_rank   the other ranks print nothing
+    quiet           print only warnings
+    """
+
+    def __init__(self, end_time: float, is_first_rank: bool, quiet: bool) -> None:
+        self.last_record: StepRecord | None = None
+        """The latest state that the run has told of."""
+        self._end_time = end_time
+        self._is_first_rank = is_first_rank
+        self._quiet = quiet
+        self._is_terminal = sys.stdout.isatty() or TERMINAL_WIDTH_VARIABLE in os.environ
+        self._bar: tqdm | None = None
+        self._last_logged_tenth = -1
+        self._last_log_time = 0.0
 
     def say(self, text: str) -> None:
+        """Print a line to stdout, unless the run is to be quiet."""
         if not self._quiet:
             self._print(text, sys.stdout)
 
@@ -34,38 +50,42 @@ class Console(Observer):
         self._print(f"warning: {text}", sys.stderr)
 
     def progress(self, steps: int, record: StepRecord) -> None:
-        self.last = record
-        if self._quiet or not self._speaks:
+        self.last_record = record
+        if self._quiet or not self._is_first_rank:
             return
-        now, vertices = record.history["time"], int(record.history["vertices"])
-        share = min(now / self._end, 1.0)
-        text = f"step {steps}, {simulated_time(now, self._end)}, {vertices:,} vertices"
+        simulated_time = record.history["time"]
+        vertices = int(record.history["vertices"])
+        fraction_done = min(simulated_time / self._end_time, 1.0)
+        text = f"step {steps}, {simulated_time_text(simulated_time, self._end_time)}, {vertices:,} vertices"
         if self._is_terminal:
-            self._draw(share, text)
-        elif int(10 * share) > self._tenth or time.monotonic() > self._spoken + _LONGEST_SILENCE:
-            self._tenth, self._spoken = int(10 * share), time.monotonic()
-            self.say(f"{share:4.0%}  {text}")
+            self._draw_bar(fraction_done, text)
+        else:
+            self._log_if_due(fraction_done, text)
 
     def close(self) -> None:
+        """End the bar's line. Lines can still be printed afterwards."""
         if self._bar is not None:
             self._bar.close()
             self._bar = None
 
-    def _draw(self, share: float, text: str) -> None:
-        if self._bar is None:
-            from tqdm import tqdm
+    def _log_if_due(self, fraction_done: float, text: str) -> None:
+        tenth = int(10 * fraction_done)
+        now = time.monotonic()
+        if tenth > self._last_logged_tenth or now > self._last_log_time + _LONGEST_SILENCE:
+            self._last_logged_tenth = tenth
+            self._last_log_time = now
+            self.say(f"{fraction_done:4.0%}  {text}")
 
-            form = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}, {remaining} left]"
-            width = int(os.environ[TERMINAL]) - 1 if TERMINAL in os.environ else None
-            self._bar = tqdm(
-                desc=text, total=1.0, initial=share, file=sys.stdout, bar_format=form, ncols=width, miniters=0
-            )
+    def _draw_bar(self, fraction_done: float, text: str) -> None:
+        if self._bar is None:
+            self._bar = _new_bar(fraction_done, text)
         self._bar.set_description_str(text, refresh=False)
-        self._bar.n = share
+        self._bar.n = fraction_done
+        # Unlike `refresh`, this draws the bar only if some time has passed.
         self._bar.update(0)
 
     def _print(self, text: str, stream: TextIO) -> None:
-        if not self._speaks:
+        if not self._is_first_rank:
             return
         if self._bar is not None:
             self._bar.clear()
@@ -74,4 +94,22 @@ class Console(Observer):
         except OSError:
             # A closed pipe or a full log must not cost the run.
             with suppress(OSError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+                discard_output(stream)
+
+
+def _new_bar(fraction_done: float, text: str) -> "tqdm":
+    from tqdm import tqdm
+
+    width = None
+    if TERMINAL_WIDTH_VARIABLE in os.environ:
+        # A line that fills the last column would wrap.
+        width = int(os.environ[TERMINAL_WIDTH_VARIABLE]) - 1
+    return tqdm(
+        desc=text,
+        total=1.0,
+        initial=fraction_done,
+        file=sys.stdout,
+        bar_format=_BAR_FORMAT,
+        ncols=width,
+        miniters=0,
+    )

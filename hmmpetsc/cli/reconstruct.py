@@ -1,16 +1,15 @@
-"""`hmmpetsc reconstruct`: the fine-scale pressure and velocity, from stored results."""
+"""`hmmpetsc reconstruct`: compute the pressure and the velocity on the rock's own grid, from stored results."""
 
 import argparse
 import sys
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hmmpetsc.errors import InputError
+from hmmpetsc.cli import exit_status
+from hmmpetsc.cli.printing import grid_shape_text
 
 if TYPE_CHECKING:
-    from hmmpetsc.core.units import Dimension
-    from hmmpetsc.results.reader import Results
+    from hmmpetsc.tasks.reconstruct import WantedTimes, WrittenReconstruction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,64 +23,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from hmmpetsc.core import units
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.report import write_report
-    from hmmpetsc.results import layout
-    from hmmpetsc.results.origin import stored_problem
-    from hmmpetsc.results.reader import Results
     from hmmpetsc.results.writer import on_first_rank
-    from hmmpetsc.tasks.downscale import files
-    from hmmpetsc.tasks.downscale.flow import FIELDS, Reconstruction
-    from hmmpetsc.tasks.downscale.grid import aliasing, fine_edges
+    from hmmpetsc.tasks.reconstruct import reconstruct_into_folder, update_report
 
-    comm, folder, results = MPI.COMM_WORLD, arguments.folder, Results(arguments.folder)
-    outputs = _outputs(results, arguments.time)
-    corners = _quantities("--region", arguments.region or [], units.LENGTH)
-    region = (corners[: len(corners) // 2], corners[len(corners) // 2 :]) if corners else None
-    problem = stored_problem(results, comm)
-    edges = fine_edges(problem, region, arguments.cells)
-    reconstruction = Reconstruction(problem, edges, comm)
-
-    def store(output: int) -> None:
-        if output == outputs[0]:
-            files.clear(folder)
-        files.write_flow(folder, results.field_files[output].name, flow)
-
-    def finish() -> None:
-        files.write_index(folder)
-        sys.stderr.writelines(f"warning: {text}\n" for text in aliasing(problem, edges))
-        voxels = " × ".join(str(len(axis) - 1) for axis in edges)
-        times = f"{len(outputs)} times" if len(outputs) > 1 else f"t = {flow.time:g} s"
-        print(f"Reconstructed {times} on {voxels} voxels: open {folder / layout.FINE / files.INDEX} in ParaView.")
-        if (folder / layout.REPORT).exists():
-            print(f"{write_report(folder, problem)} shows it too.")
-
-    for output in outputs:
-        flow = reconstruction.of(results.frame(output, FIELDS))
-        on_first_rank(comm, partial(store, output))
-    on_first_rank(comm, finish)
-    return 0
+    comm = MPI.COMM_WORLD
+    times = _parse_times(arguments.time)
+    region = _parse_region(arguments.region)
+    written = reconstruct_into_folder(arguments.folder, times, region, arguments.cells, comm)
+    on_first_rank(comm, lambda: _print_outcome(written))
+    report_path = update_report(arguments.folder, written.problem, comm)
+    if report_path is not None:
+        on_first_rank(comm, lambda: print(f"{report_path} shows it too."))
+    return exit_status.SUCCESS
 
 
-def _outputs(results: "Results", texts: list[str] | None) -> list[int]:
+def _parse_times(texts: list[str] | None) -> "WantedTimes":
+    from hmmpetsc.cli.quantities import parse_quantities
     from hmmpetsc.core import units
 
-    times = results.times
-    if not len(times):
-        raise InputError(f"{results.folder}: it holds no field files. Restore them, or run again")
+    if texts is None:
+        return "last"
     if texts == ["all"]:
-        return list(range(len(times)))
-    wanted = _quantities("--time", texts or [], units.TIME) or [times[-1]]
-    if not 0 <= min(wanted) <= max(wanted) <= 1.01 * times[-1]:
-        raise InputError(f"--time: the run's outputs span 0 to {times[-1]:g} s. Choose a time among them")
-    return sorted({int(abs(times - time).argmin()) for time in wanted})
+        return "all"
+    return parse_quantities("--time", texts, units.TIME)
 
 
-def _quantities(option: str, texts: list[str], dimension: "Dimension") -> list[float]:
-    from hmmpetsc.core.units import parse_quantity
+def _parse_region(texts: list[str] | None) -> tuple[list[float], list[float]] | None:
+    """The first half of the values is the low corner, and the second half the high one."""
+    from hmmpetsc.cli.quantities import parse_quantities
+    from hmmpetsc.core import units
 
-    try:
-        return [parse_quantity(text, dimension) for text in texts]
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+    if texts is None:
+        return None
+    coordinates = parse_quantities("--region", texts, units.LENGTH)
+    half = len(coordinates) // 2
+    return coordinates[:half], coordinates[half:]
+
+
+def _print_outcome(written: "WrittenReconstruction") -> None:
+    for warning in written.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    times = f"{len(written.times)} times" if len(written.times) > 1 else f"t = {written.times[0]:g} s"
+    voxels = grid_shape_text(written.voxel_counts)
+    print(f"Reconstructed {times} on {voxels} voxels: open {written.index_path} in ParaView.")

@@ -7,15 +7,26 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from hmmpetsc.cli.failure import STOPPED
+from hmmpetsc.cli import exit_status, petsc_options
+from hmmpetsc.cli.printing import count_with_noun
+
+_SLURM_DURATION = re.compile(
+    r"""
+    (?: (?: (?P<days>\d+) - )? (?P<hours>\d+) : )?
+    (?P<minutes>\d+) : (?P<seconds>[0-5]\d)
+    """,
+    re.VERBOSE,
+)
+_SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("case", type=Path, metavar="CASE.toml", help="the case file")
-    add_options(parser)
+    add_run_flags(parser)
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_run_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `run` and `demo` share."""
     add = parser.add_argument
     add("--output", type=Path, metavar="DIR", help="the results folder (default: NAME-results, after the case)")
     add("--overwrite", action="store_true", help="replace the results in DIR; other files stay")
@@ -25,21 +36,24 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--max-steps", type=count, metavar="N", help="stop with a checkpoint after N steps of this call")
     add("--walltime", type=duration, metavar="DURATION", help="stop with a checkpoint within '90 min' or 1:30:00")
     add("--quiet", action="store_true", help="print only warnings and errors")
-    parser.epilog = "Arguments with a single dash go to PETSc, such as -snes_monitor, -options_file FILE and -log_view."
+    parser.epilog = petsc_options.HELP
 
 
 def count(text: str) -> int:
+    """The argparse type of a whole number of 0 or more."""
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
     return int(text)
 
 
 def duration(text: str) -> float:
-    """Seconds, from a quantity or from Slurm's [D-]HH:MM:SS or MM:SS."""
+    """The argparse type of a wall time. Returns seconds, from a quantity or from Slurm's [D-]HH:MM:SS or MM:SS."""
     from hmmpetsc.core import units
 
-    if clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]\d)", text):
-        return sum(int(part or 0) * unit for part, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True))
+    slurm_match = _SLURM_DURATION.fullmatch(text)
+    if slurm_match:
+        parts = slurm_match.groupdict(default="0")
+        return sum(int(digits) * _SECONDS_IN[unit] for unit, digits in parts.items())
     try:
         seconds = units.parse_quantity(text, units.TIME)
     except ValueError as error:
@@ -53,36 +67,45 @@ def main(arguments: argparse.Namespace) -> int:
     return simulate(arguments.case, arguments)
 
 
-def simulate(path: Path, arguments: argparse.Namespace) -> int:
+def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
+    """Run a case file as the flags of `add_run_flags` ask, and print its progress. Returns the exit status."""
     from hmmpetsc.case import load_case
     from hmmpetsc.parallel.runtime import MPI
 
     comm = MPI.COMM_WORLD
-    case = load_case(path, arguments.set, comm)
+    case = load_case(case_path, arguments.set, comm)
 
-    # Only now, so that bad input is answered sooner.
-    from hmmpetsc.cli.closing import closing_lines
+    # The solvers are imported only after the case has been read, so that bad input is answered sooner.
     from hmmpetsc.cli.progress import Console
+    from hmmpetsc.cli.run_summary import summary_text
     from hmmpetsc.tasks.run import RunOptions, run_case
 
     folder = arguments.output or Path(f"{case.name}-results")
     options = RunOptions(
-        arguments.overwrite, arguments.restart, arguments.max_steps, arguments.walltime, arguments.started
+        overwrite=arguments.overwrite,
+        restart=arguments.restart,
+        max_steps=arguments.max_steps,
+        walltime=arguments.walltime,
+        started=arguments.started,
     )
-    with closing(Console(case.problem.time.end, speaks=comm.rank == 0, quiet=arguments.quiet)) as console:
-        for text in case.warnings:
-            console.warning(text)
-        for text in case.notices:
-            console.notice(text)
-        console.say(f"{case.name}: running on {comm.size} rank{'s' * (comm.size > 1)} into {folder}")
+    end_time = case.problem.time.end
+    console = Console(end_time, is_first_rank=comm.rank == 0, quiet=arguments.quiet)
+    for warning in case.warnings:
+        console.warning(warning)
+    for notice in case.notices:
+        console.notice(notice)
+    console.say(f"{case.name}: running on {count_with_noun(comm.size, 'rank')} into {folder}")
+    with closing(console):
         summary = run_case(case, folder, comm, options, console)
-    console.say("\n".join(closing_lines(summary, console.last, case.problem.time.end, folder)))
+
+    console.say(summary_text(summary, console.last_record, end_time, folder))
     if summary["status"] == "finished":
-        return 0
+        return exit_status.SUCCESS
     console.say(f"To go on: {_restart_command()}")
-    return STOPPED
+    return exit_status.STOPPED
 
 
 def _restart_command() -> str:
+    """The user's own command, with --restart in place of --overwrite."""
     words = [word for word in sys.argv[1:] if word not in ("--overwrite", "--restart")]
     return shlex.join(["hmmpetsc", *words, "--restart"])

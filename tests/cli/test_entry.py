@@ -8,7 +8,8 @@ import sys
 import pytest
 
 from hmmpetsc import __version__
-from hmmpetsc.cli import VERBS, split_arguments
+from hmmpetsc.cli import VERBS
+from hmmpetsc.cli.petsc_options import split_arguments
 from hmmpetsc.cli.run import duration
 from tests.support import ROOT, hmmpetsc, python
 
@@ -29,7 +30,8 @@ def test_single_dashes_go_to_petsc(line, ours, petsc):
 
 
 @pytest.mark.parametrize(
-    ("text", "seconds"), [("90", 90), ("90 min", 5400), ("2h", 7200), ("1:30:00", 5400), ("2-00:00:10", 172810)]
+    ("text", "seconds"),
+    [("90", 90), ("90 min", 5400), ("2h", 7200), ("90:05", 5405), ("1:30:00", 5400), ("2-00:00:10", 172810)],
 )
 def test_durations(text, seconds):
     assert duration(text) == seconds
@@ -39,7 +41,7 @@ def test_durations(text, seconds):
 def test_help_loads_nothing_heavy(verb):
     done = python("-X", "importtime", "-m", "hmmpetsc", *verb.split(), "--help")
     assert f"usage: hmmpetsc {verb}" in done.stdout
-    assert not {"mpi4py", "petsc4py", "numba", "h5py", "meshio"} & set(done.stderr.split())
+    assert not {"numpy", "mpi4py", "petsc4py", "numba", "h5py", "meshio"} & set(done.stderr.split())
 
 
 def test_version():

@@ -94,9 +94,9 @@ from hmmpetsc import cli
 from hmmpetsc.cli import run
 
 def main(arguments, main=run.main):
-    from hmmpetsc.simulation.loop import Simulation
-    step = Simulation.step
-    Simulation.step = lambda self: 1 / 0 if self.comm.rank == 1 and self.steps == 2 else step(self)
+    from hmmpetsc.simulation.loop import TimeLoop
+    step = TimeLoop.step
+    TimeLoop.step = lambda self: 1 / 0 if self.comm.rank == 1 and self.steps == 2 else step(self)
     return main(arguments)
 
 run.main = main

@@ -1,0 +1,190 @@
+"""Upscaling the rock of a grid file or of a case, and writing the coarse model. All here is collective."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hmmpetsc.cell.upscale import upscale
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.errors import InputError
+from hmmpetsc.model.fields import Field, Tensor
+from hmmpetsc.model.settings import CellBoundary
+from hmmpetsc.model.upscaled import UpscaledModel
+from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.readers.grids.read import GridRequest, MissingArray, read_grid, read_permeability
+from hmmpetsc.results.model import check_model_path, write_model
+
+GRID_FLAGS = ("key", "unit", "axes", "shape", "size", "layers")
+"""The keys by which a case says how to read a grid file. The command has a flag of the same name for each."""
+
+_POROSITY_NAMES = ("PORO", "porosity", "phi")
+"""A grid file's porosity is the first of these arrays that it holds."""
+
+
+@dataclass(frozen=True)
+class UpscaleOptions:
+    """What the flags of `hmmpetsc upscale` ask for, apart from how the rock is read."""
+
+    blocks: Sequence[int] | None = None
+    """How many there are along each axis. None is one block. Two counts for 3D rock leave one layer of blocks."""
+    boundary: CellBoundary | None = None
+    """Of the cell problems. None stands for the case's own, or for periodic conditions."""
+    refine: int = 1
+    """Each voxel is split into so many along each axis."""
+    two_sided: bool = False
+    """Solve for the lower bound too."""
+    output: Path | None = None
+    """The file to write the model to."""
+    overwrite: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class UpscaleOutcome:
+    """The coarse model, and what a user should know about it."""
+
+    model: UpscaledModel
+    boundary: CellBoundary
+    """The conditions that the cell problems had."""
+    notices: tuple[str, ...]
+    """On how the rock was read, and on what the output file lacks."""
+
+
+@dataclass(frozen=True, eq=False)
+class _SourceRock:
+    """The rock to upscale, with the settings that its case gives."""
+
+    permeability: Tensor
+    porosity: Field | None
+    thickness: float
+    """Of 2D rock, in m."""
+    notices: tuple[str, ...]
+    box: tuple[Floats, Floats] | None = None
+    """The low and the high corner of what is cut into blocks. None stands for the whole grid."""
+    resolution: int | None = None
+    """The voxels along each side of a block, where the permeability is a formula."""
+    boundary: CellBoundary = "periodic"
+
+
+def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.Comm) -> UpscaleOutcome:
+    """Read the rock, upscale it, and write the model if the options name a file.
+
+    `source` is the path of a case file, or the request for a grid file.
+    """
+    source_path = source if isinstance(source, Path) else source.path
+    if options.output is not None:
+        with collective_errors(comm):
+            _check_output(options.output, source_path, options.overwrite)
+
+    rock = _rock_of_case(source, comm) if isinstance(source, Path) else _rock_of_grid_file(source, comm)
+    boundary = options.boundary or rock.boundary
+    model = upscale(
+        rock.permeability,
+        rock.porosity,
+        _blocks_along_each_axis(options.blocks, rock.permeability.dim),
+        boundary=boundary,
+        refine=options.refine,
+        two_sided=options.two_sided,
+        resolution=rock.resolution,
+        box=rock.box,
+        comm=comm,
+    )
+
+    losses: list[str] = []
+    with collective_errors(comm):
+        if options.output is not None and comm.rank == 0:
+            losses = write_model(options.output, model, rock.thickness)
+    return UpscaleOutcome(model, boundary, (*rock.notices, *comm.bcast(losses)))
+
+
+def _check_output(output: Path, source: Path, overwrite: bool) -> None:
+    """Refuse the output file before the work is done, and not after it."""
+    check_model_path(output)
+    if not output.exists():
+        return
+    if source.exists() and output.samefile(source):
+        raise InputError(f"{output}: is the file being read. Give --output another name")
+    if not overwrite:
+        raise InputError(f"{output}: exists. Add --overwrite to replace it, or give --output another name")
+
+
+def _blocks_along_each_axis(blocks: Sequence[int] | None, dim: int) -> Sequence[int] | None:
+    if blocks is not None and len(blocks) == 2 and dim == 3:
+        return [*blocks, 1]
+    return blocks
+
+
+def _rock_of_case(path: Path, comm: MPI.Comm) -> _SourceRock:
+    """The case's rock over the bounding box of its mesh."""
+    # Upscaling a grid file need not wait for this import.
+    from hmmpetsc.case import load_case
+
+    case = load_case(path, comm=comm)
+    problem = case.problem
+    rock, *regions = problem.rocks
+    has_other_fields = any(region.permeability or region.porosity for region in regions)
+    if rock.permeability is None or has_other_fields:
+        raise InputError(
+            f"{path}: rock.region sets its own permeability or porosity, and upscale takes one field of each. "
+            "Name a grid file, or write the regions into one formula with where()"
+        )
+    return _SourceRock(
+        permeability=rock.permeability,
+        porosity=rock.porosity,
+        thickness=problem.mesh.thickness,
+        notices=case.warnings,
+        box=(problem.mesh.lower, problem.mesh.upper),
+        resolution=problem.multiscale.resolution,
+        boundary=problem.multiscale.boundary,
+    )
+
+
+def _rock_of_grid_file(request: GridRequest, comm: MPI.Comm) -> _SourceRock:
+    """The file's permeability at the grid's own size, with its porosity if it has one."""
+    parsed_files: dict[Any, Any] = {}
+    try:
+        loaded = read_permeability(request, None, None, comm, parsed_files)
+    except InputError as error:
+        raise _with_hint_on_flags(error) from None
+
+    notices = list(loaded.notices)
+    if request.size is None and _has_cells_of_one_metre(loaded.tensor):
+        notices.append(
+            f"{request.path}: cells are taken as 1 m a side. Their shape matters: if it differs, give --size."
+        )
+    porosity, porosity_notices = _read_porosity(request, comm, parsed_files)
+    notices += porosity_notices
+    distinct_notices = tuple(dict.fromkeys(notices))
+    return _SourceRock(loaded.tensor, porosity, loaded.thickness or 1.0, distinct_notices)
+
+
+def _read_porosity(
+    request: GridRequest, comm: MPI.Comm, parsed_files: dict[Any, Any]
+) -> tuple[Field | None, tuple[str, ...]]:
+    """The porosity in the file of this request, and the notices on it. A faulty one is left out with a notice."""
+    for name in _POROSITY_NAMES:
+        porosity_request = replace(request, key=name, default_key="PORO", scale=None)
+        try:
+            loaded = read_grid(porosity_request, None, None, comm, parsed_files)
+        except MissingArray:
+            continue
+        except InputError as error:
+            return None, (f"porosity is left out: {error}",)
+        return loaded.grid, loaded.notices
+    return None, ()
+
+
+def _has_cells_of_one_metre(permeability: Tensor) -> bool:
+    """Whether the grid is as many metres long as it has cells, along each axis. So it is if its file has no sizes."""
+    return all(edges[-1] == len(edges) - 1 for edges in permeability.edges or ())
+
+
+def _with_hint_on_flags(error: InputError) -> InputError:
+    """The readers' messages name the keys of a case file. This adds the flags that stand for them."""
+    message = str(error)
+    flags = [f"--{name}" for name in GRID_FLAGS if f"`{name}`" in message or f"{name} = " in message]
+    if not flags:
+        return InputError(*error.problems)
+    *earlier_problems, last_problem = error.problems
+    return InputError(*earlier_problems, f"{last_problem} On this command line, use {' and '.join(flags)}.")
