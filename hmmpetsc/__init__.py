@@ -1,6 +1,15 @@
 """Two-phase flow in finely heterogeneous rock, by the adaptive heterogeneous multiscale method.
 
-The names in `__all__` are the interface that later releases keep. Every submodule is internal.
+    load_case, build_case   read a case file, or take its tables as dictionaries. Both return a `Case`
+    run                     simulate a case into a folder, and return its `Results`
+    Simulation              step through a case in memory
+    Results                 read a results folder. A `Frame` holds its fields at one time
+    upscale                 the effective permeability of the blocks of an array, as `Upscaled`
+    reconstruct             the flow on the rock's own grid at one output time, as `FineFlow`
+    InputError              is raised for bad input, and `SolverError` for a step that fails for good
+
+Numbers are in SI, unless a string gives a unit. `help` on each of these names says more. They are the interface that
+later releases keep, and the submodules are internal.
 """
 
 import importlib
@@ -32,10 +41,11 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Imports on first use, so that the command line starts without NumPy."""
+    """Import a name of the interface when it is first used, so that the command line can start without NumPy."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.api"), name)
+    api = importlib.import_module(f"{__name__}.api")
+    return getattr(api, name)
 
 
 def __dir__() -> list[str]:

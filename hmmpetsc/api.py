@@ -1,6 +1,7 @@
 """The Python interface. Importing it starts neither MPI nor PETSc: the first call that computes does.
 
 Whatever computes is collective: every rank of the communicator calls it with the same arguments, and gets the answer.
+Each such function starts MPI and PETSc first, and only then imports the modules that need them.
 """
 
 from __future__ import annotations
@@ -9,12 +10,12 @@ import os
 import signal
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
@@ -25,17 +26,24 @@ from hmmpetsc.results.reader import Frame, Results
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-    from hmmpetsc import case as internal
+    from hmmpetsc.case import CheckedCase
 
 PathLike = str | os.PathLike[str]
-_SIGNALS = {"Ctrl-C": signal.SIGINT, "SIGTERM": signal.SIGTERM, "SIGUSR1": signal.SIGUSR1}
+
+_USERS_STACK_LEVEL = 3
+"""Makes a warning point past `_warn` and the function of this module that calls it, at the user's own line."""
 
 
 class Case:
-    """A case that has been read and checked, on a communicator. `load_case` and `build_case` make one."""
+    """A case that has been read and checked, ready for `run` or `Simulation`.
 
-    def __init__(self, checked: internal.CheckedCase, comm: Comm) -> None:
-        self._checked, self._comm = checked, comm
+    Make one with `load_case` or `build_case`. It keeps their communicator, and every run of it uses that. It can be
+    run any number of times.
+    """
+
+    def __init__(self, checked: CheckedCase, comm: Comm) -> None:
+        self._checked = checked
+        self._comm = comm
 
     def __repr__(self) -> str:
         mesh = self._checked.problem.mesh
@@ -43,23 +51,44 @@ class Case:
 
 
 def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | None = None) -> Case:
-    """Read a case file. `overrides` are `KEY=VALUE`, as `--set` takes them."""
+    """Read and check a case file.
+
+    Parameters:
+        path        the case file, in TOML. The paths in it start at its folder
+        overrides   changes to its keys, each as `--set` takes it: ["time.end=20 day", "mesh.cells=[30, 110]"]
+        comm        the mpi4py communicator of the ranks that are to run it. By default it is MPI.COMM_WORLD
+
+    Returns a `Case`. Raises InputError, which lists every problem that was found. A value that is allowed but
+    implausible draws a warning.
+    """
     if isinstance(overrides, str | Mapping):
         raise InputError('overrides: give a list of settings, such as ["time.end=20 day"]')
     comm = started(comm)
-    from hmmpetsc import case
+    from hmmpetsc.case import load_case as load_checked_case
 
-    checked = case.load_case(Path(path), overrides, comm)
+    checked = load_checked_case(Path(path), overrides, comm)
     _warn(checked.warnings, comm)
     return Case(checked, comm)
 
 
 def build_case(tables: Mapping[str, Any], folder: PathLike = ".", *, comm: Comm | None = None) -> Case:
-    """Take the tables of a case file as dictionaries. A field may be a NumPy array, and paths start at `folder`."""
-    comm = started(comm)
-    from hmmpetsc import case
+    """Check a case that is given as Python values.
 
-    checked = case.build_case(tables, Path(folder), comm)
+    Parameters:
+        tables   the tables of a case file as dictionaries and lists, in the form that `tomllib` reads them in.
+                 A number is in SI, and a string may carry a unit, as in "100 mD". A field may also be a NumPy array
+                 that fills the mesh, indexed [x, y] or [x, y, z] with the last axis up. To give an array a unit,
+                 write {"array": values, "unit": "mD"}
+        folder   where the relative paths in the tables start
+        comm     the mpi4py communicator of the ranks that are to run it. By default it is MPI.COMM_WORLD
+
+    Returns a `Case`. Raises InputError, which lists every problem that was found. A value that is allowed but
+    implausible draws a warning.
+    """
+    comm = started(comm)
+    from hmmpetsc.case import build_case as build_checked_case
+
+    checked = build_checked_case(tables, Path(folder), comm)
     _warn(checked.warnings, comm)
     return Case(checked, comm)
 
@@ -67,82 +96,134 @@ def build_case(tables: Mapping[str, Any], folder: PathLike = ".", *, comm: Comm 
 def run(
     case: Case, output: PathLike, *, overwrite: bool = False, restart: bool = False, max_steps: int | None = None
 ) -> Results:
-    """Simulate into a folder, as `hmmpetsc run` does. A signal is held back until a checkpoint is written."""
+    """Simulate a case into a folder. It gets the same files as from `hmmpetsc run`.
+
+    Parameters:
+        case        what `load_case` or `build_case` returns
+        output      the results folder, which is made if need be
+        overwrite   replace the results that the folder holds. Other files in it stay
+        restart     go on from the folder's newest whole checkpoint, or start at time 0 if it has none
+        max_steps   stop with a checkpoint after so many steps of this call
+
+    Returns the folder's `Results`. Their `summary["status"]` is "finished", or "stopped" after `max_steps` or near the
+    end of a Slurm job. Ctrl-C, SIGTERM and SIGUSR1 stop the run with a checkpoint too, and are then handed on to the
+    calling program.
+
+    Raises InputError if the folder cannot be written, or holds results and neither `overwrite` nor `restart` is set.
+    Raises SolverError if a step fails for good. The last good state is then in a checkpoint.
+    """
     _require_case(case)
     from hmmpetsc.parallel.options import PrivateOptions
-    from hmmpetsc.tasks.run import Observer, RunOptions, run_case
-
-    heard: list[str] = []
-
-    class Listener(Observer):
-        def warning(self, text: str) -> None:
-            heard.append(text)
+    from hmmpetsc.tasks.observer import WarningCollector
+    from hmmpetsc.tasks.run import RunOptions, run_case
+    from hmmpetsc.tasks.stopping import STOP_SIGNALS
 
     folder = Path(output).absolute()
+    options = RunOptions(overwrite=overwrite, restart=restart, max_steps=max_steps)
+    collector = WarningCollector()
     with PrivateOptions():
-        summary = run_case(case._checked, folder, case._comm, RunOptions(overwrite, restart, max_steps), Listener())
-    if summary["reason"] in _SIGNALS:
-        signal.raise_signal(_SIGNALS[summary["reason"]])
-    _warn(heard, case._comm)
+        summary = run_case(case._checked, folder, case._comm, options, collector)
+    for signal_number, reason in STOP_SIGNALS.items():
+        if summary["reason"] == reason:
+            signal.raise_signal(signal_number)
+    _warn(collector.warnings, case._comm)
     return Results(folder)
 
 
 class Simulation:
-    """A run in memory, a step at a time. It writes nothing. Close it, or use it in a `with` block."""
+    """A run in memory, a step at a time. It starts at time 0, and writes no file.
+
+    Use it in a `with` block, or call `close`, to free what PETSc holds for it.
+
+    Parameters:
+        case   what `load_case` or `build_case` returns
+
+    Example:
+        with Simulation(case) as simulation:
+            while not simulation.finished:
+                simulation.step()
+            saturation = simulation.frame()["saturation"]
+    """
 
     def __init__(self, case: Case) -> None:
         _require_case(case)
         from hmmpetsc.parallel.options import PrivateOptions
-        from hmmpetsc.simulation import loop as simulation
+        from hmmpetsc.simulation.loop import TimeLoop
 
-        self._comm, self._options, self._is_closed, self._warned = case._comm, PrivateOptions(), False, 0
-        with self._options:
-            self._inner = simulation.TimeLoop(case._checked.problem, case._comm)
+        self._comm = case._comm
+        self._is_closed = False
+        self._warnings_passed_on = 0
+        # PETSc has one database of options. This case's are in it only during calls on this simulation.
+        self._petsc_options = PrivateOptions()
+        with self._petsc_options:
+            self._loop = TimeLoop(case._checked.problem, case._comm)
 
     @property
     def time(self) -> float:
-        return self._inner.time
+        """The simulated time so far, in s."""
+        return self._loop.time
 
     @property
     def finished(self) -> bool:
-        return self._inner.finished
+        """Whether the simulation has reached the case's `time.end`."""
+        return self._loop.finished
 
     @property
     def history(self) -> Mapping[str, float]:
-        """The present row of `history.csv`."""
-        return self._inner.record().history
+        """The present value of each column that `Results.history` describes, such as `history["wetting_out"]` in m³."""
+        return self._loop.record().history
 
     @property
     def wells(self) -> Mapping[str, Mapping[str, float]]:
-        """For each well, its present `pressure`, `wetting_rate` and `nonwetting_rate`."""
-        names = "pressure", "wetting_rate", "nonwetting_rate"
-        return {well.name: {name: getattr(well, name) for name in names} for well in self._inner.record().wells}
+        """The present state of each well, as `wells[name][key]`.
+
+        pressure                        in Pa: the bottom-hole pressure
+        wetting_rate, nonwetting_rate   in m³/s into the rock, so negative for a producer
+        """
+        wells = {}
+        for well in self._loop.record().wells:
+            wells[well.name] = {
+                "pressure": well.pressure,
+                "wetting_rate": well.wetting_rate,
+                "nonwetting_rate": well.nonwetting_rate,
+            }
+        return wells
 
     def step(self) -> None:
-        """Take one step. After a SolverError the state is still the last good one."""
+        """Take one time step. Its length is chosen as in `run`, and the mesh may adapt.
+
+        Raises SolverError if the step fails even when it is cut. The state is then still the last good one. Raises
+        InputError if the simulation is finished or closed.
+        """
         if self.finished:
             raise InputError("time.end: the simulation has reached it. Ask `finished` before each step")
-        with self._open():
-            self._inner.step()
-        news, self._warned = self._inner.warnings[self._warned :], len(self._inner.warnings)
-        _warn(news, self._comm)
+        self._require_open()
+        with self._petsc_options:
+            self._loop.step()
+        new_warnings = self._loop.warnings[self._warnings_passed_on :]
+        self._warnings_passed_on = len(self._loop.warnings)
+        _warn(new_warnings, self._comm)
 
     def frame(self) -> Frame:
-        """The present mesh and fields, whole, on every rank."""
-        from hmmpetsc.parallel.exchange import gather_rows
+        """The present mesh and its vertex fields, as a `Frame`, whose help lists their shapes and units.
 
-        with self._open():
-            own = self._inner.snapshot()
-        points, cells, *fields = (
-            np.array(gather_rows(self._comm, rows)) for rows in (own.points, own.cells, *own.fields.values())
-        )
-        return Frame(own.time, points, cells, dict(zip(own.fields, fields, strict=True)))
+        Every rank gets the whole mesh. The arrays are copies, which later steps do not change.
+        """
+        self._require_open()
+        with self._petsc_options:
+            snapshot = self._loop.snapshot()
+        points = self._gathered_copy(snapshot.points)
+        cells = self._gathered_copy(snapshot.cells)
+        fields = {name: self._gathered_copy(rows) for name, rows in snapshot.fields.items()}
+        return Frame(snapshot.time, points, cells, fields)
 
     def close(self) -> None:
-        if not self._is_closed:
-            with self._open():
-                self._inner.close()
-            self._is_closed = True
+        """Free the solvers and the mesh. `step` and `frame` cannot be called afterwards. A second call does nothing."""
+        if self._is_closed:
+            return
+        with self._petsc_options:
+            self._loop.close()
+        self._is_closed = True
 
     def __enter__(self) -> Simulation:
         return self
@@ -150,18 +231,30 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self) -> AbstractContextManager[None]:
+    def _require_open(self) -> None:
         if self._is_closed:
             raise InputError("this simulation is closed. Use it inside its `with` block")
-        return self._options
+
+    def _gathered_copy(self, own_rows: NDArray[Any]) -> NDArray[Any]:
+        from hmmpetsc.parallel.exchange import gather_rows
+
+        return np.array(gather_rows(self._comm, own_rows))
 
 
 @dataclass(frozen=True, eq=False)
 class Upscaled:
-    """Tensors of shape (*blocks, d, d), in the unit of the array that they came from."""
+    """The effective permeability of each block, as `upscale` returns it.
+
+    Each array has the shape (*blocks, d, d), so `permeability[i, j]` is the tensor of one block of a 2D grid. The unit
+    is that of the array that was upscaled.
+
+    Attributes:
+        permeability   the upper bound, or with `two_sided` the geometric mean of the two bounds
+        lower          the lower bound. Without `two_sided` it is only the harmonic mean of the block's voxels
+        upper          the upper bound
+    """
 
     permeability: Floats
-    """The upper bound, or with `two_sided` the geometric mean of the two."""
     lower: Floats
     upper: Floats
 
@@ -176,17 +269,28 @@ def upscale(
     two_sided: bool = False,
     comm: Comm | None = None,
 ) -> Upscaled:
-    """The effective tensor of each block of a grid, as `hmmpetsc upscale` finds it.
+    """Cut a grid into equal blocks, and find the effective permeability of each, as `hmmpetsc upscale` does.
 
-    The array is indexed [x, y] or [x, y, z]; a list of d arrays is a diagonal tensor. `size` is the grid's extent per
-    axis: by default the voxels are cubes.
+    Parameters:
+        permeability   (nx, ny) or (nx, ny, nz), in any unit: one array for isotropic rock, or a list of d such arrays
+                       for the diagonal of a tensor. A voxel that is 0 or masked is sealed
+        blocks         the number of blocks along each axis. By default there is one block. Blocks may cut voxels
+        size           the grid's extent along each axis, in any one unit. By default the voxels are cubes
+        boundary       the conditions on a block's sides: "periodic", "dirichlet" or "neumann"
+        refine         split each voxel into so many along each axis, which narrows the bounds
+        two_sided      solve for the lower bound too. Without it the result is the upper bound, which on rough rock
+                       lies well above the true value
+        comm           the mpi4py communicator whose ranks share the blocks. By default it is MPI.COMM_WORLD
+
+    Returns an `Upscaled`, with tensors of shape (*blocks, d, d) in the unit of `permeability`. Raises InputError for a
+    bad argument.
     """
     comm = started(comm)
-    from hmmpetsc.cell import upscale as cells
+    from hmmpetsc.cell.upscale import upscale as upscale_tensor
     from hmmpetsc.model.given_arrays import gridded_tensor
 
     tensor = gridded_tensor(permeability, size)
-    model = cells.upscale(tensor, None, blocks, boundary=boundary, refine=refine, two_sided=two_sided, comm=comm)
+    model = upscale_tensor(tensor, blocks=blocks, boundary=boundary, refine=refine, two_sided=two_sided, comm=comm)
     return Upscaled(model.permeability, model.lower, model.upper)
 
 
@@ -198,9 +302,18 @@ def reconstruct(
     cells: Sequence[int] | None = None,
     comm: Comm | None = None,
 ) -> FineFlow:
-    """The fine-scale flow at `results.times[index]`. It writes nothing.
+    """Compute the pressure and the velocity on the rock's own grid, at one output time of a run. No file is written.
 
-    `region` is the low and the high corner of a box. The grid is the rock's own, unless `cells` gives an even one.
+    Parameters:
+        results   what `run` returns, or `Results(folder)`
+        index     the place of the time in `results.times`. By default it is the last
+        region    (2, d), in m: the low and the high corner of a box. By default it is the whole mesh
+        cells     the number of voxels along each axis of an even grid over the region, in place of the rock's own
+                  grid. Rock without a grid, such as a formula, needs it
+        comm      the mpi4py communicator whose ranks share the work. By default it is MPI.COMM_WORLD
+
+    Returns a `FineFlow`, whose help lists its arrays with their shapes and units. Raises InputError for a bad argument,
+    and if the mesh or rock files of the case have gone or changed since the run.
     """
     if not isinstance(results, Results):
         raise InputError("results: give what `run` returns, or Results(folder)")
@@ -212,7 +325,8 @@ def reconstruct(
     problem = stored_problem(results, comm)
     edges = fine_edges(problem, region, cells)
     _warn(aliasing(problem, edges), comm)
-    return Reconstruction(problem, edges, comm).of(results.frame(index, FIELDS))
+    reconstruction = Reconstruction(problem, edges, comm)
+    return reconstruction.of(results.frame(index, FIELDS))
 
 
 def _require_case(case: object) -> None:
@@ -221,5 +335,8 @@ def _require_case(case: object) -> None:
 
 
 def _warn(texts: Sequence[str], comm: Comm) -> None:
-    for text in texts if comm.rank == 0 else ():
-        warnings.warn(text, stacklevel=3)
+    """Issue each text as a Python warning, on rank 0 only."""
+    if comm.rank != 0:
+        return
+    for text in texts:
+        warnings.warn(text, stacklevel=_USERS_STACK_LEVEL)

@@ -84,7 +84,7 @@ def test_petsc_options_stay_with_their_case(tmp_path):
 
 def test_ctrl_c_reaches_the_caller_after_a_checkpoint(tmp_path, monkeypatch):
     case = hmmpetsc.build_case(flood())
-    from hmmpetsc.tasks.run import Observer
+    from hmmpetsc.tasks.observer import Observer
 
     monkeypatch.setattr(Observer, "progress", lambda _, steps, __: steps == 2 and signal.raise_signal(signal.SIGINT))
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
