@@ -1,30 +1,66 @@
-"""The error indicators of one step.
+"""The error indicators of one step. There are two estimates, and each sums over the dual volumes D and both equations.
 
-    η_CR  = C_P H_D α^(−½) ‖Φ⁰ ∂t S + div u − q‖_D              η_DF  = α^(−½) ‖K⁰V + u‖_D
-    η_CF  = α^(−½) (β_D / α_D) ‖V‖_D m_D                         η_APP = α^(−½) (β_D / α_D) ‖V‖_D a_D
-    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖_D                         η² = Σ_D ∫ (η_CR + η_CF + η_DF + η_APP)² + η_MOD² dt
+u is the equilibrated flux, V the driving force and K⁰ the effective permeability, as the package's docstring says.
+‖·‖ is the L² norm over D.
 
-The weighted indicator ‖(K⁰)^(−½) (K⁰V + u)‖_D has no α or β, so it survives contrast. Its parts: space (at the end of
-the step), time (the change of V over the step), cell (the uncertainty of K⁰) and linearisation (the solver's residual).
+The estimate η of Henning, Ohlberger and Schweizer bounds the error in saturation and pressure, up to a constant:
+
+    η² = Σ_D ∫ (η_CR + η_CF + η_DF + η_APP)² + η_MOD² dt
+
+    η_CR  = α^(−½) (H / π) ‖Φ ∂t S + div u − q‖    coarse residual: the mass that u fails to balance within D
+    η_DF  = α^(−½) ‖u + K⁰V‖                       diffusive flux: how far u is from Darcy's law
+    η_CF  = α^(−½) (β_D / α_D) m_D ‖V‖             fine residual: the error of the cell problem's solution
+    η_APP = α^(−½) (β_D / α_D) a_D ‖V‖             approximation: the rock that the cell problem's voxels miss
+    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖             modelling: what even an exact cell problem gets wrong
+
+    α          the least permeability of the whole model that is not zero
+    α_D, β_D   the least and the greatest permeability in the window of D
+    H          the diameter of D. H / π is the constant of Poincaré's inequality on a convex set
+    Φ, S, q    the porosity, the wetting saturation and the sources. The TOTAL equation has no Φ ∂t S
+    m_D        the jumps of the cell problem's flux across the faces of its own mesh
+    a_D        the difference between the rock and its samples in the cell problem, weighted by that problem's gradient
+    K⁰_exact   the true homogenised permeability. Where the case gives none, η_MOD is zero
+
+u balances D as a whole, so two things make up η_CR: that ∂t S varies within D, and the solver's residual.
+
+The weighted estimate measures the mismatch as ‖(K⁰)^(−½) (u + K⁰V)‖. It has no α or β, which differ by many orders
+of magnitude in real rock, and so it is the one that steers the adaptation. It has four parts, in which V is
+replaced by the Ṽ of `driving_force`:
+
+    space           the mismatch at the step's end
+    time            what the change of V over the step adds to it
+    cell            the flux times the relative gap between the two bounds on K⁰
+    linearisation   the solver's residual
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.compiled import fastmath, inline
-from hmmpetsc.core.tensors.packed import pack
-from hmmpetsc.estimate import equilibration as rt
+from hmmpetsc.core.compiled import fastmath
+from hmmpetsc.estimate.batch import EQUATIONS
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
-from hmmpetsc.estimate.patches import build_patches, circulations
-from hmmpetsc.flow.fluxes import FluxLaw
+from hmmpetsc.estimate.cells import dual_diameters
+from hmmpetsc.estimate.integrals import (
+    CHANGE_ENERGY,
+    CHANGE_SQUARED,
+    CORRECTION_ENERGY,
+    FLOW_ENERGY,
+    FORCE_BY_OLD,
+    FORCE_SQUARED,
+    MISMATCH_BY_CHANGE,
+    MISMATCH_SQUARED,
+    MODEL_ERROR,
+    OLD_FORCE_SQUARED,
+)
+from hmmpetsc.estimate.integration import StepIntegrals, StepIntegrator
+from hmmpetsc.flow.columns import TOTAL, WETTING
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
-from hmmpetsc.flow.tables import VolumeCurves, find_row, value
 from hmmpetsc.mesh.simplex import sample_points
-from hmmpetsc.model import curve_tables as tables
 from hmmpetsc.model.fields import Field, Tensor
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
@@ -32,72 +68,69 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 PARTS = ("space", "time", "cell", "linearisation")
+"""The parts of the weighted estimate."""
 NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
-"""`front` is the saturation equation's share of `space`, and `flow` the weighted norm of the flux itself."""
-_CR, _CF, _DF, _APP, _MOD, _SPACE, _TIME, _CELL, _LINEARISATION, _FRONT, _FLOW = range(2, len(NAMES))
-_ANISOTROPY = 16
-_POINCARE = 1 / np.pi
-_GAUSS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
+"""All indicators, in the order in which checkpoints store them.
+
+`pressure` and `saturation` are η for the TOTAL and for the WETTING equation alone. `front` is what the WETTING equation
+adds to `space`. `flow` is the weighted norm of the flux itself, against which a relative error is measured.
+"""
+
+_PRESSURE = NAMES.index("pressure")
+_SATURATION = NAMES.index("saturation")
+_CR = NAMES.index("CR")
+_CF = NAMES.index("CF")
+_DF = NAMES.index("DF")
+_APP = NAMES.index("APP")
+_MOD = NAMES.index("MOD")
+_SPACE = NAMES.index("space")
+_TIME = NAMES.index("time")
+_CELL = NAMES.index("cell")
+_LINEARISATION = NAMES.index("linearisation")
+_FRONT = NAMES.index("front")
+_FLOW = NAMES.index("flow")
+
+_GAUSS_POINTS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
+"""Two fractions of a step. The mean of a cubic at these is its mean over the step."""
+_SAMPLES_PER_EDGE = 2
+"""The initial saturation is compared at this number to the power d of points in each cell."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Squares of the indicators `NAMES`, as means over the step."""
+    """The squares of the indicators `NAMES`, as means over one step."""
 
     local: Floats
-    """Of shape (owned vertices, names)."""
+    """(owned, names): on each dual volume."""
     totals: Floats
+    """(names,): their sums over the whole mesh, which are the same on every rank."""
 
     def at_vertices(self, name: str) -> Floats:
+        """(owned,): one column of `local`."""
         return self.local[:, NAMES.index(name)]
 
     def __getitem__(self, name: str) -> float:
+        """One of the `totals`."""
         return float(self.totals[NAMES.index(name)])
 
 
-@inline
-def _side_values(model: FluxLaw, sides: VolumeCurves, depth: Floats, state: Floats, result: Floats) -> None:
-    """`depth` is g · x at each vertex."""
-    for i in range(len(state)):
-        u = state[i, 1]
-        for s in range(sides.start[i], sides.start[i + 1]):
-            rows, row = sides.tables, find_row(sides.tables, sides.table[s], u)
-            pressure = state[i, 0] + (0.0 if model.is_kirchhoff else value(rows, row, tables.GLOBAL_SHIFT, u))
-            result[s, rt.MOBILITY_W] = value(rows, row, tables.MOBILITY_W, u)
-            result[s, rt.MOBILITY_N] = value(rows, row, tables.MOBILITY_N, u)
-            result[s, rt.POTENTIAL_W] = pressure - model.density_w * depth[i]
-            result[s, rt.POTENTIAL_N] = pressure - model.density_n * depth[i]
-            result[s, rt.UPSILON] = value(rows, row, tables.KIRCHHOFF, u)
-            result[s, rt.SATURATION] = u + value(rows, row, tables.SATURATION_OFFSET, u)
+class _Coefficients(NamedTuple):
+    """The factors of the indicators that depend on the mesh and the rock alone. Arrays are (owned,)."""
 
-
-@fastmath
-def _combine(integrals: Floats, factors: Floats, residual: Floats, least: float, step: float, result: Floats) -> None:
-    """`factors` holds, per vertex: C_P H_D, |D|, (β_D / α_D) m_D, (β_D / α_D) a_D, the gap, and the mean of K⁰."""
-    for i in range(len(result)):
-        for column in range(result.shape[1]):
-            result[i, column] = 0.0
-        for side in range(2):
-            part = integrals[i, side]
-            unbalanced = (factors[i, 0] * residual[i, side]) ** 2 / factors[i, 1]
-            coarse = np.sqrt((factors[i, 0] / step) ** 2 * max(part[rt.STORAGE], 0.0) + unbalanced)
-            for back in _GAUSS:
-                flux = np.sqrt(max(part[rt.RR] + back * (2 * part[rt.RE] + back * part[rt.EE]), 0.0))
-                size = (1 - back) ** 2 * part[rt.VV] + 2 * back * (1 - back) * part[rt.VO] + back**2 * part[rt.OO]
-                size = np.sqrt(max(size, 0.0))
-                fine, approximation = factors[i, 2] * size, factors[i, 3] * size
-                result[i, side] += ((coarse + fine + flux + approximation) ** 2 + part[rt.MODEL]) / (2 * least)
-                result[i, _CF] += fine**2 / (2 * least)
-                result[i, _DF] += flux**2 / (2 * least)
-                result[i, _APP] += approximation**2 / (2 * least)
-            result[i, _CR] += coarse**2 / least
-            result[i, _MOD] += part[rt.MODEL] / least
-            result[i, _SPACE] += max(part[rt.WEIGHTED_DD], 0.0)
-            result[i, _TIME] += part[rt.WEIGHTED_EE] / 3
-            result[i, _CELL] += factors[i, 4] ** 2 * part[rt.ENERGY]
-            result[i, _LINEARISATION] += unbalanced / factors[i, 5] if factors[i, 5] > 0 else 0.0
-            result[i, _FLOW] += part[rt.ENERGY]
-        result[i, _FRONT] = max(integrals[i, 1, rt.WEIGHTED_DD], 0.0)
+    inverse_k_min: float
+    """1 / α, in 1/m². It is zero if nothing conducts."""
+    poincare_constant: Floats
+    """H / π, in m."""
+    dual_volume: Floats
+    """In m³."""
+    flux_jump: Floats
+    """(β_D / α_D) m_D, in m²."""
+    sampling_error: Floats
+    """(β_D / α_D) a_D, in m²."""
+    gap: Floats
+    """(upper − lower) / (upper + lower) of the bounds on K⁰."""
+    mean_permeability: Floats
+    """The mean of the diagonal of K⁰, in m²."""
 
 
 class Estimator:
@@ -106,94 +139,141 @@ class Estimator:
     def __init__(
         self, volumes: CoarseVolumes, operator: FlowOperator, fluxes: CellFluxes, exact: Tensor | None
     ) -> None:
-        self._mesh, self._operator, self._fluxes = volumes.mesh, operator, fluxes
-        mesh, medium, values = volumes.mesh, volumes.medium, volumes.medium.values
-        tensors, slots = medium.acting_tensors(mesh)
-        compact = pack(tensors)
-        self._depth = ((mesh.points - mesh.base.upper) * np.array(operator.model.fluids.gravity, dtype=np.float64)).sum(
-            axis=1
-        )
-        self._cells = rt.Cells(
-            mesh.cells.astype(np.uint32),
-            mesh.points,
-            mesh.volumes,
-            medium.pore_volumes,
-            volumes.corner_subvolumes.astype(np.uint32),
-            slots,
-            compact,
-            _resistances(mesh.dual_means(tensors, slots), mesh.base.spacing),
-            fluxes.edges,
-            fluxes.weights,
-            circulations(mesh, compact, slots),
-        )
-        self._patches = build_patches(volumes, compact, slots)
-        with collective_errors(mesh.comm):
-            self._exact = pack(exact.at(mesh.points[: mesh.owned])) if exact else np.zeros((0, 6))
-
-        used = values.k_min[medium.tensor_index]
-        self._least = float(reduced(mesh.comm, used[used > 0].min(initial=np.inf), MPI.MIN))
-        contrast = values.k_max / np.where(values.k_min > 0, values.k_min, np.inf)
-        by_slot = contrast * values.flux_jump, contrast * values.sampling_error, values.gap
-        means = mesh.dual_means(
-            np.column_stack([*by_slot, np.einsum("nkk->n", values.tensor) / mesh.dim]), medium.tensor_index
-        )
-        self._factors = np.column_stack([_POINCARE * self._patches.diameter, mesh.dual_volumes, means])
-
-        self._new, self._old = np.zeros((2, len(operator.curves.table), 6))
-        self._width = rt.row_length(int(np.diff(self._patches.start).max(initial=0)))
-        self._scratch = np.zeros(rt.SHARED_ROWS * self._width), tuple(np.zeros((2, rt.SIDE_ROWS * self._width)))
-        self._dual = np.zeros((*medium.transmissibilities.shape, 2))
-        self._integrals = np.zeros((mesh.owned, 2, rt.INTEGRALS))
+        """`exact` is the true homogenised permeability, if the case gives one. Only η_MOD needs it."""
+        self._mesh = volumes.mesh
+        self._integrator = StepIntegrator(volumes, operator, fluxes, exact)
+        self._coefficients = _coefficients(volumes)
 
     def estimate(self, result: StepResult) -> Estimate:
-        residual = self._integrate(result, np.zeros((0, 1, 1)))
-        local = np.empty((self._mesh.owned, len(NAMES)))
-        _combine(self._integrals, self._factors, residual, min(self._least, 1e300), result.step.length, local)
-        return Estimate(local, reduced(self._mesh.comm, np.einsum("ij->j", local)))
+        """The indicators of a solved step."""
+        local = np.zeros((self._mesh.owned, len(NAMES)))
+        _add_indicators(self._integrator.integrate(result), self._coefficients, result.step.length, local)
+        # einsum sums down the rows of a narrow array faster than `sum` does.
+        own_totals = np.einsum("ij->j", local)
+        return Estimate(local, reduced(self._mesh.comm, own_totals))
 
-    def outflows(self, solved: StepResult) -> Floats:
-        """The flux of u_p and u_s out of each slot of the owned vertices' pieces, of shape (cells, d + 1, 2d, 2)."""
-        mesh = self._mesh
-        result = np.zeros((mesh.cells.size, 2 * mesh.dim, 2))
-        self._integrate(solved, result)
-        return result.reshape(*mesh.cells.shape, 2 * mesh.dim, 2)
+    def outflows(self, result: StepResult) -> Floats:
+        """The equilibrated flux u of a solved step, in m³/s, for checks. The estimate itself does not store it.
+
+        The shape is (local cells, d + 1, 2d, 2): the cell, the piece's corner, its face as `reference` numbers them,
+        and [TOTAL, WETTING]. It is positive out of the piece, and zero for the pieces of ghosts.
+        """
+        return self._integrator.outflows(result)
 
     def initial_term(self, state: FlowState, initial: Field) -> float:
-        """|||S_h(0) − S₀|||², bounded through Friedrichs' inequality on the bounding box."""
+        """The term of η² for the difference between the starting `state` and the case's `initial` saturation.
+
+        That is the square of the difference in the dual of the energy norm. By Friedrichs' inequality it is at most
+        the square in L², over α times the least eigenvalue of the Laplacian on the mesh's bounding box.
+        """
         mesh = self._mesh
-        self._sample(state, self._old)
-        weights, own = sample_points(mesh.dim, 2), slice(mesh.own_cells)
-        corners, nodal = mesh.points[mesh.cells[own]], self._old[self._cells.sides[own], rt.SATURATION]
+        own = slice(mesh.own_cells)
+        corners = mesh.points[mesh.cells[own]]
+        saturations = self._integrator.corner_saturations(state)[own]
+        samples = sample_points(mesh.dim, _SAMPLES_PER_EDGE)
+        squares = np.zeros(mesh.own_cells)
         with collective_errors(mesh.comm):
-            squares = sum((nodal @ w - initial.at(w @ corners)) ** 2 for w in weights)
-        eigenvalue = np.pi**2 * ((mesh.base.upper - mesh.base.lower) ** -2.0).sum() * self._least
-        return float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(weights) / eigenvalue
+            for barycentric in samples:
+                squares += (saturations @ barycentric - initial.at(barycentric @ corners)) ** 2
+        l2_squared = float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(samples)
 
-    def _sample(self, state: FlowState, into: Floats) -> None:
-        _side_values(self._operator.law, self._operator.curves, self._depth, state.unknowns, into)
-
-    def _integrate(self, result: StepResult, outflows: Floats) -> Floats:
-        """Fill the integrals. Returns what the solver left of each balance."""
-        dim = self._mesh.dim
-        self._sample(result.step.old, self._old)
-        self._sample(result.state, self._new)
-        rt.dual_kernel(dim)(self._cells, self._fluxes.flux_per_transmissibility(result), self._new, self._dual)
-        entering = result.boundary_rates()
-        divergence = result.net_outflows() - entering
-        inflow = result.step.inflows.through_faces.reshape(-1, 2)
-        posed = self._cells, self._patches, self._new, self._old, self._dual, inflow, divergence, self._exact
-        rt.patch_kernel(dim, self._width)(*posed, *self._scratch, self._integrals, outflows)
-        return result.balance - entering
+        box_sides = mesh.base.upper - mesh.base.lower
+        least_eigenvalue = ((np.pi / box_sides) ** 2).sum()
+        return l2_squared * self._coefficients.inverse_k_min / least_eigenvalue
 
 
-def _resistances(tensors: Floats, spacing: Floats) -> Floats:
-    """The weights of the space part: the tensors' inverses, with their anisotropy capped in the mesh's units.
+def _coefficients(volumes: CoarseVolumes) -> _Coefficients:
+    """Collective. A dual volume takes the mean of its pieces' values, which may come from several cell problems."""
+    mesh = volumes.mesh
+    values = volumes.medium.values
+    tensor_index = volumes.medium.tensor_index
+    k_min_at_corners = values.k_min[tensor_index]
+    own_k_min = k_min_at_corners[k_min_at_corners > 0].min(initial=np.inf)
+    # A window in which nothing conducts gets the contrast 0.
+    contrast = values.k_max / np.where(values.k_min > 0, values.k_min, np.inf)
+    return _Coefficients(
+        inverse_k_min=1 / float(reduced(mesh.comm, own_k_min, MPI.MIN)),
+        poincare_constant=dual_diameters(mesh) / np.pi,
+        dual_volume=mesh.dual_volumes,
+        flux_jump=mesh.dual_means(contrast * values.flux_jump, tensor_index),
+        sampling_error=mesh.dual_means(contrast * values.sampling_error, tensor_index),
+        gap=mesh.dual_means(values.gap, tensor_index),
+        mean_permeability=mesh.dual_means(np.einsum("nkk->n", values.tensor) / mesh.dim, tensor_index),
+    )
 
-    A window that a barrier crosses has a tensor of enormous ratio. No field on one dual volume can avoid its tight
-    direction, so a few such windows would outweigh all else.
+
+@fastmath
+def _add_indicators(integrals: StepIntegrals, coefficients: _Coefficients, step_length: float, local: Floats) -> None:
+    """Add the squares of all indicators to `local`, of shape (owned, names). The step's length is in s."""
+    for vertex in range(len(local)):
+        poincare_constant = coefficients.poincare_constant[vertex]
+        for equation in range(EQUATIONS):
+            # The squares of the two terms of η_CR, without 1 / α. The residual is spread evenly over the dual volume.
+            residual = integrals.residuals[vertex, equation]
+            residual_term = (poincare_constant * residual) ** 2 / coefficients.dual_volume[vertex]
+            storage_term = 0.0
+            if equation == WETTING:
+                storage_term = (poincare_constant / step_length) ** 2 * max(integrals.storage_variation[vertex], 0.0)
+
+            sums = integrals.by_equation[vertex, equation]
+            _add_eta(sums, coefficients, vertex, equation, np.sqrt(storage_term + residual_term), local[vertex])
+            _add_weighted_parts(sums, coefficients, vertex, equation, residual_term, local[vertex])
+
+
+@fastmath
+def _add_eta(
+    sums: Floats, coefficients: _Coefficients, vertex: int, equation: int, coarse_residual: float, squares: Floats
+) -> None:
+    """Add the terms of η² for one equation on one dual volume.
+
+    sums              (integrals,)   over the dual volume
+    coarse_residual                  η_CR. Here every term is without α^(−½) until it is added
+    squares           (names,)       added to
     """
-    units = np.outer(spacing, spacing)
-    eigenvalues, axes = np.linalg.eigh(tensors / units)
-    floored = np.maximum(eigenvalues, eigenvalues[:, -1:] / _ANISOTROPY)
-    inverses = np.divide(1, floored, out=np.zeros_like(floored), where=floored > 0)
-    return pack(np.einsum("nik,nk,njk->nij", axes, inverses, axes) / units)
+    inverse_k_min = coefficients.inverse_k_min
+    gauss_weight = inverse_k_min / len(_GAUSS_POINTS)
+    eta_column = _PRESSURE if equation == TOTAL else _SATURATION
+    for back in _GAUSS_POINTS:
+        diffusive_flux = _mismatch_norm(sums, back)
+        force = _force_norm(sums, back)
+        fine_residual = coefficients.flux_jump[vertex] * force
+        approximation = coefficients.sampling_error[vertex] * force
+        squares[eta_column] += gauss_weight * (coarse_residual + fine_residual + diffusive_flux + approximation) ** 2
+        squares[_CF] += gauss_weight * fine_residual**2
+        squares[_DF] += gauss_weight * diffusive_flux**2
+        squares[_APP] += gauss_weight * approximation**2
+    squares[_CR] += inverse_k_min * coarse_residual**2
+    squares[_MOD] += inverse_k_min * sums[MODEL_ERROR]
+    squares[eta_column] += inverse_k_min * sums[MODEL_ERROR]
+
+
+@fastmath
+def _mismatch_norm(sums: Floats, back: float) -> float:
+    """‖u + K⁰V‖ at the fraction `back` of the step before its end. Rounding can make its square negative."""
+    square = sums[MISMATCH_SQUARED] + 2 * back * sums[MISMATCH_BY_CHANGE] + back**2 * sums[CHANGE_SQUARED]
+    return np.sqrt(max(square, 0.0))
+
+
+@fastmath
+def _force_norm(sums: Floats, back: float) -> float:
+    """‖V‖ at the same time."""
+    forth = 1 - back
+    square = forth**2 * sums[FORCE_SQUARED] + 2 * forth * back * sums[FORCE_BY_OLD] + back**2 * sums[OLD_FORCE_SQUARED]
+    return np.sqrt(max(square, 0.0))
+
+
+@fastmath
+def _add_weighted_parts(
+    sums: Floats, coefficients: _Coefficients, vertex: int, equation: int, residual_term: float, squares: Floats
+) -> None:
+    """The same as `_add_eta` for the weighted estimate. `residual_term` is (H / π)² ‖the solver's residual‖²."""
+    space = max(sums[CORRECTION_ENERGY], 0.0)
+    squares[_SPACE] += space
+    if equation == WETTING:
+        squares[_FRONT] += space
+    # The change grows linearly back from the step's end, so its mean square is a third of its last one.
+    squares[_TIME] += sums[CHANGE_ENERGY] / 3
+    squares[_CELL] += coefficients.gap[vertex] ** 2 * sums[FLOW_ENERGY]
+    if coefficients.mean_permeability[vertex] > 0:
+        squares[_LINEARISATION] += residual_term / coefficients.mean_permeability[vertex]
+    squares[_FLOW] += sums[FLOW_ENERGY]

@@ -1,217 +1,225 @@
-"""What the flux reconstruction needs of a mesh and its rock, computed once per mesh.
+"""The patch of each owned vertex: the pieces that make up its dual volume, and the links between them.
 
-Within a cell, the fluxes through the dual faces are the scheme's edge fluxes plus the circulation that brings them
-closest to the geometric fluxes of −K⁰V. Within a dual volume, the fluxes through the cells' faces start from a mean of
-the two sides and get the least correction that balances every piece: a small Neumann problem, factorised here.
+A link is a cell face of a piece. It leads to the piece of the same vertex in the neighbouring cell, or out of the
+mesh. So a patch is a tiny finite-volume grid, on which `equilibration` solves for the fluxes through those faces.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.core.compiled import kernel
-from hmmpetsc.core.tensors.packed import SEALED, dot, harmonic_mean, inverse, tensor_at, times, vector_at
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.compiled import inline, kernel
+from hmmpetsc.core.tensors.packed import SEALED, dot, tensor_at, times, vector_at
+from hmmpetsc.estimate.cells import EstimatorCells
 from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.volumes.coarse.maker import CoarseVolumes
+from hmmpetsc.mesh.simplex import face_corners
+from hmmpetsc.volumes.coarse.boundary import MeshBoundary
 
-# In place of a second piece, a link on the boundary holds one of these.
-CLOSED, OPEN = -1, -2
+# The kinds of link.
+INNER_LINK = 0
+PRESSURE_LINK = 1
+"""On a boundary with a given pressure, where the flux is free."""
+INFLOW_LINK = 2
+"""On any other face of `MeshBoundary`. Its flux is the given inflow, which may be zero."""
+CLOSED_LINK = 3
+"""On the boundary of a case that has no boundary conditions."""
+
+_NO_FACE = -1
+_LEAST_TRANSMISSIBILITY = 1e-7
+"""The floor under a link's, as a fraction of the largest in its patch. It keeps the potentials within bounds."""
+_LEAST_PERMEABILITY = 1e3 * SEALED
+"""Rock is dead if the trace of its K⁰ is no more than this."""
+_TRACE_OF_PORES = 1e-9
+"""The fraction of its cell that is added to a piece's pore volume, so that a patch without pores has a total too."""
+_DEAD_WEIGHT = 1e-30
+"""The factor on the pore volume of a dead piece. It is not zero, because all pieces of a patch may be dead."""
+
+
+class PatchLinks(NamedTuple):
+    """All arrays but `start` are (links,). Pieces are counted within their patch."""
+
+    start: Ints
+    """(owned + 1,): the links of vertex i are numbered from start[i] up to start[i + 1]."""
+    kind: Ints
+    piece: Ints
+    face: Ints
+    """Which of the piece's d cell faces the link is."""
+    other_piece: Ints
+    """The piece across an INNER_LINK."""
+    other_face: Ints
+    inflow_row: Ints
+    """For an INFLOW_LINK: d × the number of its boundary face + the place of the vertex in that face."""
+    transmissibility: Floats
+    """Up to a constant factor. For an INNER_LINK it is that of its two halves in series."""
+    own_fraction: Floats
+    """For an INNER_LINK: the half-transmissibility of `piece`, over the sum of both."""
 
 
 class Patches(NamedTuple):
-    """The pieces of owned vertex i start at start[i], its links at link_start[i], its factor at factor_start[i]."""
-
     start: Ints
-    pieces: Ints
-    """(d + 1) × cell + corner."""
-    share: Floats
-    """Each piece's part of its dual volume's divergence."""
-    link_start: Ints
-    links: Ints
-    """A piece (counted within the vertex) and its slot, then the same across the face."""
-    inlets: Ints
-    """For a CLOSED link, its row in the boundary's inflow, or −1."""
-    link_weights: Floats
-    """The first piece's part of a mismatch, and the link's conductance."""
-    factor_start: Ints
-    factors: Floats
-    diameter: Floats
-    leans: Floats
-    """Per cell and pair of corners (a, b): (k_b − k_a) / (k_b + k_a), with k the permeability along their edge."""
+    """(owned + 1,): the pieces of vertex i are numbered from start[i] up to start[i + 1]."""
+    corners: Ints
+    """(pieces,): where each lies in the mesh, as (d + 1) × cell + corner."""
+    outflow_fractions: Floats
+    """(pieces,): the part of its dual volume's net outflow that each piece is to have."""
+    links: PatchLinks
 
 
-def cycles(dim: int) -> Floats:
-    """A basis of the circulations on a cell's edges, of shape (cycles, edges)."""
-    pairs = corner_pairs(dim)
-    result = np.zeros((len(pairs) - dim, len(pairs)))
-    for row, (a, b) in enumerate(pairs[dim:]):
-        result[row, [a - 1, dim + row, b - 1]] = 1, 1, -1
-    return result
+class _CellFaces(NamedTuple):
+    """The faces of the local cells. Each is indexed by its cell and by the corner opposite it."""
+
+    hat_gradients: Floats
+    """(cells, d + 1, d), in 1/m. Each is normal to its face."""
+    neighbours: Ints
+    """(cells, d + 1): the same face in the cell across it, as (d + 1) × cell + corner, or _NO_FACE."""
+    boundary_faces: Ints
+    """(cells, d + 1): the face's number in `MeshBoundary`, or _NO_FACE."""
+    has_pressure: Flags
+    """(boundary faces,)."""
 
 
-@kernel
-def _circulations(
-    gradients: Floats, volumes: Floats, slots: Ints, tensors: Floats, pairs: Ints, basis: Floats
-) -> Floats:
-    dim, edges, count = gradients.shape[2], len(pairs), len(basis)
-    result = np.zeros((len(slots), edges + dim, count))
-    pushed, ease, gram = np.empty((edges, 3)), np.empty(edges), np.empty((3, 3))
-    for c in range(len(slots)):
-        largest = 0.0
-        for e in range(edges):
-            u, v = vector_at(gradients, c, pairs[e, 0]), vector_at(gradients, c, pairs[e, 1])
-            scale = volumes[c] / (dim + 1)
-            area = (scale * (v[0] - u[0]), scale * (v[1] - u[1]), scale * (v[2] - u[2]))
-            flux = times(harmonic_mean(tensors, slots[c, pairs[e, 0]], slots[c, pairs[e, 1]]), area)
-            pushed[e, 0], pushed[e, 1], pushed[e, 2] = flux
-            ease[e] = dot(area, flux)
-            largest = max(largest, ease[e])
-        for e in range(edges):
-            ease[e] = max(ease[e] / largest, 1e-7)
-        for m in range(3):
-            for n in range(3):
-                gram[m, n] = 1.0 if m == n >= count else 0.0
-                for e in range(edges if max(m, n) < count else 0):
-                    gram[m, n] += basis[m, e] * basis[n, e] / ease[e]
-        solve = inverse((gram[0, 0], gram[1, 1], gram[2, 2], gram[0, 1], gram[0, 2], gram[1, 2]))
-        for e in range(edges):
-            column = times(solve, (basis[0, e], basis[1, e], basis[2, e]) if count > 1 else (basis[0, e], 0.0, 0.0))
-            for m in range(count):
-                result[c, e, m] = -column[m] / ease[e]
-                for k in range(dim):
-                    along = dot((pushed[e, 0], pushed[e, 1], pushed[e, 2]), vector_at(gradients, c, k + 1))
-                    result[c, edges + k, m] -= column[m] / ease[e] * along
-    return result
+def build_patches(mesh: DualMesh, cells: EstimatorCells, boundary: MeshBoundary) -> Patches:
+    """Sort the pieces by vertex, and link them."""
+    vertex_of_corner = mesh.cells.ravel()
+    sizes = np.bincount(vertex_of_corner, minlength=mesh.owned)[: mesh.owned]
+    start = np.concatenate([[0], sizes.cumsum()])
+    corners = np.argsort(vertex_of_corner, kind="stable")[: start[-1]].astype(np.uint32)
+    links = _build_links(mesh, cells, boundary, start, corners)
+
+    weights = _storage_weights(cells, mesh.dim)
+    outflow_fractions = weights.ravel()[corners] / mesh.sum_corners(weights).repeat(sizes)
+    return Patches(start.astype(np.uint64), corners, outflow_fractions, links)
 
 
-def circulations(mesh: DualMesh, tensors: Floats, slots: Ints) -> Floats:
-    """Per cell, what its edge fluxes, and V along the edges from corner 0, add to the strength of each circulation."""
-    return _circulations(mesh.gradients, mesh.volumes, slots, tensors, corner_pairs(mesh.dim), cycles(mesh.dim))
+def _storage_weights(cells: EstimatorCells, dim: int) -> Floats:
+    """(cells, d + 1). A dual volume's net outflow comes from its pieces by pore volume, and not from dead rock."""
+    traces = cells.tensors[:, :dim].sum(axis=1)
+    is_alive = traces[cells.tensor_index] > _LEAST_PERMEABILITY
+    pore_volumes = cells.pore_volumes + _TRACE_OF_PORES * cells.volumes[:, None]
+    return pore_volumes * np.where(is_alive, 1.0, _DEAD_WEIGHT)
 
 
-@kernel
-def _link(
-    cells: Ints,
-    across: Ints,
-    pieces: Ints,
-    start: Ints,
-    gradients: Floats,
-    volumes: Floats,
-    slots: Ints,
-    tensors: Floats,
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """`across` holds the face across each face as (d + 1) × cell + corner, OPEN, CLOSED, or −3 − its inlet's number."""
-    corners, dim = cells.shape[1], cells.shape[1] - 1
-    place = np.empty(cells.size, np.int64)
-    for p in range(len(pieces)):
-        place[pieces[p]] = p
-    size = len(pieces) * dim
-    link_start, links = np.zeros(len(start), np.int64), np.zeros((size, 4), np.int16)
-    inlets, weights, n = np.full(size, -1, np.int32), np.zeros((size, 2)), 0
-    for i in range(len(start) - 1):
-        for p in range(start[i], start[i + 1]):
-            c, a = divmod(np.int64(pieces[p]), corners)
-            for k in range(dim):
-                b = k + (k >= a)
-                other, normal = across[c, b], vector_at(gradients, c, b)
-                if other > c * corners + b:
-                    continue
-                ease = volumes[c] * dot(normal, times(tensor_at(tensors, slots[c, a]), normal))
-                links[n, 0], links[n, 1] = p - start[i], dim + k
-                if other == OPEN:
-                    links[n, 2], weights[n, 1] = OPEN, ease
-                elif other < 0:
-                    links[n, 2], weights[n, 0] = CLOSED, 1.0
-                    if other != CLOSED:
-                        inlets[n] = (-3 - other) * dim + a - (a > b)
-                else:
-                    c2, b2 = divmod(other, corners)
-                    a2 = 0
-                    while cells[c2, a2] != i:
-                        a2 += 1
-                    normal = vector_at(gradients, c2, b2)
-                    ease2 = volumes[c2] * dot(normal, times(tensor_at(tensors, slots[c2, a2]), normal))
-                    links[n, 2], links[n, 3] = place[c2 * corners + a2] - start[i], dim + b2 - (b2 > a2)
-                    weights[n, 0], weights[n, 1] = ease / (ease + ease2), ease * ease2 / (ease + ease2)
-                n += 1
-        link_start[i + 1] = n
-    return link_start, links[:n], inlets[:n], weights[:n]
+def _build_links(
+    mesh: DualMesh, cells: EstimatorCells, boundary: MeshBoundary, start: Ints, corners: Ints
+) -> PatchLinks:
+    boundary_faces = np.full(mesh.cells.shape, _NO_FACE, np.int32)
+    boundary_faces[boundary.cells, boundary.opposite_corners] = np.arange(len(boundary.cells))
+    faces = _CellFaces(mesh.gradients, mesh.neighbours(), boundary_faces, boundary.has_pressure)
+
+    # A face has a link for each of its owned vertices. Of the two cells at an inner face, the later one makes them.
+    is_later = np.arange(mesh.cells.size).reshape(mesh.cells.shape) > faces.neighbours
+    makes_links = is_later | (boundary_faces != _NO_FACE)
+    is_owned = mesh.cells < mesh.owned
+    is_owned_on_face = is_owned[:, face_corners(mesh.dim)]
+    count = np.count_nonzero(is_owned_on_face & makes_links[:, :, None])
+    links = PatchLinks(
+        start=np.zeros(mesh.owned + 1, np.uint64),
+        kind=np.zeros(count, np.uint8),
+        piece=np.zeros(count, np.uint16),
+        face=np.zeros(count, np.uint8),
+        other_piece=np.zeros(count, np.uint16),
+        other_face=np.zeros(count, np.uint8),
+        inflow_row=np.zeros(count, np.uint32),
+        transmissibility=np.zeros(count),
+        own_fraction=np.zeros(count),
+    )
+    _fill_links(cells, faces, makes_links, start, corners, links)
+    return links
 
 
 @kernel
-def _factorise(start: Ints, link_start: Ints, links: Ints, weights: Floats, factor_start: Ints, widest: int) -> Floats:
-    """L D Lᵀ of each graph Laplacian, row by row: 1 / pivot, then the multipliers. A pivot is summed from what is left
-    of its row, never found by subtraction, so contrast costs no accuracy and a singular one is exactly zero."""
-    factors, matrix = np.empty(factor_start[-1]), np.empty((widest, widest + 1))
-    for i in range(len(start) - 1):
-        size, largest = start[i + 1] - start[i], 0.0
-        for p in range(size):
-            for q in range(size + 1):
-                matrix[p, q] = 0.0
-        for n in range(link_start[i], link_start[i + 1]):
-            largest = max(largest, weights[n, 1])
-        for n in range(link_start[i], link_start[i + 1]):
-            if links[n, 2] != CLOSED:
-                weights[n, 1] = max(weights[n, 1], 1e-7 * largest)
-                other = size if links[n, 2] == OPEN else links[n, 2]
-                matrix[min(links[n, 0], other), max(links[n, 0], other)] += weights[n, 1]
-        f = factor_start[i]
-        for p in range(size):
-            pivot = 0.0
-            for q in range(p + 1, size + 1):
-                pivot += matrix[p, q]
-            reciprocal = factors[f] = 1 / pivot if pivot > 0 else 0.0
-            for q in range(p + 1, size):
-                multiplier = factors[f + q - p] = matrix[p, q] * reciprocal
-                for r in range(q + 1, size + 1 if multiplier > 0 else 0):
-                    matrix[q, r] += multiplier * matrix[p, r]
-            f += size - p
-    return factors
+def _fill_links(
+    cells: EstimatorCells, faces: _CellFaces, makes_links: Flags, start: Ints, corners: Ints, links: PatchLinks
+) -> None:
+    """Fill `links`, vertex by vertex.
+
+    makes_links      (cells, d + 1)   whether the links of the face opposite each corner are made from this cell
+    start, corners                    those of `Patches`
+    """
+    corner_count = cells.vertices.shape[1]
+    piece_at = np.empty(cells.vertices.shape, np.uint16)
+    link = 0
+    for vertex in range(len(start) - 1):
+        first_piece = start[vertex]
+        size = start[vertex + 1] - first_piece
+        for piece in range(size):
+            cell, corner = divmod(corners[first_piece + piece], corner_count)
+            piece_at[cell, corner] = piece
+
+        first_link = link
+        for piece in range(size):
+            cell, corner = divmod(corners[first_piece + piece], corner_count)
+            for opposite in range(corner_count):
+                if opposite != corner and makes_links[cell, opposite]:
+                    _describe_link(cells, faces, piece_at, cell, corner, opposite, links, link)
+                    link += 1
+        _floor_transmissibilities(links, first_link, link)
+        links.start[vertex + 1] = link
 
 
-def build_patches(volumes: CoarseVolumes, tensors: Floats, slots: Ints) -> Patches:
-    """`tensors` are packed."""
-    mesh, medium, boundaries = volumes.mesh, volumes.medium, volumes.boundary
-    cells, corners = mesh.cells, mesh.dim + 1
-    start = np.concatenate([[0], np.bincount(cells.ravel(), minlength=mesh.owned)[: mesh.owned].cumsum()])
-    pieces = np.argsort(cells.ravel(), kind="stable")[: start[-1]].astype(np.uint32)
+@inline
+def _describe_link(
+    cells: EstimatorCells,
+    faces: _CellFaces,
+    piece_at: Ints,
+    cell: int,
+    corner: int,
+    opposite: int,
+    links: PatchLinks,
+    link: int,
+) -> None:
+    """Fill one link: that of the piece at `corner` of the cell, through the face opposite the corner `opposite`.
 
-    across = mesh.neighbours().ravel()
-    faces = boundaries.cells * corners + boundaries.opposite_corners
-    across[faces] = np.where(boundaries.has_pressure, OPEN, -3 - np.arange(len(faces)))
+    `piece_at` is (cells, d + 1). It holds the number of each piece within its patch, for the patch at hand.
+    """
+    corner_count = cells.vertices.shape[1]
+    links.piece[link] = piece_at[cell, corner]
+    links.face[link] = _place_among_others(opposite, corner)
+    own_half = _half_transmissibility(cells, faces, cell, corner, opposite)
+    boundary_face = faces.boundary_faces[cell, opposite]
 
-    geometry = mesh.gradients, mesh.volumes, slots, tensors
-    link_start, links, inlets, weights = _link(cells, across.reshape(cells.shape), pieces, start, *geometry)
-    links, inlets, weights = links.copy(), inlets.copy(), weights.copy()
-    sizes = np.diff(start)
-    factor_start = np.concatenate([[0], (sizes * (sizes + 1) // 2).cumsum()])
-    factors = _factorise(start, link_start, links, weights, factor_start, int(sizes.max(initial=0)))
+    if boundary_face != _NO_FACE and faces.has_pressure[boundary_face]:
+        links.kind[link] = PRESSURE_LINK
+        links.transmissibility[link] = own_half
+    elif boundary_face != _NO_FACE:
+        links.kind[link] = INFLOW_LINK
+        links.inflow_row[link] = boundary_face * (corner_count - 1) + _place_among_others(corner, opposite)
+    elif faces.neighbours[cell, opposite] == _NO_FACE:
+        links.kind[link] = CLOSED_LINK
+    else:
+        other_cell, other_opposite = divmod(faces.neighbours[cell, opposite], corner_count)
+        other_corner = 0
+        while cells.vertices[other_cell, other_corner] != cells.vertices[cell, corner]:
+            other_corner += 1
+        other_half = _half_transmissibility(cells, faces, other_cell, other_corner, other_opposite)
+        links.kind[link] = INNER_LINK
+        links.other_piece[link] = piece_at[other_cell, other_corner]
+        links.other_face[link] = _place_among_others(other_opposite, other_corner)
+        links.transmissibility[link] = own_half * other_half / (own_half + other_half)
+        links.own_fraction[link] = own_half / (own_half + other_half)
 
-    live = tensors[:, : mesh.dim].sum(axis=1)[slots] > 1e3 * SEALED
-    store = (medium.pore_volumes + 1e-9 * mesh.volumes[:, None]) * np.maximum(live, 1e-30)
-    share = store.ravel()[pieces] / mesh.sum_corners(store).repeat(sizes)
-    along_edges = _measure_edges(cells, mesh.points[None], slots, tensors, corner_pairs(mesh.dim), mesh.owned)
-    return Patches(start, pieces, share, link_start, links, inlets, weights, factor_start, factors, *along_edges)
+
+@inline
+def _place_among_others(corner: int, left_out: int) -> int:
+    """The number of a corner among the cell's d corners other than `left_out`."""
+    return corner - 1 if corner > left_out else corner
 
 
-@kernel
-def _measure_edges(
-    cells: Ints, points: Floats, slots: Ints, tensors: Floats, pairs: Ints, owned: int
-) -> tuple[Floats, Floats]:
-    """The diameters and the leans. A dual volume reaches at most d / (d + 1) of its vertex's longest edge."""
-    longest, leans, dim = np.zeros(points.shape[1]), np.empty((len(cells), len(pairs))), points.shape[2]
-    for c in range(len(cells)):
-        for e in range(len(pairs)):
-            a, b = pairs[e, 0], pairs[e, 1]
-            x, y = vector_at(points, 0, cells[c, a]), vector_at(points, 0, cells[c, b])
-            edge = y[0] - x[0], y[1] - x[1], y[2] - x[2]
-            for i in (cells[c, a], cells[c, b]):
-                longest[i] = max(longest[i], 2 * dim / (dim + 1) * np.sqrt(dot(edge, edge)))
-            first, second = (
-                dot(edge, times(tensor_at(tensors, slots[c, a]), edge)),
-                dot(edge, times(tensor_at(tensors, slots[c, b]), edge)),
-            )
-            leans[c, e] = (second - first) / (second + first)
-    return longest[:owned], leans
+@inline
+def _half_transmissibility(cells: EstimatorCells, faces: _CellFaces, cell: int, corner: int, opposite: int) -> float:
+    """|T| ∇φ · K⁰∇φ, in m³: the permeability across the face, times its area, over the cell's height, and over d."""
+    normal = vector_at(faces.hat_gradients, cell, opposite)
+    permeability = tensor_at(cells.tensors, cells.tensor_index[cell, corner])
+    return cells.volumes[cell] * dot(normal, times(permeability, normal))
+
+
+@inline
+def _floor_transmissibilities(links: PatchLinks, first: int, end: int) -> None:
+    """Put the floor under the links of one patch. Those whose flux is given keep their transmissibility of zero."""
+    largest = 0.0
+    for link in range(first, end):
+        largest = max(largest, links.transmissibility[link])
+    for link in range(first, end):
+        if links.kind[link] == INNER_LINK or links.kind[link] == PRESSURE_LINK:
+            links.transmissibility[link] = max(links.transmissibility[link], _LEAST_TRANSMISSIBILITY * largest)
