@@ -1,4 +1,7 @@
-"""Making an error that one rank meets an error on all of them."""
+"""Making an error that one rank meets an error on all of them.
+
+A rank that raised by itself would leave the others waiting for it at their next exchange.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,15 +12,21 @@ from hmmpetsc.parallel.runtime import MPI
 
 @contextmanager
 def collective_errors(comm: MPI.Comm) -> Iterator[None]:
-    """Round a block without communication: if it fails on any rank, all raise the lowest such rank's error."""
+    """Collective. If the block fails on any rank, every rank raises the error of the lowest one that failed.
+
+    The block must not communicate, since a rank that fails skips the rest of it. Only the errors that a user can cause
+    are passed on: `InputError`, `SolverError` and `OSError`.
+    """
+    if comm.size == 1:
+        yield
+        return
+
     error: Exception | None = None
     try:
         yield
     except (InputError, SolverError, OSError) as caught:
-        if comm.size == 1:
-            raise
         error = caught
-    if comm.size > 1:
-        first = comm.allreduce(comm.size if error is None else comm.rank, MPI.MIN)
-        if first < comm.size:
-            raise comm.bcast(error, first)
+    no_rank = comm.size
+    first_failed = comm.allreduce(no_rank if error is None else comm.rank, MPI.MIN)
+    if first_failed != no_rank:
+        raise comm.bcast(error, root=first_failed)

@@ -1,61 +1,77 @@
-"""Moving rows of arrays between ranks."""
+"""Moving rows of arrays between ranks. Everything here is collective: all ranks of the communicator must call it."""
 
-from typing import Any
+import math
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hmmpetsc.core.arrays import Ints
 from hmmpetsc.parallel.runtime import MPI
 
 
 class Route:
-    """Takes each row to a chosen rank, and answers back. Rows arrive by sender, each sender's in their order."""
+    """Takes each row of an array to a chosen rank, and can bring an answer to each row back.
+
+    One route serves any number of arrays with the same rows. The rows arrive sorted by sender, and those of one sender
+    in their own order. On a single rank, `send` and `reply` return their argument, and not a copy.
+    """
 
     def __init__(self, comm: MPI.Comm, destination: Ints) -> None:
+        """`destination` is (rows,): the rank to which each of this rank's rows goes."""
         self._comm = comm
-        self._order = np.argsort(destination, kind="stable")
-        self._sent = np.bincount(destination, minlength=comm.size).astype(np.int64)
-        self._received = np.empty_like(self._sent)
-        comm.Alltoall(self._sent, self._received)
+        self._by_destination = np.argsort(destination, kind="stable")
+        self._sent_counts = np.bincount(destination, minlength=comm.size).astype(np.int64)
+        self._received_counts = np.empty_like(self._sent_counts)
+        comm.Alltoall(self._sent_counts, self._received_counts)
 
     @property
     def senders(self) -> Ints:
-        """The rank that each arriving row came from."""
-        return np.repeat(np.arange(self._comm.size), self._received)
+        """(arriving rows,): the rank that each came from. This needs no communication."""
+        return np.repeat(np.arange(self._comm.size), self._received_counts)
 
     def send(self, rows: NDArray[Any]) -> NDArray[Any]:
-        return rows if self._comm.size == 1 else self._swap(rows[self._order], self._sent, self._received)
+        """Send this rank's (rows, ...) to their destinations, and return the rows that arrive here."""
+        if self._comm.size == 1:
+            return rows
+        return self._exchange(rows[self._by_destination], self._sent_counts, self._received_counts)
 
     def reply(self, answers: NDArray[Any]) -> NDArray[Any]:
-        """Return one answer per row received, to the place that the row came from."""
+        """Send back one answer for each row that arrived, and return those to this rank's rows, in their order."""
         if self._comm.size == 1:
             return answers
-        arrived = self._swap(np.ascontiguousarray(answers), self._received, self._sent)
-        result = np.empty_like(arrived)
-        result[self._order] = arrived
-        return result
+        arrived = self._exchange(np.ascontiguousarray(answers), self._received_counts, self._sent_counts)
+        in_order = np.empty_like(arrived)
+        in_order[self._by_destination] = arrived
+        return in_order
 
-    def _swap(self, rows: NDArray[Any], sent: Ints, received: Ints) -> NDArray[Any]:
-        result = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
-        width = int(np.prod(rows.shape[1:]))
-        self._comm.Alltoallv([rows.reshape(-1), sent * width], [result.reshape(-1), received * width])
-        return result
+    def _exchange(self, rows: NDArray[Any], outgoing_counts: Ints, incoming_counts: Ints) -> NDArray[Any]:
+        """`rows` are sorted by the rank that gets them. The counts give the rows for each rank, and from each."""
+        row_shape = rows.shape[1:]
+        arrived = np.empty((incoming_counts.sum(), *row_shape), rows.dtype)
+        row_size = math.prod(row_shape)
+        outgoing = [rows.reshape(-1), outgoing_counts * row_size]
+        incoming = [arrived.reshape(-1), incoming_counts * row_size]
+        self._comm.Alltoallv(outgoing, incoming)
+        return arrived
 
 
 def gather_rows(comm: MPI.Comm, rows: NDArray[Any]) -> NDArray[Any]:
-    """Every rank's rows, on every rank. Only for data that stay small."""
-    return rows if comm.size == 1 else np.concatenate(comm.allgather(rows))
+    """The rows of all ranks, in rank order, on every rank. It is only for data that stay small."""
+    if comm.size == 1:
+        return rows
+    return np.concatenate(comm.allgather(rows))
 
 
-def reduced(comm: MPI.Comm, values: Any, operation: MPI.Op = MPI.SUM) -> NDArray[Any]:
-    """The sum (or another reduction) of a small array over the ranks."""
+def reduced(comm: MPI.Comm, values: ArrayLike, operation: MPI.Op = MPI.SUM) -> NDArray[Any]:
+    """The sum, or another reduction, of a number or a small array over the ranks. It is a new array on every rank."""
     result = np.array(values)
     if comm.size > 1:
         comm.Allreduce(MPI.IN_PLACE, result, operation)
     return result
 
 
-def offset(comm: Any, count: int) -> int:
-    """The sum of `count` over the lower ranks."""
-    return int(comm.exscan(count) or 0)
+def offset(comm: MPI.Comm, count: int) -> int:
+    """The sum of `count` over the lower ranks: where this rank's rows start among those of all."""
+    total_before = cast(MPI.Intracomm, comm).exscan(count)
+    return 0 if total_before is None else int(total_before)

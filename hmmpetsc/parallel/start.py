@@ -1,4 +1,4 @@
-"""Starting MPI and PETSc inside someone else's program."""
+"""Starting MPI and PETSc inside someone else's program, as the Python interface must. Importing this starts nothing."""
 
 from typing import TYPE_CHECKING
 
@@ -10,15 +10,16 @@ if TYPE_CHECKING:
 
 
 def started(comm: "Comm | None") -> "Comm":
-    """The communicator to work on. PETSc gets neither the program's arguments nor its signals.
+    """Start MPI and PETSc, and return the communicator to work on: the given one, or else that of all ranks.
 
-    If the program has started PETSc itself, that stands.
+    PETSc gets neither the program's arguments nor its signals. If the program has started PETSc itself, that stands.
     """
     set_transport_environment()
     import petsc4py
     from mpi4py import MPI
 
-    comm = MPI.COMM_WORLD if comm is None else comm
+    if comm is None:
+        comm = MPI.COMM_WORLD
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError("comm: give an mpi4py communicator that this rank is part of")
     # Each rank starts PETSc alone: with sub-communicators, the others come here at another time, or never.

@@ -1,4 +1,4 @@
-"""Wall time by stage, for the summary and for `-log_view`."""
+"""Wall time by stage of a run, for the summary and for PETSc's `-log_view`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,34 +7,42 @@ from time import perf_counter
 from hmmpetsc.parallel.runtime import PETSc
 
 STAGES = ("setup", "pool", "assembly", "solve", "estimator", "adaptation", "output")
+"""`pool` is the time for the cell problems."""
 
 
 class Clock:
-    """Counts each moment once, for the innermost open stage."""
+    """`seconds` holds this rank's time in each of the `STAGES`.
+
+    Stages may be nested. Each moment then counts once, for the innermost open stage.
+    """
 
     def __init__(self) -> None:
         self.seconds = dict.fromkeys(STAGES, 0.0)
-        self._logs = {name: (PETSc.Log.Stage(name), PETSc.Log.Event(f"HMM {name}")) for name in STAGES}
-        self._open: list[str] = []
-        self._since = perf_counter()
+        self._log_stages = {name: PETSc.Log.Stage(name) for name in STAGES}
+        self._log_events = {name: PETSc.Log.Event(f"HMM {name}") for name in STAGES}
+        self._open_stages: list[str] = []
+        self._counted_until = perf_counter()
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        stage, event = self._logs[name]
-        self._book()
-        self._open.append(name)
-        stage.push()
-        event.begin()
+        """Count the time of the block for one of the `STAGES`."""
+        log_stage = self._log_stages[name]
+        log_event = self._log_events[name]
+        self._count_elapsed_time()
+        self._open_stages.append(name)
+        log_stage.push()
+        log_event.begin()
         try:
             yield
         finally:
-            event.end()
-            stage.pop()
-            self._book()
-            self._open.pop()
+            log_event.end()
+            log_stage.pop()
+            self._count_elapsed_time()
+            self._open_stages.pop()
 
-    def _book(self) -> None:
+    def _count_elapsed_time(self) -> None:
         now = perf_counter()
-        if self._open:
-            self.seconds[self._open[-1]] += now - self._since
-        self._since = now
+        if self._open_stages:
+            innermost = self._open_stages[-1]
+            self.seconds[innermost] += now - self._counted_until
+        self._counted_until = now

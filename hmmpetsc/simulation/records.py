@@ -12,12 +12,15 @@ from hmmpetsc.core.tags import Tagged
 
 @dataclass(frozen=True)
 class WellRecord(Tagged):
+    """The state of one well at the end of a step."""
+
     name: str
     pressure: float
     """The bottom-hole pressure, in Pa."""
     wetting_rate: float
     """In m³/s into the rock, so negative for a producer."""
     nonwetting_rate: float
+    """The same for the other phase."""
 
     TAGS = {
         "name": "name",
@@ -29,39 +32,50 @@ class WellRecord(Tagged):
 
 @dataclass(frozen=True)
 class StepRecord:
-    """The end of one step, or time 0. It is the same on every rank."""
+    """What the result tables get at the end of each step, and at time 0. It is the same on every rank."""
 
     history: Mapping[str, float]
     """The columns of `history.csv`, `time` first. Every record of a run has the same ones."""
     wells: tuple[WellRecord, ...]
+    """The rows of `wells.csv`, in the order of the case's wells."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """This rank's rows of the mesh and its vertex fields. In rank order they make the whole, whatever the ranks."""
+    """What a field file gets: this rank's rows of the mesh, and of the fields on its vertices.
+
+    The rows of all ranks, in rank order, make a whole that does not depend on the number of ranks.
+    """
 
     time: float
+    """In s."""
     points: Floats
+    """(owned vertices, d), in m."""
     cells: Ints
-    """Global vertex numbers, positively oriented."""
-    fields: Mapping[str, NDArray[Any]]
+    """(own cells, d + 1): global vertex numbers, in an order that gives each cell a positive volume."""
+    fields: Mapping[str, Floats]
+    """Each is (owned vertices, ...), in SI, under its name in the file."""
 
 
 @dataclass(frozen=True)
 class RestartState:
-    """All that a restart needs. Each array is this rank's rows; in rank order they make the whole."""
+    """What a checkpoint gets: all that a restart needs. `simulation.stored` says what that is."""
 
     scalars: Mapping[str, Any]
     """The same on every rank, and fit for JSON."""
     arrays: Mapping[str, NDArray[Any]]
+    """This rank's rows of each. Those of all ranks, in rank order, make the whole."""
 
 
 class StoredState(Protocol):
     """A `RestartState` on disk, of which each rank reads the rows that it wants."""
 
     @property
-    def scalars(self) -> Mapping[str, Any]: ...
+    def scalars(self) -> Mapping[str, Any]:
+        """`RestartState.scalars`, as they come back from JSON."""
 
-    def length(self, name: str) -> int: ...
+    def length(self, name: str) -> int:
+        """The number of rows of one whole array."""
 
-    def rows(self, name: str, start: int, stop: int) -> NDArray[Any]: ...
+    def rows(self, name: str, start: int, stop: int) -> NDArray[Any]:
+        """The rows of one whole array from `start` up to `stop`."""

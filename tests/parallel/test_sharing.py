@@ -33,7 +33,7 @@ except InputError as error:
     assert "gone.npy" in str(error)
 
 part = comm.Split(comm.rank // 2)
-sharing._write = lambda *arguments: None
+sharing._write_temporary = lambda *arguments: None
 assert np.array_equal(read_permeability(request, None, None, part).tensor.entries[0][0].values, expected)
 assert not maps()
 """
