@@ -47,7 +47,7 @@ class PrivateOptions:
     """
 
     def __init__(self) -> None:
-        self._private: dict[str, str] = {}
+        self._private: dict[str, str | None] = {}
         self._set_outside: set[str] = set()
 
     def __enter__(self) -> None:
@@ -78,8 +78,8 @@ def _remove(names: Iterable[str]) -> None:
         del database[name]
 
 
-def _put_back(options: Mapping[str, str]) -> None:
-    """Set options that `getAll` gave. It gives the empty string for a flag without a value, which is set by None."""
+def _put_back(options: Mapping[str, str | None]) -> None:
+    """Set options that `getAll` gave. One whose value is None or empty is set as a flag without a value."""
     database = PETSc.Options()
     for name, value in options.items():
         database[name] = value or None

@@ -18,10 +18,11 @@ def test_private_options_exist_only_within_their_own_blocks():
     first = PrivateOptions()
     with first:
         DefaultOptions({"trial_a": 1, "trial_flag": None})
+        own = trial_options()
     with PrivateOptions():
         assert trial_options() == {}
     with first:
-        assert trial_options() == {"trial_a": "1", "trial_flag": ""}
+        assert trial_options() == own and own.keys() == {"trial_a", "trial_flag"}
     assert trial_options() == {}
 
 
