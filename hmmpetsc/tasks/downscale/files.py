@@ -1,6 +1,5 @@
-"""The folder `fine/`: an HDF5 file for each reconstructed time, and their index for ParaView."""
+"""The folder `fine/` of a run's results: an HDF5 file for each downscaled time, and their index for ParaView."""
 
-from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 
@@ -18,48 +17,81 @@ from hmmpetsc.results.xdmf import collection, data_item
 
 INDEX = "fine.xdmf"
 FORMAT_VERSION = 1
-_KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
-_AXES = ("edges_x", "edges_y", "edges_z")
-_ARRAYS = [field.name for field in fields(FineFlow) if field.name not in ("time", "edges")]
+
+_EDGE_NAMES = ("edges_x", "edges_y", "edges_z")
+_FIELD_NAMES = [field.name for field in fields(FineFlow) if field.name not in ("time", "edges")]
+_GRID_AXES = 3
+"""A file's grid has three axes also for a 2D model, because VTK reads no cell data on a flat one."""
+_ATTRIBUTE_TYPES = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
+"""XDMF's word for a field, by the shape of its value in one voxel."""
 
 
 def clear(folder: Path) -> None:
-    (folder / layout.FINE).mkdir(exist_ok=True)
-    remove([folder / layout.FINE / INDEX, *layout.numbered(folder / layout.FINE)])
+    """Make `fine/` within a results folder, or remove from it what an earlier downscaling wrote."""
+    fine_folder = folder / layout.FINE
+    fine_folder.mkdir(exist_ok=True)
+    remove([fine_folder / INDEX, *layout.numbered(fine_folder)])
 
 
 def write_flow(folder: Path, name: str, flow: FineFlow) -> None:
-    """Call on one rank. `name` is that of the field file."""
+    """Write the flow of one time under `name`, which is that of its coarse field file. Call it on one rank."""
+    dim = len(flow.edges)
+    arrays = dict(zip(_EDGE_NAMES, _edges_in_3d(flow.edges), strict=True))
+    for field_name in _FIELD_NAMES:
+        arrays[field_name] = _in_paraview_layout(getattr(flow, field_name), dim)
+    attributes = {"format_version": FORMAT_VERSION, "time": flow.time, "dimension": dim}
+
     path = folder / layout.FINE / name
-    # VTK reads no cell data on a flat grid, so a 2D one is a voxel thick.
-    arrays = dict(zip(_AXES, (*flow.edges, np.array([0.0, np.diff(flow.edges[0]).mean()])), strict=False))
-    arrays |= {name: _as_paraview_takes(getattr(flow, name), len(flow.edges)) for name in _ARRAYS}
-    attributes = {"format_version": FORMAT_VERSION, "time": flow.time, "dimension": len(flow.edges)}
-    write_arrays(MPI.COMM_SELF, partial(path), attributes, arrays)
-    partial(path).replace(path)
+    unfinished = partial(path)
+    write_arrays(MPI.COMM_SELF, unfinished, attributes, arrays)
+    unfinished.replace(path)
 
 
 def write_index(folder: Path) -> None:
-    grids = ("\n".join(_grid(path)) for path in layout.numbered(folder / layout.FINE))
-    write_text(folder / layout.FINE / INDEX, collection(grids))
+    """Write the index of all files in `fine/`. Call it on one rank."""
+    fine_folder = folder / layout.FINE
+    grids = (_xdmf_grid(path) for path in layout.numbered(fine_folder))
+    write_text(fine_folder / INDEX, collection(grids))
 
 
-def _as_paraview_takes(values: Floats, dim: int) -> Floats:
-    """Indexed [z, y, x], with three components to a vector and nine to a tensor."""
+def _edges_in_3d(edges: tuple[Floats, ...]) -> tuple[Floats, ...]:
+    """A 2D grid is made one voxel thick, and as thick as its voxels are long."""
+    if len(edges) == _GRID_AXES:
+        return edges
+    thickness = np.diff(edges[0]).mean()
+    return (*edges, np.array([0.0, thickness]))
+
+
+def _in_paraview_layout(values: Floats, dim: int) -> Floats:
+    """A field of `FineFlow`, indexed [z, y, x], with three components to a vector and nine to a tensor."""
+    component_axes = values.ndim - dim
     if dim == 2:
-        values = np.pad(values, [(0, 0)] * 2 + [(0, 1)] * (values.ndim - 2))[:, :, None]
-    return (values.reshape(*values.shape[:3], 9) if values.ndim == 5 else values).swapaxes(0, 2)
+        zeros_for_z = [(0, 0)] * dim + [(0, 1)] * component_axes
+        values = np.expand_dims(np.pad(values, zeros_for_z), axis=2)
+    is_tensor = component_axes == 2
+    if is_tensor:
+        values = values.reshape(*values.shape[:_GRID_AXES], -1)
+    return values.swapaxes(0, 2)
 
 
-def _grid(path: Path) -> Iterator[str]:
+def _xdmf_grid(path: Path) -> str:
+    """What the index says of one file."""
     with h5py.File(path, "r") as file:
-        time, forms = float(file.attrs["time"]), {name: (file[name].shape, file[name].dtype) for name in file}
-    yield '<Grid Name="fine" GridType="Uniform">'
-    yield f'  <Time Value="{time!r}"/>'
-    counts = " ".join(str(forms[axis][0][0]) for axis in reversed(_AXES))
-    yield f'  <Topology TopologyType="3DRectMesh" Dimensions="{counts}"/>'
-    yield f'  <Geometry GeometryType="VXVYVZ">{"".join(data_item(path.name, forms, axis) for axis in _AXES)}</Geometry>'
-    for name in _ARRAYS:
-        opening = f'<Attribute Name="{name}" AttributeType="{_KINDS[forms[name][0][3:]]}" Center="Cell">'
-        yield f"  {opening}{data_item(path.name, forms, name)}</Attribute>"
-    yield "</Grid>\n"
+        time = float(file.attrs["time"])
+        shapes = {name: file[name].shape for name in file}
+        forms = {name: (shapes[name], file[name].dtype) for name in file}
+
+    node_counts = " ".join(str(shapes[name][0]) for name in reversed(_EDGE_NAMES))
+    edge_items = "".join(data_item(path.name, forms, name) for name in _EDGE_NAMES)
+    lines = [
+        '<Grid Name="fine" GridType="Uniform">',
+        f'  <Time Value="{time!r}"/>',
+        f'  <Topology TopologyType="3DRectMesh" Dimensions="{node_counts}"/>',
+        f'  <Geometry GeometryType="VXVYVZ">{edge_items}</Geometry>',
+    ]
+    for name in _FIELD_NAMES:
+        attribute_type = _ATTRIBUTE_TYPES[shapes[name][_GRID_AXES:]]
+        opening = f'<Attribute Name="{name}" AttributeType="{attribute_type}" Center="Cell">'
+        lines.append(f"  {opening}{data_item(path.name, forms, name)}</Attribute>")
+    lines.append("</Grid>\n")
+    return "\n".join(lines)

@@ -1,8 +1,16 @@
-"""Pressure and velocity on a fine grid, from the coarse fields of one output time after another."""
+"""The pressure and the velocity on a fine grid, from the coarse fields of one output time after another.
+
+At the middle of each voxel, with the coarse pressure p_H, global pressure P and total velocity U interpolated there,
+
+    u = M U,        p = p_H + w · (∇P − ρ g).
+
+The matrix M and the corrector w are the voxel's response, which the module `response` computes. ρ is the density of
+the flowing mixture.
+"""
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Flags, Floats
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.lattice import middles
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.lattice import interpolation
@@ -14,78 +22,126 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame
-from hmmpetsc.tasks.downscale.response import plain_response, response
+from hmmpetsc.tasks.downscale.response import CORRECTOR_ROW, VELOCITY_ROWS, responses, uniform_response
 
 FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
-"""What a frame must hold."""
-_BATCH = 300_000
+"""The coarse fields that a frame must hold."""
+
+_VOXELS_PER_BATCH = 300_000
+"""The responses of so many are computed at a time, which bounds the memory."""
+_LEVEL_ROUNDING = 0.4
+"""Added to a cell's level before it is rounded down. Bisection gives levels in steps of 1 / d, which this never takes
+to a whole number, so that rounding errors decide nothing."""
+_RESOLVING_SPACING = 0.6
+"""A mesh resolves a grid if its spacing is below this fraction of the smallest voxel: one half, with a margin."""
 
 
 class Reconstruction:
-    """Keeps each voxel's response for as long as the mesh round it stays as fine. The ranks share the cell problems."""
+    """Downscales the output times of one run onto one grid.
+
+    A voxel's response costs cell problems, which the ranks divide among them. It depends on the rock and on how fine
+    the mesh is there, so it is kept from one time to the next unless the mesh has changed its level.
+    """
 
     def __init__(self, problem: Problem, edges: tuple[Floats, ...], comm: MPI.Comm) -> None:
-        self._problem, self._edges, self._comm = problem, edges, comm
-        self._axes = [middles(axis) for axis in edges]
+        """`edges` holds the borders of the voxels along each axis, in m."""
+        self._problem = problem
+        self._edges = edges
+        self._comm = comm
+        self._axes = [middles(borders) for borders in edges]
+        self._voxel_size = np.array([np.diff(borders).mean() for borders in edges])
         self._rock = LatticeRock(problem, self._axes)
-        count, dim = self._rock.points.shape
-        self._levels, self._response = np.full(count, np.nan), np.zeros((count, dim + 1, dim))
+        voxel_count, dim = self._rock.points.shape
+        self._responses = np.zeros((voxel_count, dim + 1, dim))
+        self._levels = np.full(voxel_count, np.nan)
+        """The level of the mesh for which each response was computed. NaN where there is none yet."""
 
     def of(self, frame: Frame) -> FineFlow:
-        """Collective."""
+        """Collective. The fine flow at the time of a frame, which holds the `FIELDS`. Every rank gets all of it."""
         onto_grid = interpolation(frame.points, frame.cells, self._axes)
         inside = onto_grid.inside
         if not inside.any():
             raise InputError("region: the middle of no voxel lies in the mesh. Choose another region, or more cells")
-        saturation, pressure, velocity = (onto_grid(frame[name]) for name in FIELDS[:3])
+        saturation = onto_grid(frame["saturation"])
+        coarse_pressure = onto_grid(frame["pressure"])
+        coarse_velocity = onto_grid(frame["velocity"])
+
+        # For each voxel in the mesh: d edges of the cell that holds it, which lead from one corner to the next.
         corners = onto_grid.vertices[inside]
-        sides, rises = (np.diff(values[corners], axis=1) for values in (frame.points, frame["global_pressure"]))
-        levels = np.zeros(len(inside))
-        levels[inside] = self._mesh_levels(sides)
-        self._update(levels, inside & (levels != self._levels))
-        force = -np.outer(self._rock.density(saturation), self._problem.fluids.gravity)
-        force[inside] += np.linalg.solve(sides, rises[..., None])[..., 0]
-        fine = (
-            pressure + np.einsum("ni,ni->n", self._response[:, -1], force),
-            np.einsum("nai,ni->na", self._response[:, :-1], velocity),
-            self._rock.permeability(inside),
+        cell_edges = np.diff(frame.points[corners], axis=1)
+        self._update_responses(inside, cell_edges)
+
+        pressure_rises = np.diff(frame["global_pressure"][corners], axis=1)
+        potential_gradient = -np.outer(self._rock.density(saturation), self._problem.fluids.gravity)
+        potential_gradient[inside] += np.linalg.solve(cell_edges, pressure_rises[..., None])[..., 0]
+        pressure_detail = np.einsum("ni,ni->n", self._responses[:, CORRECTOR_ROW], potential_gradient)
+        velocity = np.einsum("nai,ni->na", self._responses[:, VELOCITY_ROWS], coarse_velocity)
+        return FineFlow(
+            time=frame.time,
+            edges=self._edges,
+            pressure=self._on_grid(coarse_pressure + pressure_detail),
+            velocity=self._on_grid(velocity),
+            permeability=self._on_grid(self._rock.permeability(inside)),
+            saturation=self._on_grid(saturation),
+            coarse_pressure=self._on_grid(coarse_pressure),
+            coarse_velocity=self._on_grid(coarse_velocity),
         )
-        shape = [len(axis) for axis in self._axes]
-        arrays = (each.reshape(*shape, *each.shape[1:]) for each in (*fine, saturation, pressure, velocity))
-        return FineFlow(frame.time, self._edges, *arrays)
 
-    def _mesh_levels(self, sides: Floats) -> Floats:
-        """How often the base mesh's typical spacing is halved in these cells."""
-        volumes = np.abs(np.linalg.det(sides / self._problem.mesh.spacing))
-        return np.floor(0.4 - np.log2(volumes) / sides.shape[1])
+    def _on_grid(self, values: Floats) -> Floats:
+        """From (voxels, ...) to an array that is indexed [x, y] or [x, y, z] first."""
+        grid_shape = [len(axis) for axis in self._axes]
+        return values.reshape(*grid_shape, *values.shape[1:])
 
-    def _update(self, levels: Floats, stale: Flags) -> None:
-        comm, voxel = self._comm, np.array([np.diff(axis).mean() for axis in self._edges])
-        self._response[stale] = 0.0
-        with collective_errors(comm):
-            for tensor, rows in self._rock.permeabilities(stale):
-                for level in np.unique(levels[rows]):
-                    own = np.array_split(rows[levels[rows] == level], comm.size)[comm.rank]
-                    spacing = self._spacing(tensor, level)
-                    for batch in (own[start : start + _BATCH] for start in range(0, len(own), _BATCH)):
-                        self._response[batch] = (
-                            plain_response(tensor.dim)
-                            if spacing is None
-                            else response(self._problem, tensor, self._rock.points[batch], spacing, voxel)
-                        )
-        self._response[stale] = reduced(comm, self._response[stale])
-        self._levels[stale] = levels[stale]
+    def _update_responses(self, inside: Flags, cell_edges: Floats) -> None:
+        """Collective. Compute the responses that are missing, or that belong to another level of the mesh."""
+        levels = np.zeros(len(inside))
+        levels[inside] = _mesh_levels(cell_edges, self._problem.mesh.spacing)
+        is_stale = inside & (levels != self._levels)
 
-    def _spacing(self, tensor: Tensor, level: float) -> Floats | None:
-        """The scale below which the run saw nothing of the rock, or None if it saw all."""
-        mesh, settings = self._problem.mesh, self._problem.multiscale
-        spacing = mesh.spacing / 2**level
-        if tensor.is_constant:
+        # Each rank fills its own part and leaves zeros in the rest, so that a sum brings them together.
+        self._responses[is_stale] = 0.0
+        with collective_errors(self._comm):
+            for permeability, voxels in self._rock.permeabilities(is_stale):
+                for level in np.unique(levels[voxels]):
+                    self._fill_own_part(permeability, level, voxels[levels[voxels] == level])
+        self._responses[is_stale] = reduced(self._comm, self._responses[is_stale])
+        self._levels[is_stale] = levels[is_stale]
+
+    def _fill_own_part(self, permeability: Tensor, level: float, voxels: Ints) -> None:
+        """Compute this rank's part of the responses of some voxels that have one field of rock and one level."""
+        own_voxels = np.array_split(voxels, self._comm.size)[self._comm.rank]
+        spacing = _unresolved_scale(self._problem, permeability, level)
+        if spacing is None:
+            self._responses[own_voxels] = uniform_response(permeability.dim)
+            return
+        for start in range(0, len(own_voxels), _VOXELS_PER_BATCH):
+            batch = own_voxels[start : start + _VOXELS_PER_BATCH]
+            points = self._rock.points[batch]
+            self._responses[batch] = responses(self._problem, permeability, points, spacing, self._voxel_size)
+
+
+def _mesh_levels(cell_edges: Floats, base_spacing: Floats) -> Floats:
+    """(n,): how often the base mesh's typical spacing is halved in some cells, each given by (d, d) edges."""
+    dim = len(base_spacing)
+    relative_volumes = np.abs(np.linalg.det(cell_edges / base_spacing))
+    halvings = -np.log2(relative_volumes) / dim
+    return np.floor(halvings + _LEVEL_ROUNDING)
+
+
+def _unresolved_scale(problem: Problem, permeability: Tensor, level: float) -> Floats | None:
+    """(d,), in m: the lengths below which the run saw nothing of this rock. None if it has no detail to add."""
+    mesh = problem.mesh
+    multiscale = problem.multiscale
+    spacing = mesh.spacing / 2**level
+    if permeability.is_constant:
+        return None
+    if permeability.period:
+        # Without the multiscale method, the run has taken the formula as it is.
+        return spacing if multiscale.enabled else None
+    if multiscale.enabled and multiscale.window:
+        spacing = np.maximum(spacing, multiscale.window)
+    if permeability.edges:
+        smallest_voxel = np.array([np.diff(borders).min() for borders in permeability.edges])
+        if (spacing < _RESOLVING_SPACING * smallest_voxel).all():
             return None
-        if tensor.period:
-            return spacing if settings.enabled else None
-        if settings.enabled and settings.window:
-            spacing = np.maximum(spacing, settings.window)
-        if tensor.edges and (spacing < [0.6 * np.diff(axis).min() for axis in tensor.edges]).all():
-            return None
-        return np.minimum(spacing, mesh.upper - mesh.lower)
+    return np.minimum(spacing, mesh.upper - mesh.lower)

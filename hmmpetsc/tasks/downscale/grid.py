@@ -1,4 +1,4 @@
-"""The grid to reconstruct on: the rock's own, or one that the user chooses."""
+"""The grid of voxels to downscale onto: the rock's own, or an even one that the user chooses."""
 
 import math
 from collections.abc import Sequence
@@ -8,70 +8,116 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
+from hmmpetsc.model.fields import Tensor
 from hmmpetsc.model.problem import Problem
 
-MOST_VOXELS = 10_000_000
 Region = Sequence[Sequence[float]]
-"""The low and the high corner of a box, in metres."""
+"""The low and the high corner of a box, in m."""
+
+MOST_VOXELS = 10_000_000
+"""Every rank holds the whole grid, with a few hundred bytes for each voxel."""
+_LEAST_VOXELS_PER_PERIOD = 3.999
+"""Four, less a margin for rounding."""
+_SAME_BORDER = 1e-6
+"""Two voxel borders are one if they are closer than this fraction of the largest voxel."""
 
 
 def fine_edges(problem: Problem, region: Region | None, cells: Sequence[int] | None) -> tuple[Floats, ...]:
-    """The voxel borders along each axis."""
+    """The borders of the voxels along each axis, in m.
+
+    region   the box to cover. It is cut to the mesh's bounding box, and None stands for all of that
+    cells    the number of equal voxels along each axis. None takes the rock's own voxels that the box touches
+    """
     lower, upper = _box(problem, region)
     if cells is None:
-        edges = _own_edges(problem, lower, upper)
-        _refuse_beyond_limit([len(axis) - 1 for axis in edges])
-        return edges
-    if len(cells) != len(lower) or not all(isinstance(count, Integral) and count >= 1 for count in cells):
-        raise InputError(f"cells: the model is {len(lower)}D, so give {len(lower)} whole numbers of at least 1")
-    _refuse_beyond_limit(cells)
-    return tuple(np.linspace(low, high, count + 1) for low, high, count in zip(lower, upper, cells, strict=True))
+        return _rock_edges(problem, lower, upper)
+    return _even_edges(lower, upper, cells)
 
 
 def aliasing(problem: Problem, edges: Sequence[Floats]) -> list[str]:
-    """A warning if the voxels are too large to show a two-scale formula's period."""
-    voxel = np.array([np.diff(axis).max() for axis in edges])
-    periods = [rock.permeability.period for rock in problem.rocks if rock.permeability and rock.permeability.period]
-    least = min((float((period / voxel).min()) for period in periods), default=math.inf)
-    if least > 3.999:
+    """A list of one warning if the voxels are too large to show the period of a two-scale formula, else of none."""
+    largest_voxel = np.array([np.diff(borders).max() for borders in edges])
+    periods = [tensor.period for tensor in _permeabilities(problem) if tensor.period]
+    voxels_per_period = min(((period / largest_voxel).min() for period in periods), default=math.inf)
+    if voxels_per_period > _LEAST_VOXELS_PER_PERIOD:
         return []
-    return [f"a period of the rock spans only {least:.2g} voxels, which shows false patterns. Choose a smaller region"]
+    return [
+        f"a period of the rock spans only {voxels_per_period:.2g} voxels, which shows false patterns. "
+        "Choose a smaller region"
+    ]
+
+
+def _permeabilities(problem: Problem) -> list[Tensor]:
+    return [rock.permeability for rock in problem.rocks if rock.permeability is not None]
 
 
 def _box(problem: Problem, region: Region | None) -> tuple[Floats, Floats]:
+    """The low and the high corner of the part of the region within the mesh's bounding box."""
     mesh = problem.mesh
     if region is None:
         return mesh.lower, mesh.upper
     if len(region) != 2 or any(np.shape(corner) != (mesh.dim,) for corner in region):
         raise InputError(f"region: give the low and the high corner, each with {mesh.dim} coordinates")
-    lower, upper = np.maximum(region[0], mesh.lower), np.minimum(region[1], mesh.upper)
+    lower = np.maximum(region[0], mesh.lower)
+    upper = np.minimum(region[1], mesh.upper)
     if not (lower < upper).all():
-        extent = " to ".join(f"({', '.join(f'{x:.8g}' for x in corner)})" for corner in (mesh.lower, mesh.upper))
+        extent = f"{_point_text(mesh.lower)} to {_point_text(mesh.upper)}"
         raise InputError(f"region: it holds nothing of the mesh, which spans {extent} m. Give the low corner first")
     return lower, upper
 
 
-def _own_edges(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, ...]:
-    """The voxels of the rock's grids that the box touches."""
-    tensors = [rock.permeability for rock in problem.rocks if rock.permeability]
-    grids = [grid for tensor in tensors if (grid := tensor.edges)]
+def _point_text(point: Floats) -> str:
+    coordinates = ", ".join(f"{coordinate:.8g}" for coordinate in point)
+    return f"({coordinates})"
+
+
+def _even_edges(lower: Floats, upper: Floats, counts: Sequence[int]) -> tuple[Floats, ...]:
+    dim = len(lower)
+    if len(counts) != dim or not all(isinstance(count, Integral) and count >= 1 for count in counts):
+        raise InputError(f"cells: the model is {dim}D, so give {dim} whole numbers of at least 1")
+    _refuse_too_many_voxels(counts)
+    return tuple(np.linspace(lower[axis], upper[axis], counts[axis] + 1) for axis in range(dim))
+
+
+def _rock_edges(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, ...]:
+    """The rock's own voxels that the box touches. Where regions have different grids, every border of each counts."""
+    tensors = _permeabilities(problem)
+    grids = [tensor.edges for tensor in tensors if tensor.edges]
     if not grids:
-        raise InputError(
-            "cells: this rock has no grid of its own. Give the number of voxels along each axis"
-            + (", and a region of a few periods" if any(tensor.period for tensor in tensors) else "")
-        )
-    result = []
-    for axis, (start, end) in enumerate(zip(problem.mesh.lower, problem.mesh.upper, strict=True)):
-        edges = np.unique(np.concatenate([[start, end], *(grid[axis] for grid in grids)]).clip(start, end))
-        rounding = 1e-6 * np.diff(edges).max()
-        edges = edges[np.diff(edges, prepend=-np.inf) > rounding]
-        first = min(int(np.searchsorted(edges, lower[axis] + rounding)) - 1, len(edges) - 2)
-        result.append(edges[first : max(int(np.searchsorted(edges, upper[axis] - rounding)), first + 1) + 1])
-    return tuple(result)
+        remedy = "Give the number of voxels along each axis"
+        if any(tensor.period for tensor in tensors):
+            remedy += ", and a region of a few periods"
+        raise InputError(f"cells: this rock has no grid of its own. {remedy}")
+
+    mesh = problem.mesh
+    edges = []
+    for axis in range(mesh.dim):
+        mesh_ends = [mesh.lower[axis], mesh.upper[axis]]
+        all_borders = np.concatenate([mesh_ends, *(grid[axis] for grid in grids)])
+        within_mesh = np.unique(all_borders.clip(*mesh_ends))
+        edges.append(_covering_borders(within_mesh, lower[axis], upper[axis]))
+    _refuse_too_many_voxels([len(borders) - 1 for borders in edges])
+    return tuple(edges)
 
 
-def _refuse_beyond_limit(counts: Sequence[int]) -> None:
-    if (total := math.prod(map(int, counts))) > MOST_VOXELS:
+def _covering_borders(borders: Floats, low: float, high: float) -> Floats:
+    """Of some rising borders, those of the voxels that overlap the span from `low` to `high`: one voxel at least."""
+    rounding = _SAME_BORDER * np.diff(borders).max()
+    is_distinct = np.diff(borders, prepend=-np.inf) > rounding
+    borders = borders[is_distinct]
+
+    last_voxel = len(borders) - 2
+    border_below = int(np.searchsorted(borders, low + rounding)) - 1
+    border_above = int(np.searchsorted(borders, high - rounding))
+    first = min(border_below, last_voxel)
+    last = max(border_above, first + 1)
+    return borders[first : last + 1]
+
+
+def _refuse_too_many_voxels(counts: Sequence[int]) -> None:
+    # Python's own integers cannot overflow.
+    total = math.prod(int(count) for count in counts)
+    if total > MOST_VOXELS:
         raise InputError(
             f"the fine grid would have {total:,} voxels, and the limit is {MOST_VOXELS:,}. "
             "Choose a smaller region, or fewer cells"

@@ -1,17 +1,22 @@
-"""How the fine flow at a point answers the coarse velocity U and pressure P there.
+"""The response of a point: how the fine flow there answers the coarse velocity U and the coarse pressure gradient.
 
-Windows lie on a lattice with the mesh's spacing, and its hat functions φ_a blend them:
+A cell problem in a window of the rock gives the correctors w, one for each axis, and the matrix F = K (I + ∇w), which
+takes a mean gradient to the local flux. The windows lie round the nodes a of a lattice with the mesh's spacing, and
+the lattice's hat functions φ_a blend them:
 
-    u = Σ_a φ_a F_a F̄_a⁻¹ U,        p = P + Σ_a φ_a (w_a − w̄_a) · (∇P − ρ g),        F = K (I + ∇w).
+    u = Σ_a φ_a F_a F̄_a⁻¹ U,        p = p_H + Σ_a φ_a (w_a − w̄_a) · (∇P − ρ g).
 
 A bar is the mean under φ_a, which is how the scheme averages U round a vertex. So the fine flow carries what the coarse
 one does, whatever the window's sides did to the correctors. For a two-scale formula the mean is over one period, F̄ is
-K⁰, and this is the paper's u = −λ K (I + ∇w) ∇P. The pressure is not driven by U: where F̄ is nearly singular, that
+K⁰, and this is the classical u = −λ K (I + ∇w) ∇P. The pressure is not driven by U: where F̄ is nearly singular, that
 would magnify U's error.
+
+A response is a (d + 1, d) array: the matrix Σ φ F F̄⁻¹, and below it the vector Σ φ (w − w̄), in m.
 """
 
 from functools import reduce
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,86 +28,172 @@ from hmmpetsc.model.fields import Tensor
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.settings import MultiscaleSettings
 
-OVERSAMPLING = {2: 2.0, 3: 1.5}
-"""A window's side over that of its hat function."""
-_MOST_SIDE = {2: 128, 3: 24}
+VELOCITY_ROWS = slice(None, -1)
+CORRECTOR_ROW = -1
+
+_OVERSAMPLING = {2: 2.0, 3: 1.5}
+"""By dimension: a window's side over that of its hat function, which so keeps clear of the window's faces."""
+_MOST_RESOLUTION = {2: 128, 3: 24}
+"""By dimension: the most voxels along a side of a window that the downscaling asks for in the rock of a formula."""
+_LEAST_RESOLUTION = 8
 _CLOSED = 1e-12
-"""A direction in which a window conducts less than this share of its best one is closed."""
+"""A direction in which a window conducts less than this fraction of its best one is closed."""
+_WHOLE_SPACINGS = 1e-6
+"""A length that exceeds a whole number of spacings by less than this fraction of one gets no further node."""
 
 
-def plain_response(dim: int) -> Floats:
-    """That of uniform rock."""
+class _Blend(NamedTuple):
+    """Which windows make up the response of which points. A pair is one of each, and pairs are sorted by window."""
+
+    centres: Floats
+    """(windows, d), in m: the nodes of the lattice that the points need."""
+    start: Ints
+    """(windows + 1,): the pairs of window a are numbered from start[a] up to start[a + 1]."""
+    point: Ints
+    """(pairs,)."""
+    weight: Floats
+    """(pairs,): φ_a at the point."""
+
+
+def uniform_response(dim: int) -> Floats:
+    """The response of uniform rock, in which the fine flow is the coarse one."""
     return np.eye(dim + 1, dim)
 
 
-def response(problem: Problem, tensor: Tensor, points: Floats, spacing: Floats, voxel: Floats) -> Floats:
-    """Of shape (points, d + 1, d): the matrix that takes U to u, then the corrector. `voxel` is the grid's spacing."""
-    mesh, dim = problem.mesh, tensor.dim
-    centres, window, point, weight = _hats(points, mesh.lower, mesh.upper, spacing)
-    starts = np.searchsorted(window, np.arange(len(centres) + 1))
-    sizes = np.broadcast_to(2 * OVERSAMPLING[dim] * spacing, centres.shape)
-    settings = _settings(problem, tensor, sizes[0], voxel)
-    places = points % tensor.period if tensor.period else points
+def responses(problem: Problem, permeability: Tensor, points: Floats, spacing: Floats, voxel_size: Floats) -> Floats:
+    """(points, d + 1, d): the responses of some points in one field of rock. It solves cell problems on this rank.
+
+    points       (points, d)   in m
+    spacing      (d,)          of the lattice of windows, in m
+    voxel_size   (d,)          of the grid that the points belong to, in m. It sets how finely a formula is sampled
+    """
+    mesh = problem.mesh
+    dim = permeability.dim
+    blend = _blend(points, mesh.lower, mesh.upper, spacing)
+    hat_size = 2 * spacing
+    window_size = _OVERSAMPLING[dim] * hat_size
+    sizes = np.broadcast_to(window_size, blend.centres.shape)
+    settings = _cell_settings(problem, permeability, window_size, voxel_size)
+    limit = most_voxels(is_diagonal=False)
+    # The window of a two-scale formula is one period, and counts from that period's start.
+    places = points % permeability.period if permeability.period else points
+    hat_spacing = None if permeability.period else spacing
+
     result = np.zeros((len(points), dim + 1, dim))
-    for batch in correctors(tensor, settings, mesh.lower, mesh.upper, centres, sizes, limit=most_voxels(False)):
-        counts = np.diff(starts)[batch.rows]
-        row = np.repeat(np.arange(len(counts)), counts)
-        pairs = np.arange(len(row)) + (starts[batch.rows] - counts.cumsum() + counts)[row]
-        index = (_voxels(edges, row, places[point[pairs], axis]) for axis, edges in enumerate(batch.edges))
-        local = _per_voxel(batch, centres[batch.rows], None if tensor.period else spacing)
-        np.add.at(result, point[pairs], weight[pairs, None, None] * local[row, *index])
+    for batch in correctors(permeability, settings, mesh.lower, mesh.upper, blend.centres, sizes, limit=limit):
+        pairs, window = _pairs_of_windows(blend, batch.rows)
+        point = blend.point[pairs]
+        voxel = [_holding_voxels(batch.edges[axis], window, places[point, axis]) for axis in range(dim)]
+        by_voxel = _voxel_responses(batch, _mean_weights(batch, blend.centres[batch.rows], hat_spacing))
+        np.add.at(result, point, blend.weight[pairs, None, None] * by_voxel[window, *voxel])
     return result
 
 
-def _hats(points: Floats, lower: Floats, upper: Floats, spacing: Floats) -> tuple[Floats, Ints, Ints, Floats]:
-    """The lattice nodes that the points need, and for each pair of a node and a point, by node: both, and φ."""
-    counts = np.ceil((upper - lower) / spacing - 1e-6).astype(np.int64)
+def _blend(points: Floats, lower: Floats, upper: Floats, spacing: Floats) -> _Blend:
+    """Pair each point with the 2^d nodes round it, in a lattice that starts at `lower` and covers the box."""
+    dim = len(spacing)
+    interval_counts = np.ceil((upper - lower) / spacing - _WHOLE_SPACINGS).astype(np.int64)
+    lattice_shape = tuple(interval_counts + 1)
     position = (points - lower) / spacing
-    first = np.clip(np.floor(position).astype(np.int64), 0, counts - 1)
-    corners = np.array(list(product((0, 1), repeat=len(counts))))
-    nodes = first[:, None] + corners
-    weights = (1 - np.abs(position[:, None] - nodes)).clip(0).prod(axis=2).ravel()
-    names = np.ravel_multi_index(tuple(nodes.reshape(-1, len(counts)).T), tuple(counts + 1))
-    order = np.argsort(names, kind="stable")
-    used, window = np.unique(names[order], return_inverse=True)
-    centres = lower + spacing * np.column_stack(np.unravel_index(used, tuple(counts + 1)))
-    return np.minimum(centres, upper), window, order // len(corners), weights[order]
+    lowest_node = np.clip(np.floor(position).astype(np.int64), 0, interval_counts - 1)
+    steps = np.array(list(product((0, 1), repeat=dim)))
+    nodes = lowest_node[:, None] + steps
+    weights = np.maximum(1 - np.abs(position[:, None] - nodes), 0).prod(axis=2)
+
+    node_numbers = np.ravel_multi_index(tuple(nodes.reshape(-1, dim).T), lattice_shape)
+    by_node = np.argsort(node_numbers, kind="stable")
+    used_nodes, pair_counts = np.unique(node_numbers, return_counts=True)
+    centres = lower + spacing * np.column_stack(np.unravel_index(used_nodes, lattice_shape))
+    return _Blend(
+        centres=np.minimum(centres, upper),
+        start=np.concatenate([[0], pair_counts.cumsum()]),
+        point=by_node // len(steps),
+        weight=weights.ravel()[by_node],
+    )
 
 
-def _settings(problem: Problem, tensor: Tensor, size: Floats, voxel: Floats) -> MultiscaleSettings:
-    """Periodic conditions, since the others are blind to walls or stopped by dead voxels."""
-    most = _MOST_SIDE[tensor.dim]
-    if tensor.period:
-        count = int(np.clip(np.rint((tensor.period / voxel).max()), 1, most))
-        wanted = min(problem.multiscale.resolution or TWO_SCALE_RESOLUTION[tensor.dim], most)
-        # An odd multiple puts a voxel of the cell at the middle of each voxel of the grid.
-        return MultiscaleSettings(resolution=count * (wanted // count | 1))
-    if tensor.edges:
+def _pairs_of_windows(blend: _Blend, windows: Ints) -> tuple[Ints, Ints]:
+    """The numbers of all pairs of some windows, and for each pair the place of its window among those."""
+    counts = np.diff(blend.start)[windows]
+    place = np.repeat(np.arange(len(windows)), counts)
+    pairs_before = counts.cumsum() - counts
+    within_window = np.arange(len(place)) - pairs_before[place]
+    return blend.start[windows][place] + within_window, place
+
+
+def _cell_settings(
+    problem: Problem, permeability: Tensor, window_size: Floats, voxel_size: Floats
+) -> MultiscaleSettings:
+    """The settings of the cell problems.
+
+    Whatever the run took, their conditions are periodic: the others are blind to walls, or stopped by dead voxels.
+    """
+    most = _MOST_RESOLUTION[permeability.dim]
+    if permeability.period:
+        voxels_per_period = _voxels_across(np.array(permeability.period), voxel_size, 1, most)
+        run_resolution = problem.multiscale.resolution or TWO_SCALE_RESOLUTION[permeability.dim]
+        multiple = min(run_resolution, most) // voxels_per_period
+        # An odd multiple puts a voxel of the cell problem at the middle of each voxel of the grid.
+        if multiple % 2 == 0:
+            multiple += 1
+        return MultiscaleSettings(resolution=multiple * voxels_per_period)
+    if permeability.edges:
+        # Gridded rock is solved on its own voxels.
         return MultiscaleSettings()
-    return MultiscaleSettings(resolution=int(np.clip(np.rint((size / voxel).max()), 8, most)))
+    return MultiscaleSettings(resolution=_voxels_across(window_size, voxel_size, _LEAST_RESOLUTION, most))
 
 
-def _per_voxel(batch: Correctors, centres: Floats, spacing: Floats | None) -> Floats:
-    """The response in each voxel of some windows: (windows, *voxels, d + 1, d). Without `spacing`, φ is 1."""
-    dim, corrector, factors = len(batch.edges), batch.nodal, []
-    for axis, edges in enumerate(batch.edges):
-        corrector = (np.delete(corrector, 0, 1 + axis) + np.delete(corrector, -1, 1 + axis)) / 2
-        if spacing is not None:
-            distance = ((edges - centres[:, axis, None]) / spacing[axis]).clip(-1, 1)
-            edges = distance - distance * np.abs(distance) / 2
-        factors.append(along(np.diff(edges), axis, dim))
-    weights = reduce(np.multiply, factors).reshape(len(centres), -1)
-    columns = np.concatenate([batch.flux.mT, corrector[..., None, :]], axis=-2)
-    flat = columns.reshape(len(centres), -1, dim + 1, dim)
-    mean = np.einsum("wv,wvai->wai", weights / weights.sum(axis=1, keepdims=True), flat)
-    flat[:, :, dim] -= mean[:, None, dim]
-    flat[:, :, :dim] = flat[:, :, :dim] @ np.linalg.pinv(mean[:, None, :dim], rcond=_CLOSED)
-    return flat.reshape(columns.shape)
+def _voxels_across(box_size: Floats, voxel_size: Floats, least: int, most: int) -> int:
+    """The number of voxels along that side of a box which has the most, within two limits."""
+    count = np.rint((box_size / voxel_size).max())
+    return int(np.clip(count, least, most))
 
 
-def _voxels(edges: Floats, row: Ints, coordinates: Floats) -> Ints:
-    """Where each coordinate lies among its own row of `edges`, by one search in all rows laid end to end."""
-    start, length = edges[:, 0], 2 * (edges[:, -1] - edges[:, 0])
-    joined = (edges - start[:, None]) / length[:, None] + np.arange(len(edges))[:, None]
-    found = np.searchsorted(joined.ravel(), (coordinates - start[row]) / length[row] + row, "right") - 1
-    return np.clip(found - row * edges.shape[1], 0, edges.shape[1] - 2)
+def _mean_weights(batch: Correctors, centres: Floats, hat_spacing: Floats | None) -> Floats:
+    """(windows, voxels): the integral of φ_a over each voxel, over that of the window. Without a spacing, φ_a is 1."""
+    dim = len(batch.edges)
+    along_axes = []
+    for axis, borders in enumerate(batch.edges):
+        antiderivative = borders
+        if hat_spacing is not None:
+            # Along one axis the hat function is 1 − |s|, for s between −1 and 1.
+            s = np.clip((borders - centres[:, axis, None]) / hat_spacing[axis], -1, 1)
+            antiderivative = s - s * np.abs(s) / 2
+        along_axes.append(along(np.diff(antiderivative), axis, dim))
+    integrals = reduce(np.multiply, along_axes).reshape(len(centres), -1)
+    return integrals / integrals.sum(axis=1, keepdims=True)
+
+
+def _voxel_responses(batch: Correctors, mean_weights: Floats) -> Floats:
+    """(windows, *voxels per axis, d + 1, d): F F̄⁻¹ and w − w̄ in each voxel of each window."""
+    dim = len(batch.edges)
+    corrector = batch.nodal
+    for axis in range(1, dim + 1):
+        # From the nodes to the middles of the voxels, one axis at a time.
+        corrector = (np.delete(corrector, 0, axis) + np.delete(corrector, -1, axis)) / 2
+    stacked = np.concatenate([batch.flux.mT, corrector[..., None, :]], axis=-2)
+
+    by_voxel = stacked.reshape(*mean_weights.shape, dim + 1, dim)
+    means = np.einsum("wv,wvai->wai", mean_weights, by_voxel)
+    inverse_mean_flux = np.linalg.pinv(means[:, None, VELOCITY_ROWS], rcond=_CLOSED)
+    by_voxel[:, :, VELOCITY_ROWS] = by_voxel[:, :, VELOCITY_ROWS] @ inverse_mean_flux
+    by_voxel[:, :, CORRECTOR_ROW] -= means[:, None, CORRECTOR_ROW]
+    return by_voxel.reshape(stacked.shape)
+
+
+def _holding_voxels(borders: Floats, window: Ints, coordinates: Floats) -> Ints:
+    """(n,): along one axis, the voxel of its window that holds each coordinate, or else the nearest one.
+
+    borders       (windows, voxels + 1)   in m
+    window        (n,)                    the row of `borders` for each coordinate
+    coordinates   (n,)                    in m
+    """
+    # Window a is mapped onto the span from a to a + ½, so that one search serves all windows.
+    window_count, border_count = borders.shape
+    origin = borders[:, 0]
+    unit = 2 * (borders[:, -1] - origin)
+    mapped_borders = (borders - origin[:, None]) / unit[:, None] + np.arange(window_count)[:, None]
+    mapped_coordinates = (coordinates - origin[window]) / unit[window] + window
+    border_below = np.searchsorted(mapped_borders.ravel(), mapped_coordinates, "right") - 1
+    last_voxel = border_count - 2
+    return np.clip(border_below - window * border_count, 0, last_voxel)
