@@ -11,11 +11,11 @@ The estimate η of Henning, Ohlberger and Schweizer bounds the error in saturati
     η_DF  = α^(−½) ‖u + K⁰V‖                       diffusive flux: how far u is from Darcy's law
     η_CF  = α^(−½) (β_D / α_D) m_D ‖V‖             fine residual: the error of the cell problem's solution
     η_APP = α^(−½) (β_D / α_D) a_D ‖V‖             approximation: the rock that the cell problem's voxels miss
-    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖             modelling: what even an exact cell problem gets wrong
+    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖             modelling: the error of the effective permeability itself
 
     α          the least permeability of the whole model that is not zero
     α_D, β_D   the least and the greatest permeability in the window of D
-    H          the diameter of D. H / π is the constant of Poincaré's inequality on a convex set
+    H          a bound on the diameter of D. H / π is the constant of Poincaré's inequality on a convex set
     Φ, S, q    the porosity, the wetting saturation and the sources. The TOTAL equation has no Φ ∂t S
     m_D        the jumps of the cell problem's flux across the faces of its own mesh
     a_D        the difference between the rock and its samples in the cell problem, weighted by that problem's gradient
