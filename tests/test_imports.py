@@ -1,5 +1,8 @@
 import ast
+import re
 from collections import Counter
+
+import pytest
 
 from tests.support import ROOT, python
 
@@ -10,17 +13,24 @@ ORDER = """
 """.split()
 
 
+def imported_names(path):
+    """The dotted name of all that a file imports: at the top, in a function or for types."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports():
-    """Each file, its part of the package, and a part that it imports: at the top, in a function or for types."""
+    """Each file, its part of the package, and a part that it imports."""
     for path in PACKAGE.rglob("*.py"):
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{path}: a relative import"
-                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for top, *rest in ((start + alias.name).split(".") for alias in node.names):
-                    if top == "hmmpetsc" and rest != ["__version__"]:
-                        yield path, own, rest[0] if rest and rest[0] in ORDER else "__init__"
+        for name in imported_names(path):
+            top, *rest = name.split(".")
+            if top == "hmmpetsc" and rest != ["__version__"]:
+                yield path, own, rest[0] if rest and rest[0] in ORDER else "__init__"
 
 
 def test_every_part_has_its_place():
@@ -56,3 +66,32 @@ def test_no_two_public_classes_share_a_name():
     trees = (ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py"))
     names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
     assert [name for name, count in names.items() if count > 1 and not name.startswith("_")] == []
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("hmmpetsc", ["tests", "run"]),
+        ("run/testbed", ["tests", "pytest", "run.studies", "studies"]),
+        ("run/studies", ["tests", "pytest"]),
+        ("tests", ["run.studies", "studies"]),
+    ],
+)
+def test_the_tests_and_the_studies_share_only_the_testbed(folder, forbidden):
+    prefixes = tuple(f"{package}." for package in forbidden)
+    paths = list((ROOT / folder).rglob("*.py"))
+    assert paths
+    for path in paths:
+        assert [name for name in imported_names(path) if f"{name}.".startswith(prefixes)] == [], path
+
+
+def test_no_test_loads_a_study_by_its_path():
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not re.search(r"run_(path|module)\(.*\bstudies\b", path.read_text()), path
+
+
+def test_every_study_finds_what_it_imports():
+    """The studies are too long to run here, and a name that has moved would else break them unnoticed."""
+    modules = [f"run.studies.{path.stem}" for path in (ROOT / "run/studies").glob("[a-z]*.py")]
+    assert len(modules) > 10
+    python("-c", f"import {', '.join(modules)}", cwd=ROOT)

@@ -1,100 +1,110 @@
-"""What adaptation buys and costs: `python -m run.studies.adaptivity [PART ...]`, about 15 minutes."""
+"""What adaptation buys and costs. All parts take about 15 minutes."""
 
-import sys
+import os
 import time
 from pathlib import Path
 
 import numpy as np
 
-from run.studies.plots import figure, save, table
-from tests import exact, flows
+from run.studies.console import chosen_parts, print_table
+from run.studies.plots import figure, save
+from run.testbed import flows, references
+from run.testbed.front import front_error, front_tables
+from run.testbed.paths import SPE10
+
+MESH_CHANGES = (100, 200, 300, 400, 500)
+"""The counts at which the memory is read."""
 
 
-def timed(posed):
+def timed(problem):
+    """The outcome of a run, and its wall time in seconds."""
     start = time.perf_counter()
-    return flows.simulate(posed), time.perf_counter() - start
+    result = flows.simulate(problem)
+    return result, time.perf_counter() - start
 
 
 def front() -> None:
-    flows.simulate(flows.problem(**exact.front_tables(4, levels=1, refiner="bisection")))  # Loads the kernels.
-    settings = {"uniform 256²": (256, {})}
-    settings |= {
-        f"16², 4 levels, {name}": (16, {"levels": 4, "tolerance": 0.02, "refiner": name})
-        for name in ("petsc", "bisection")
-    }
-    settings |= {
-        f"tolerance {each}": (16, {"levels": 4, "tolerance": each, "refiner": "bisection"}) for each in (0.05, 0.1, 0.2)
-    }
+    """A sharp front on a fine uniform mesh, and on meshes that adapt down to the same size."""
+    # This loads the kernels, which would else count towards the first time.
+    flows.simulate(flows.problem(**front_tables(4, levels=1, refiner="bisection")))
+    cases = {"uniform 256²": front_tables(256)}
+    for refiner in ("petsc", "bisection"):
+        cases[f"16², 4 levels, {refiner}"] = front_tables(16, levels=4, tolerance=0.02, refiner=refiner)
+    for tolerance in (0.05, 0.1, 0.2):
+        cases[f"tolerance {tolerance}"] = front_tables(16, levels=4, tolerance=tolerance, refiner="bisection")
+
     rows = []
-    for name, (cells, adapt) in settings.items():
-        result, seconds = timed(flows.problem(**exact.front_tables(cells, **adapt)))
-        rows.append([name, exact.front_error(result), seconds, round(result.summary["vertices"]["mean"])])
-    table("A sharp front", ["mesh", "L¹ error in S", "seconds", "mean vertices"], rows)
+    for name, tables in cases.items():
+        result, seconds = timed(flows.problem(**tables))
+        rows.append([name, front_error(result), seconds, round(result.summary["vertices"]["mean"])])
+    print_table("A sharp front", ["mesh", "L¹ error in S", "seconds", "mean vertices"], rows)
 
 
 def solid() -> None:
-    resolved = flows.simulate(
-        flows.shared("spe10_top6", "mesh.cells=[60,220,6]", "multiscale.enabled=false", "estimator.enabled=false")
-    )
+    """The top six layers of SPE10, with and without adaptation."""
+    on_every_voxel = ["mesh.cells=[60,220,6]", "multiscale.enabled=false", "estimator.enabled=false"]
+    resolved = flows.simulate(references.problem("spe10_top6", *on_every_voxel))
+    meshes = {"base": [], "2 levels, 12,000 vertices": ["adapt.levels=2", "adapt.max_vertices=12000"]}
     rows = []
-    for name, settings in {
-        "base": [],
-        "2 levels, 12,000 vertices": ["adapt.levels=2", "adapt.max_vertices=12000"],
-    }.items():
-        result, seconds = timed(flows.shared("spe10_top6", *settings))
-        rows.append(
-            [
-                name,
-                100 * flows.oil_error(result.oil, resolved.oil),
-                seconds,
-                100 * result.seconds["adaptation"] / seconds,
-            ]
-        )
-    table("spe10_top6", ["mesh", "oil error against the resolved run, %", "seconds", "adaptation, %"], rows)
+    for name, settings in meshes.items():
+        result, seconds = timed(references.problem("spe10_top6", *settings))
+        error = references.oil_error(result.oil, resolved.oil)
+        rows.append([name, 100 * error, seconds, 100 * result.seconds["adaptation"] / seconds])
+    print_table("spe10_top6", ["mesh", "oil error against the resolved run, %", "seconds", "adaptation, %"], rows)
 
 
 def memory() -> None:
-    """A front that is pushed to and fro, on rough rock, until the mesh has changed 500 times."""
-    tables = exact.front_tables(6, levels=2, max_vertices=200)
-    push = [[0.5 * n, 0.5 * (-1) ** n] for n in range(1000)]
-    ends = [("xmin", push, 1), ("xmax", [[0, 0]], 0)]
+    """A front that is pushed to and fro on rough rock, so that the mesh never stops changing."""
+    tables = front_tables(6, levels=2, max_vertices=200)
+    tables["rock"]["permeability"] = np.exp(np.random.default_rng(0).normal(0, 0.1, (24, 24)))
+    alternating_pressure = [[0.5 * turn, 2.0 * (-1) ** turn] for turn in range(1000)]
     tables["boundary"] = [
-        {"group": side, "pressure": [[t, 4 * p] for t, p in values], "saturation": s} for side, values, s in ends
+        {"group": "xmin", "pressure": alternating_pressure, "saturation": 1},
+        {"group": "xmax", "pressure": 0, "saturation": 0},
     ]
-    tables["rock"] |= {"permeability": np.exp(np.random.default_rng(0).normal(0, 0.1, (24, 24)))}
+    tables["time"] = {"end": 500, "step": 0.05}
+
     rows = []
-    with flows.opened(flows.problem(**tables | {"time": {"end": 500, "step": 0.05}})) as simulation:
-        for cycles in (100, 200, 300, 400, 500):
-            while simulation.summary()["adaptations"] < cycles:
+    with flows.opened(flows.problem(**tables)) as simulation:
+        for changes in MESH_CHANGES:
+            while simulation.summary()["adaptations"] < changes:
                 simulation.step()
-            rows.append([cycles, int(Path("/proc/self/statm").read_text().split()[1]) * 4 // 1024])
-    table("Resident memory", ["changes of mesh", "MB"], rows)
+            rows.append([changes, resident_megabytes()])
+    print_table("Resident memory", ["changes of mesh", "MB"], rows)
+
+
+def resident_megabytes() -> int:
+    _, resident_pages, *_ = Path("/proc/self/statm").read_text().split()
+    return int(resident_pages) * os.sysconf("SC_PAGE_SIZE") // 2**20
 
 
 def picture() -> None:
-    """The README's."""
-    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(85), *flows.ADAPTED, "time.end=600 day"))
+    """The README's picture of the rock, the water and the mesh."""
+    layer = 85
+    result = flows.simulate(references.layer_problem(layer, *references.ADAPTED, "time.end=600 day"))
+    permeability = np.load(SPE10)["kx"][layer - 1]
+    # The layer's long side is drawn across the page.
+    upwards, across = result.last.points.T
+    cells = result.last.cells
+
     drawing, (rock, water, mesh) = figure(3, 2.6)
-    y, x = result.last.points.T
-    grid = np.log10(np.load(flows.DATA / "data/spe10/model2.npz")["kx"][84].T)
-    drawing.colorbar(rock.imshow(grid, origin="lower", extent=(0, x.max(), 0, y.max()), cmap="cividis"), shrink=0.7)
-    drawing.colorbar(
-        water.tripcolor(x, y, result.last.cells, result["saturation"], shading="gouraud", cmap="Blues"), shrink=0.7
-    )
-    mesh.triplot(x, y, result.last.cells, linewidth=0.3, color="#444444")
-    titles = (
-        "SPE10 layer 85: log₁₀ K in mD",
-        "water saturation after 600 days",
-        f"the adapted mesh: {len(x):,} vertices",
-    )
-    for axes, title in zip((rock, water, mesh), titles, strict=True):
-        axes.set(title=title, aspect="equal", xlim=(0, x.max()), ylim=(0, y.max()))
-        axes.axis("off")
+    extent = (0, across.max(), 0, upwards.max())
+    image = rock.imshow(np.log10(permeability.T), origin="lower", extent=extent, cmap="cividis")
+    drawing.colorbar(image, shrink=0.7)
+    rock.set_title(f"SPE10 layer {layer}: log₁₀ K in mD")
+
+    image = water.tripcolor(across, upwards, cells, result["saturation"], shading="gouraud", cmap="Blues")
+    drawing.colorbar(image, shrink=0.7)
+    water.set_title("water saturation after 600 days")
+
+    mesh.triplot(across, upwards, cells, linewidth=0.3, color="#444444")
+    mesh.set_title(f"the adapted mesh: {len(across):,} vertices")
+    for plot in (rock, water, mesh):
+        plot.set(aspect="equal", xlim=(0, across.max()), ylim=(0, upwards.max()))
+        plot.axis("off")
     save(drawing, "flood")
 
 
-PARTS = {part.__name__: part for part in (front, solid, memory, picture)}
-
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    for part in chosen_parts(__doc__, [front, solid, memory, picture]):
+        part()

@@ -4,160 +4,224 @@ Flow runs with each of its CPR solvers on the first layer, and with the fastest 
 folder, so delete that to time it again. All parts take about 25 minutes.
 """
 
-import argparse
 import json
 import shutil
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import hmmpetsc
 from run.studies import peers
-from run.studies.plots import INK, SERIES, figure, save, table
-from tests import flows
-from tests.support import DATA
+from run.studies.console import argument_parser, print_table
+from run.studies.plots import BLUE, GREEN, INK, ORANGE, figure, save
+from run.testbed import references
+from run.testbed.paths import DATA, ROOT, reference_case
+from run.testbed.processes import set_options
 
-CHEAP = ["mesh.cells=[12,44]", "time.step=200 day", "time.adaptive=false", "solver.tolerance=1e-3"]
-CHEAP += ["estimator.enabled=false", "output.report=false", "output.every=2000 day"]
+HMMPETSC = [sys.executable, "-m", "hmmpetsc"]
 SETTINGS = {
     "as shipped": [],
     "no estimator": ["estimator.enabled=false"],
-    "cheapest": CHEAP,
-    "resolved": flows.RESOLVED,
+    "cheapest": [
+        "mesh.cells=[12,44]",
+        "time.step=200 day",
+        "time.adaptive=false",
+        "solver.tolerance=1e-3",
+        "estimator.enabled=false",
+        "output.report=false",
+        "output.every=2000 day",
+    ],
+    "resolved": references.RESOLVED,
 }
-WORST = ((68, [30, 110]), (37, [22, 85]), (46, [20, 55]))
-"""On each mesh, the layer that `run.studies.layers` finds furthest off."""
-HEADER = ["run", "seconds", "slowest", "times faster", "oil error, %", "MB"]
+WORST_LAYERS = {68: [30, 110], 37: [22, 85], 46: [20, 55]}
+"""The layer that `run.studies.layers` finds furthest off on each of its uniform meshes, with that mesh's cells."""
 REPEATS = 3
 
 
-def ours(folder: Path, case: str, settings, *options: str):
-    """The costs of some runs from the quickest to the slowest, and the cumulative oil."""
-    command = [sys.executable, "-m", "hmmpetsc", "run", DATA / f"cases/{case}.toml", "--output", folder / "ours"]
-    command += ["--overwrite", "--quiet", *options, *(word for each in settings for word in ("--set", each))]
+@dataclass(frozen=True)
+class Measurement:
+    costs: list[peers.Cost]
+    """Of each repeat, from the quickest to the slowest."""
+    oil: np.ndarray
+    """(2, times): the times in s, and the cumulative oil in m³."""
+
+    @property
+    def median(self) -> peers.Cost:
+        return self.costs[len(self.costs) // 2]
+
+    @property
+    def slowest(self) -> peers.Cost:
+        return self.costs[-1]
+
+
+class Point(NamedTuple):
+    """A run in the picture of error against time."""
+
+    seconds: float
+    percent_error: float
+
+
+def measure_ours(folder: Path, case: str, settings: list[str], *options: str) -> Measurement:
+    """Time `hmmpetsc run` on one of the reference cases."""
+    output = folder / "ours"
+    command = [*HMMPETSC, "run", reference_case(case), "--output", output, "--overwrite", "--quiet"]
+    command += [*options, *set_options(settings)]
     # This one compiles, if that is needed.
-    subprocess.run([*map(str, command), "--max-steps", "2"], stdout=subprocess.DEVNULL)
-    costs = sorted((peers.timed(command) for _ in range(REPEATS)), key=lambda cost: cost.seconds)
-    history = hmmpetsc.Results(folder / "ours").history
-    return costs, (history["time"], history["nonwetting_out"])
+    subprocess.run([*command, "--max-steps", "2"], stdout=subprocess.DEVNULL)
+    costs = [peers.timed(command) for _ in range(REPEATS)]
+    costs.sort(key=lambda cost: cost.seconds)
+    history = hmmpetsc.Results(output).history
+    return Measurement(costs, np.array([history["time"], history["nonwetting_out"]]))
 
 
-def flow(folder: Path, name: str, block: peers.Block, solver: str):
+def measure_flow(folder: Path, name: str, block: peers.Block, solver: str | None = None) -> Measurement:
+    """Time Flow once, unless the folder keeps that run under its name. By default it has its fastest solver."""
+    solver = solver or fastest_solver(folder)
     path = folder / f"flow-{peers.flow_version()}-{name}-{solver}.json"
     if not path.exists():
-        cost, curve = peers.run_flow(block, folder / "flow", solver)
-        path.write_text(json.dumps([cost.seconds, cost.megabytes, np.array(curve).tolist()]))
-    seconds, megabytes, curve = json.loads(path.read_text())
-    return [peers.Cost(seconds, megabytes)], np.array(curve)
+        cost, oil = peers.run_flow(block, folder / "flow", solver)
+        path.write_text(json.dumps([cost.seconds, cost.megabytes, oil.tolist()]))
+    seconds, megabytes, oil = json.loads(path.read_text())
+    return Measurement([peers.Cost(seconds, megabytes)], np.array(oil))
 
 
-def best_solver(folder: Path) -> str:
-    return min(peers.FLOW_SOLVERS, key=lambda solver: flow(folder, "1", peers.spe10(1, 1), solver)[0][0].seconds)
+def fastest_solver(folder: Path) -> str:
+    first_layer = peers.spe10(1, 1)
+    return min(peers.FLOW_SOLVERS, key=lambda solver: measure_flow(folder, "1", first_layer, solver).median.seconds)
 
 
-def upscaled(layer: peers.Block, blocks) -> peers.Block:
+def upscaled(layer: peers.Block, nx: int, ny: int) -> peers.Block:
     """The layer on a coarse grid, with the diagonal of its periodic tensors."""
-    size = (peers.VOXEL * layer.voxels)[:2]
-    tensors = hmmpetsc.upscale(layer.permeabilities[0][0].T, blocks, size=size, two_sided=True).permeability
-    along_x, along_y = (tensors[..., axis, axis].T[None] for axis in (0, 1))
-    porosity = layer.porosity.reshape(1, blocks[1], -1, blocks[0], 60 // blocks[0]).mean(axis=(2, 4))
-    return peers.Block(layer.voxels, (along_x, along_y, along_x), porosity)
+    length, width, _ = peers.VOXEL * layer.voxels
+    # A block is indexed [layer, y, x], and `upscale` takes [x, y].
+    model = hmmpetsc.upscale(layer.kx[0].T, (nx, ny), size=(length, width), two_sided=True)
+    kx = model.permeability[..., 0, 0].T[None]
+    ky = model.permeability[..., 1, 1].T[None]
+    _, fine_ny, fine_nx = layer.porosity.shape
+    porosity = layer.porosity.reshape(1, ny, fine_ny // ny, nx, fine_nx // nx).mean(axis=(2, 4))
+    return peers.Block(layer.voxels, kx=kx, ky=ky, kz=kx, porosity=porosity)
 
 
-def compared(folder: Path, title: str, runs: dict) -> dict:
-    """Print a table against the run named Flow. Returns each run's median seconds and its error in percent."""
-    (full,), reference = runs["Flow"]
-    rows, points = [], {}
-    for name, (costs, curve) in runs.items():
-        median, error = costs[len(costs) // 2], 100 * flows.oil_error(curve, reference)
-        rows.append(
-            [name, median.seconds, costs[-1].seconds, full.seconds / median.seconds, error, round(median.megabytes)]
-        )
-        points[name] = median.seconds, error
-    table(f"{title}; Flow {peers.flow_version()} with {best_solver(folder)}", HEADER, rows)
+def compare(folder: Path, title: str, runs: dict[str, Measurement]) -> dict[str, Point]:
+    """Print a table of the runs against the one named Flow, and return the point of each."""
+    flow = runs["Flow"]
+    rows = []
+    points = {}
+    for name, run in runs.items():
+        seconds = run.median.seconds
+        percent_error = 100 * references.oil_error(run.oil, flow.oil)
+        speed_up = flow.median.seconds / seconds
+        rows.append([name, seconds, run.slowest.seconds, speed_up, percent_error, round(run.median.megabytes)])
+        points[name] = Point(seconds, percent_error)
+    header = ["run", "seconds", "slowest", "times faster", "oil error, %", "MB"]
+    print_table(f"{title}; Flow {peers.flow_version()} with {fastest_solver(folder)}", header, rows)
     return points
 
 
 def layers(folder: Path) -> None:
-    picture, axes = figure(3)
-    solver = best_solver(folder)
-    for layer, plot in zip((1, 10, 85), axes, strict=True):
+    """Three layers on each setting, beside Flow on the full grid and on upscaled ones."""
+    picture, plots = figure(3)
+    for layer, plot in zip((1, 10, 85), plots, strict=True):
         block = peers.spe10(layer, layer)
-        coarse = {
-            f"Flow, upscaled to {nx} × {ny}": flow(folder, f"{layer}-{nx}", upscaled(block, (nx, ny)), solver)
-            for nx, ny in ((12, 44), (30, 110))
-        }
-        files = [f"rock.{key}.file={DATA}/data/spe10/layer{layer:02d}.grdecl" for key in ("permeability", "porosity")]
-        runs = {"Flow": flow(folder, str(layer), block, solver)} | coarse
-        runs |= {name: ours(folder, "spe10_layer", files + each) for name, each in SETTINGS.items()}
-        points = compared(folder, f"Layer {layer}", runs)
-        drawn = {"Flow, full grid": ["Flow"], "Flow, upscaled": coarse}
-        drawn["hmmpetsc"] = ["cheapest", "as shipped", "resolved"]
-        for (label, names), colour, marker in zip(drawn.items(), SERIES[2::-1], "s^o", strict=True):
-            seconds, errors = zip(*(points[name] for name in names), strict=True)
-            plot.semilogx(seconds, errors, f"{marker}-", color=colour, label=label, clip_on=False)
-        plot.set(title=f"SPE10 layer {layer}", xlabel="seconds", ylabel="oil error against Flow, %")
-        plot.set(xlim=(0.5, 60), ylim=(0, None))
-        plot.tick_params(which="minor", labelbottom=False)
-    axes[0].legend(labelcolor=INK)
+        runs = {"Flow": measure_flow(folder, str(layer), block)}
+        for nx, ny in ((12, 44), (30, 110)):
+            runs[f"Flow, upscaled to {nx} × {ny}"] = measure_flow(folder, f"{layer}-{nx}", upscaled(block, nx, ny))
+        grid = DATA / f"data/spe10/layer{layer:02d}.grdecl"
+        rock = [f"rock.permeability.file={grid}", f"rock.porosity.file={grid}"]
+        for name, settings in SETTINGS.items():
+            runs[name] = measure_ours(folder, "spe10_layer", rock + settings)
+        draw_layer(plot, layer, compare(folder, f"Layer {layer}", runs))
+    plots[0].legend(labelcolor=INK)
     save(picture, "error-and-time")
 
 
+def draw_layer(plot, layer: int, points: dict[str, Point]) -> None:
+    def draw(label, names, style, colour):
+        seconds = [points[name].seconds for name in names]
+        errors = [points[name].percent_error for name in names]
+        plot.semilogx(seconds, errors, style, color=colour, label=label, clip_on=False)
+
+    draw("Flow, full grid", ["Flow"], "s-", GREEN)
+    draw("Flow, upscaled", [name for name in points if name.startswith("Flow, upscaled")], "^-", ORANGE)
+    draw("hmmpetsc", ["cheapest", "as shipped", "resolved"], "o-", BLUE)
+    plot.set(title=f"SPE10 layer {layer}", xlabel="seconds", ylabel="oil error against Flow, %")
+    plot.set(xlim=(0.5, 60), ylim=(0, None))
+    plot.tick_params(which="minor", labelbottom=False)
+
+
 def worst(folder: Path) -> None:
-    for layer, cells in WORST:
-        runs = {"Flow": flow(folder, str(layer), peers.spe10(layer, layer), best_solver(folder))}
-        runs[f"{cells} cells"] = ours(folder, "spe10_layer", [*flows.layer_overrides(layer), f"mesh.cells={cells}"])
-        compared(folder, f"Layer {layer}", runs)
+    for layer, cells in WORST_LAYERS.items():
+        settings = [*references.layer_settings(layer), f"mesh.cells={cells}"]
+        runs = {
+            "Flow": measure_flow(folder, str(layer), peers.spe10(layer, layer)),
+            f"{cells} cells": measure_ours(folder, "spe10_layer", settings),
+        }
+        compare(folder, f"Layer {layer}", runs)
 
 
 def blocks(folder: Path) -> None:
-    for case, block in (("spe10_channels", peers.spe10(46, 55, 30, 110)), ("spe10_top6", peers.spe10(1, 6))):
-        runs = {"Flow": flow(folder, case, block, best_solver(folder))}
-        runs |= {name: ours(folder, case, SETTINGS[name]) for name in ("as shipped", "no estimator")}
-        compared(folder, case, runs)
+    """The two reference cases in 3D."""
+    cases = {"spe10_channels": peers.spe10(46, 55, nx=30, ny=110), "spe10_top6": peers.spe10(1, 6)}
+    for case, block in cases.items():
+        runs = {"Flow": measure_flow(folder, case, block)}
+        for name in ("as shipped", "no estimator"):
+            runs[name] = measure_ours(folder, case, SETTINGS[name])
+        compare(folder, case, runs)
 
 
 def full(folder: Path) -> None:
-    """Flow would take hours. The stored curve is that of a two-point solver on every voxel, without gravity."""
-    reference = np.loadtxt(DATA / "reference/voxel_full_no_gravity.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+    """All of SPE10. Flow would take hours, so the judge is a two-point solver on every voxel, without gravity."""
+    reference = references.stored_oil("voxel_full_no_gravity")
     rows = []
     for ranks in ("1", "2"):
-        costs, curve = ours(folder, "spe10_full", ["fluids.gravity=[0,0,0]"], "--ranks", ranks)
-        median, error = costs[len(costs) // 2], 100 * flows.oil_error(curve, reference)
-        rows.append([ranks, median.seconds, costs[-1].seconds, error, round(median.megabytes)])
-    table("spe10_full without gravity", ["ranks", "seconds", "slowest", "oil error, %", "MB a rank"], rows)
+        run = measure_ours(folder, "spe10_full", ["fluids.gravity=[0,0,0]"], "--ranks", ranks)
+        percent_error = 100 * references.oil_error(run.oil, reference)
+        rows.append([ranks, run.median.seconds, run.slowest.seconds, percent_error, round(run.median.megabytes)])
+    print_table("spe10_full without gravity", ["ranks", "seconds", "slowest", "oil error, %", "MB a rank"], rows)
 
 
 def start_up(folder: Path) -> None:
-    commands = {"--help": ["--help"], "check": ["check", DATA / "cases/spe10_layer.toml"]}
-    rows = [[name, peers.timed([sys.executable, "-m", "hmmpetsc", *words]).seconds] for name, words in commands.items()]
+    """Commands that do little, and a run whose cost must not depend on the period of its rock."""
+    rows = [
+        ["--help", peers.timed([*HMMPETSC, "--help"]).seconds],
+        ["check", peers.timed([*HMMPETSC, "check", reference_case("spe10_layer")]).seconds],
+    ]
     for period in (1e-2, 1e-8):
-        costs, _ = ours(folder, "two_scale", [f"rock.permeability.period={period}"])
-        rows.append([f"two_scale, ε = {period:g}", costs[len(costs) // 2].seconds])
-    table("Whole processes", ["command", "seconds"], rows)
+        run = measure_ours(folder, "two_scale", [f"rock.permeability.period={period}"])
+        rows.append([f"two_scale, ε = {period:g}", run.median.seconds])
+    print_table("Whole processes", ["command", "seconds"], rows)
 
 
 def upscaling(folder: Path) -> None:
     if not (shutil.which("upscale_perm") and shutil.which("flow")):
         raise SystemExit("the part `upscaling` needs Debian's libopm-upscaling-bin and libopm-simulators-bin")
-    subprocess.run([sys.executable, Path(__file__).with_name("upscaling.py")], check=True)
+    subprocess.run([sys.executable, "-m", "run.studies.upscaling"], cwd=ROOT, check=True)
 
 
-PARTS = {part.__name__: part for part in (layers, worst, blocks, full, start_up, upscaling)}
-OTHER_NAMES = {"top6": "blocks"}
+USUAL_PARTS = {part.__name__: part for part in (layers, worst, blocks, full, start_up)}
+PARTS = USUAL_PARTS | {"upscaling": upscaling, "top6": blocks}
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="run/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; all but the last by default")
+
+def main() -> None:
+    parser = argument_parser(__doc__, prog="run/benchmark")
+    choices = f"{', '.join(USUAL_PARTS)}, which are the default; or upscaling"
+    parser.add_argument("parts", nargs="*", metavar="PART", help=choices)
     parser.add_argument("--keep", type=Path, default=Path("out-benchmark"), help="the folder")
     arguments = parser.parse_args()
-    names = [OTHER_NAMES.get(name, name) for name in arguments.parts] or list(PARTS)[:-1]
-    if unknown := set(names) - set(PARTS):
+    names = arguments.parts or list(USUAL_PARTS)
+    unknown = [name for name in names if name not in PARTS]
+    if unknown:
         parser.error(f"no part is named {', '.join(unknown)}")
     if not (DATA / "data/spe10").is_dir():
         parser.error(f"there is no reference data in {DATA}: set HMMPETSC_DATA")
     arguments.keep.mkdir(parents=True, exist_ok=True)
     for name in names:
         PARTS[name](arguments.keep.resolve())
+
+
+if __name__ == "__main__":
+    main()

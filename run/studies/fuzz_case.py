@@ -1,12 +1,11 @@
 """Fuzzes quantities, formulas and case files: each input must be read rightly or refused, and soon.
 
 A formula that is read must agree with Python's own arithmetic, and a quantity with its number times its unit.
-A case that is read must load back from the file that it writes. Usage: fuzz_case.py [SECONDS_EACH] [SEED]
+A case that is read must load back from the file that it writes. After any fault the exit status is 1.
 """
 
 import copy
 import math
-import random
 import re
 import sys
 import tempfile
@@ -15,7 +14,10 @@ import tomllib
 import traceback
 import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from random import Random
+from typing import NamedTuple
 
 import numpy as np
 import tomli_w
@@ -29,145 +31,211 @@ from hmmpetsc.case.survey import Survey
 from hmmpetsc.core import units
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.formula import Formula
+from run.studies.console import argument_parser
 
-SLOW = 10.0
+MOST_SECONDS = 10.0
+"""For one input."""
+MOST_FAULTS_SHOWN = 5
 KEYS = sorted({key.name for table in tables(CASE) for key in table.keys})
-SCALARS = [0, 1, 2, 3, -1, 0.5, 1e-59, 1e59, 1e300, 10**30, math.nan, math.inf, True, False, "", "shut", "all", "xmin"]
-SCALARS += ["1 m", "2 day", "5 mD", "mD", "x < 1", "1 / x", "X + t", "kirchhoff_upsilon", "linear", "xyz", "\0", "/"]
-SCALARS += ["grid.npy", "rock.grdecl", "swof.inc", "imported_mesh.msh"]
-DATA = {
-    "rock.grdecl": "DIMENS\n2 2 1 /\nPERMX\n0 2 3 4 /\nPORO\n4*0.2 /\nSATNUM\n1 2 3 3 /\n",
-    "swof.inc": "SWOF\n0.2 0 1 2\n0.5 0.2 0.3 1\n0.9 1 0 0 /\n",
-}
+FILES = ["grid.npy", "rock.grdecl", "swof.inc", "imported_mesh.msh"]
+NUMBERS = [0, 1, 2, 3, -1, 0.5, 1e-59, 1e59, 1e300, 10**30, math.nan, math.inf]
+WORDS = ["", "shut", "all", "xmin", "1 m", "2 day", "5 mD", "mD", "x < 1", "1 / x", "X + t"]
+WORDS += ["kirchhoff_upsilon", "linear", "xyz", "\0", "/"]
+SCALARS = [*NUMBERS, True, False, *WORDS, *FILES]
+POINT = {"x": 0.7, "y": 1.9}
+"""Where formulas are evaluated."""
+WHOLE_NUMBER = re.compile(r"(?<![\w.])(?<!\de[-+])(?<!\.e[-+])(\d+)(?![\w.])")
+"""Digits that are no part of a name, a fraction or an exponent."""
 
 
-def mangled(text, chance, alphabet):
-    for _ in range(chance.randint(0, 3)):
-        at = chance.randint(0, len(text))
-        text = text[:at] + chance.choice(["", *alphabet]) + text[at + chance.randint(0, 2) :]
+class Trial(NamedTuple):
+    text: str
+    """The input, to show after a fault."""
+    read: Callable[[], None]
+    """It returns if the input is read rightly, and raises InputError if it is refused. All else is a fault."""
+
+
+def mangled(text: str, random: Random, alphabet: str) -> str:
+    """The text with up to three edits, each of which inserts, removes or replaces a character or two."""
+    for _ in range(random.randint(0, 3)):
+        start = random.randint(0, len(text))
+        insertion = random.choice(["", *alphabet])
+        stop = start + random.randint(0, 2)
+        text = text[:start] + insertion + text[stop:]
     return text
 
 
-def quantity(chance, folder):
-    dimension = chance.choice(units.DIMENSIONS)
-    unit = chance.choice(dimension.examples)
-    text = mangled(f"{chance.uniform(-1, 1) * 10 ** chance.randint(-9, 9):.5g} {unit}", chance, "0.,e-+^/*() ²mk%\0١")
-    yield text
-    value = units.parse_quantity(text, dimension)
-    assert math.isfinite(value)
-    if text.endswith(f" {unit}") and re.fullmatch(r"[-+.,0-9e]*[0-9]", number := text.removesuffix(f" {unit}")):
-        assert value == float(number) * units.unit_factor(unit, dimension)
+def quantity_trial(random: Random, folder: Path) -> Trial:
+    dimension = random.choice(units.DIMENSIONS)
+    unit = random.choice(dimension.examples)
+    magnitude = random.uniform(-1, 1) * 10 ** random.randint(-9, 9)
+    text = mangled(f"{magnitude:.5g} {unit}", random, "0.,e-+^/*() ²mk%\0١")
+
+    def read():
+        value = units.parse_quantity(text, dimension)
+        assert math.isfinite(value)
+        number = text.removesuffix(f" {unit}")
+        if number != text and re.fullmatch(r"[-+.,0-9e]*[0-9]", number):
+            assert value == float(number) * units.unit_factor(unit, dimension)
+
+    return Trial(text, read)
 
 
-def expression(chance, depth):
-    if not depth or chance.random() < 0.2:
-        return chance.choice(["x", "y", "2.0", "0.5", "3e-1", "pi"])
-    a, b = expression(chance, depth - 1), expression(chance, depth - 1)
-    operator = chance.choice("+ - * / ** < <= > != + * -".split())
-    return chance.choice([f"{a} {operator} {b}"] * 4 + [f"({a})", f"-{a}", f"tanh({a})", f"max({a}, {b})"])
+def random_expression(random: Random, depth: int) -> str:
+    if depth == 0 or random.random() < 0.2:
+        return random.choice(["x", "y", "2.0", "0.5", "3e-1", "pi"])
+    left = random_expression(random, depth - 1)
+    right = random_expression(random, depth - 1)
+    operator = random.choice("+ - * / ** < <= > != + * -".split())
+    others = [f"({left})", f"-{left}", f"tanh({left})", f"max({left}, {right})"]
+    return random.choice([f"{left} {operator} {right}"] * len(others) + others)
 
 
-def formula(chance, folder):
-    text = mangled(expression(chance, 4), chance, "()*-+.e1 ,<x")
-    yield text
-    value = Formula(text).at(np.array([[0.7, 1.9]]))[0]
-    # Only text that the parser has taken gets here. Whole numbers become floats, as they are in a formula.
-    python = re.sub(r"(?<![\w.])(?<!\de[-+])(?<!\.e[-+])(\d+)(?![\w.])", r"\1.0", text.strip())
-    names = {"x": 0.7, "y": 1.9, "pi": math.pi, "e": math.e, "t": 0.0, "tanh": math.tanh, "max": max}
-    try:
-        expected = float(eval(python, names))
-    except (ArithmeticError, TypeError, NameError):
-        return
-    assert math.isclose(value, expected, rel_tol=1e-9, abs_tol=1e-12), (value, expected)
+def formula_trial(random: Random, folder: Path) -> Trial:
+    text = mangled(random_expression(random, 4), random, "()*-+.e1 ,<x")
+
+    def read():
+        (value,) = Formula(text).at(np.array([[POINT["x"], POINT["y"]]]))
+        # Only text that the parser has taken gets here. Whole numbers become floats, as they are in a formula.
+        as_python = WHOLE_NUMBER.sub(r"\1.0", text.strip())
+        names = POINT | {"pi": math.pi, "e": math.e, "t": 0.0, "tanh": math.tanh, "max": max}
+        try:
+            expected = float(eval(as_python, names))
+        except (ArithmeticError, TypeError, NameError):
+            return
+        assert math.isclose(value, expected, rel_tol=1e-9, abs_tol=1e-12), (value, expected)
+
+    return Trial(text, read)
 
 
-def any_value(chance, depth=2):
-    shape = chance.random() if depth else 1
-    if shape < 0.2:
-        return [any_value(chance, depth - 1) for _ in range(chance.randint(0, 3))]
-    if shape < 0.35:
-        key = chance.choice(["file", "file", "formula", "model", "random", *chance.sample(KEYS, 2)])
-        return {key: chance.choice(SCALARS[-4:]) if key == "file" else any_value(chance, depth - 1)}
-    return chance.choice(SCALARS)
+def random_value(random: Random, depth: int = 2):
+    """A list, a table of one key, or a scalar."""
+    draw = random.random() if depth > 0 else 1
+    if draw < 0.2:
+        return [random_value(random, depth - 1) for _ in range(random.randint(0, 3))]
+    if draw < 0.35:
+        key = random.choice(["file", "file", "formula", "model", "random", *random.sample(KEYS, 2)])
+        if key == "file":
+            return {key: random.choice(FILES)}
+        return {key: random_value(random, depth - 1)}
+    return random.choice(SCALARS)
 
 
-def slots(holder):
-    for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
+def entries(holder: dict | list) -> Iterator[tuple]:
+    """Every table or list in a document, with each of its keys or indices."""
+    items = holder.items() if isinstance(holder, dict) else enumerate(holder)
+    for key, value in items:
         yield holder, key
         if isinstance(value, dict | list):
-            yield from slots(value)
+            yield from entries(value)
 
 
-def case_text(chance):
-    path = examples.path(chance.choice(examples.NAMES))
-    if chance.random() < 0.2:
-        return mangled(path.read_text(), chance, "[]{}\"'=,.#\n\\ 09e-")
-    document = tomllib.loads(path.read_text())
-    for _ in range(chance.randint(1, 2)):
-        holder, key = chance.choice(every := list(slots(document)))
-        other, name = chance.choice(every)
-        value = chance.choice([any_value(chance), copy.deepcopy(other[name])])
-        action = chance.random()
-        if action < 0.15:
-            del holder[key]
-        elif action < 0.45:
-            top = chance.choice(CASE.keys)
-            table = document.setdefault(top.name, {})
-            table = table[0] if isinstance(table, list) and table else table
-            if isinstance(table, dict):
-                table[chance.choice(next(tables(top.kind)).keys).name] = value
-        else:
-            holder[key] = value
+def change_an_entry(document: dict, random: Random) -> None:
+    """Remove an entry, add one or replace one. The new value is made up, or copied from elsewhere in the document."""
+    all_entries = list(entries(document))
+    holder, key = random.choice(all_entries)
+    other_holder, other_key = random.choice(all_entries)
+    value = random.choice([random_value(random), copy.deepcopy(other_holder[other_key])])
+    draw = random.random()
+    if draw < 0.15:
+        del holder[key]
+    elif draw < 0.45:
+        set_a_known_key(document, value, random)
+    else:
+        holder[key] = value
+
+
+def set_a_known_key(document: dict, value, random: Random) -> None:
+    top_key = random.choice(CASE.keys)
+    table = document.setdefault(top_key.name, {})
+    if isinstance(table, list) and table:
+        table = table[0]
+    if isinstance(table, dict):
+        definition = next(tables(top_key.kind))
+        table[random.choice(definition.keys).name] = value
+
+
+def random_case(random: Random) -> str:
+    """An example whose text is mangled, or whose entries are changed."""
+    text = examples.path(random.choice(examples.NAMES)).read_text()
+    if random.random() < 0.2:
+        return mangled(text, random, "[]{}\"'=,.#\n\\ 09e-")
+    document = tomllib.loads(text)
+    for _ in range(random.randint(1, 2)):
+        change_an_entry(document, random)
     return tomli_w.dumps(document)
 
 
-def case(chance, folder):
-    text = case_text(chance)
-    settings = [f"{'.'.join(chance.sample([*KEYS, '0'], 2))}={chance.choice(SCALARS)}"] * (chance.random() < 0.1)
-    yield f"{settings}\n{text}"
-    (folder / "a.toml").write_text(text)
-    survey = Survey()
-    loaded = load_case(folder / "a.toml", settings, review=survey.review)
-    describe(loaded, survey.counts)
-    loaded.write(folder)
-    try:
-        again = load_case(folder / "case.toml")
-    except InputError as error:
-        raise AssertionError("the written case is refused") from error
-    assert (again.document, again.fingerprint) == (loaded.document, loaded.fingerprint)
+def case_trial(random: Random, folder: Path) -> Trial:
+    text = random_case(random)
+    dotted_key = ".".join(random.sample([*KEYS, "0"], 2))
+    setting = f"{dotted_key}={random.choice(SCALARS)}"
+    settings = [setting] if random.random() < 0.1 else []
 
-
-def fuzz(trial, seconds, chance, folder):
-    """A trial yields its input and then reads it."""
-    outcomes, slowest, end = Counter(read=0, refused=0, faults=0), 0.0, time.monotonic() + seconds
-    while time.monotonic() < end:
-        steps = trial(chance, folder)
-        text, start = next(steps), time.monotonic()
+    def read():
+        (folder / "a.toml").write_text(text)
+        survey = Survey()
+        loaded = load_case(folder / "a.toml", settings, review=survey.review)
+        describe(loaded, survey.counts)
+        loaded.write(folder)
         try:
-            next(steps, None)
+            again = load_case(folder / "case.toml")
+        except InputError as error:
+            raise AssertionError("the written case is refused") from error
+        assert again.document == loaded.document
+        assert again.fingerprint == loaded.fingerprint
+
+    return Trial(f"{settings}\n{text}", read)
+
+
+TRIALS = {"quantity": quantity_trial, "formula": formula_trial, "case": case_trial}
+
+
+def fuzz(kind: str, seconds: float, random: Random, folder: Path) -> bool:
+    """Make and read inputs of one kind for so long. Returns whether all went well."""
+    outcomes = Counter(read=0, refused=0, faults=0)
+    slowest = 0.0
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        trial = TRIALS[kind](random, folder)
+        start = time.monotonic()
+        try:
+            trial.read()
             outcomes["read"] += 1
         except InputError:
             outcomes["refused"] += 1
         except Exception:
             outcomes["faults"] += 1
-            if outcomes["faults"] <= 5:
-                print(text, traceback.format_exc(-3), sep="\n")
+            if outcomes["faults"] <= MOST_FAULTS_SHOWN:
+                print(trial.text, traceback.format_exc(-3), sep="\n")
         slowest = max(slowest, time.monotonic() - start)
-    print(f"{trial.__name__}: {', '.join(f'{n:,} {what}' for what, n in outcomes.items())}; slowest {slowest:.2f} s")
-    return not outcomes["faults"] and slowest < SLOW
+    counts = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
+    print(f"{kind}: {counts}; slowest {slowest:.2f} s")
+    return outcomes["faults"] == 0 and slowest < MOST_SECONDS
 
 
-def main(seconds=60, seed=0):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for file, text in DATA.items():
-            (folder / file).write_text(text)
-        np.save(folder / "grid.npy", [[0.0, 1.0], [1.0, 1.0]])
-        (folder / "imported_mesh.msh").write_bytes(examples.path("imported_mesh").with_suffix(".msh").read_bytes())
-        warnings.simplefilter("error", RuntimeWarning)
-        warnings.simplefilter("ignore", SyntaxWarning)
-        return all([fuzz(trial, seconds, random.Random(seed), folder) for trial in (quantity, formula, case)])
+def write_files(folder: Path) -> None:
+    """The `FILES` that a case may name."""
+    np.save(folder / "grid.npy", [[0.0, 1.0], [1.0, 1.0]])
+    (folder / "rock.grdecl").write_text("DIMENS\n2 2 1 /\nPERMX\n0 2 3 4 /\nPORO\n4*0.2 /\nSATNUM\n1 2 3 3 /\n")
+    (folder / "swof.inc").write_text("SWOF\n0.2 0 1 2\n0.5 0.2 0.3 1\n0.9 1 0 0 /\n")
+    mesh = examples.path("imported_mesh").with_suffix(".msh")
+    (folder / "imported_mesh.msh").write_bytes(mesh.read_bytes())
+
+
+def main() -> int:
+    parser = argument_parser(__doc__)
+    parser.add_argument("seconds", nargs="?", type=float, default=60, help="for each kind of input")
+    parser.add_argument("seed", nargs="?", type=int, default=0)
+    arguments = parser.parse_args()
+    warnings.simplefilter("error", RuntimeWarning)
+    warnings.simplefilter("ignore", SyntaxWarning)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_files(folder)
+        passed = [fuzz(kind, arguments.seconds, Random(arguments.seed), folder) for kind in TRIALS]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(not main(*map(int, sys.argv[1:])))
+    sys.exit(main())

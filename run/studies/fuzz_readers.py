@@ -1,15 +1,13 @@
-"""Feed the readers files that are respelt or damaged at random.
-
-    .venv/bin/python run/studies/fuzz_readers.py [SECONDS] [SEED]
+"""Feeds the readers files that are respelt or damaged at random.
 
 A respelt file must give the clean file's result. So must a text file that has lost its end, unless it is refused. Any
 other damage may be read or refused, but must not raise anything else, take over 5 s, or give a value that is not
 finite. Failing files are kept, and the exit status is 1.
 """
 
-import random
 import re
 import resource
+import shutil
 import signal
 import sys
 import tempfile
@@ -18,6 +16,8 @@ import traceback
 import warnings
 from collections import Counter
 from pathlib import Path
+from random import Random
+from typing import NamedTuple
 
 import h5py
 import meshio
@@ -27,8 +27,15 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.readers.grids.read import GridRequest, read_permeability
 from hmmpetsc.readers.meshes.read import read_mesh
 from hmmpetsc.readers.saturation_tables import read_capillary_pressure, read_relative_permeability
+from run.studies.console import argument_parser
+from run.testbed.paths import ROOT
 
-MESHES = Path(__file__).resolve().parents[2] / "tests/fixtures/meshes"
+MOST_SECONDS = 5
+MEMORY_CAP = 2 * 10**9
+"""In bytes."""
+FAILED = "FAILED"
+"""How the name of every bad outcome begins."""
+MESHES = ROOT / "tests/fixtures/meshes"
 TEXTS = {
     "deck.grdecl": "RUNSPEC\nDIMENS\n2 2 2 /\nFIELD\nGRID\nDX\n8*2 /\nDYV\n1 2 /\nDZ\n4*1 4*3 /\nTOPS\n4*9 /\n"
     "ACTNUM\n7*1 0 /\nPORO\n8*0.2 /\nMINPV\n0.01 /\nPINCH\n/\nPERMX\n1.5 2 3*4 5e2 6 -999 /\nCOPY\nPERMX PERMY /\n/\n"
@@ -40,34 +47,52 @@ TEXTS = {
     "block.csv": "1.5,2,3e-2\n4,5.25,6\n",
     "located.csv": "x,y,k\n0.5,-1,3\n1.5,-1,4.5\n0.5,1,5\n1.5,1,6\n",
 }
-WORDS = b"""/ * 0* 9* 1e999 nan -1 0 -- ' " , ; . % 99999999999 2000000000*1 BOX COPY INCLUDE END PERMX SWOF TITLE SKIP
-    $Nodes $EndNodes *NODE < > \xff \x00 \xc2\xb2 \xc2\xb2* 1e-320 1e308 sep=" #""".split()
+TROUBLESOME_WORDS = b"""
+    / * 0* 9* 1e999 nan -1 0 -- ' " , ; . % 99999999999 2000000000*1 BOX COPY INCLUDE END PERMX SWOF TITLE SKIP
+    $Nodes $EndNodes *NODE < > \xff \x00 \xc2\xb2 \xc2\xb2* 1e-320 1e308 sep=" #
+""".split()
+CSV_STYLES = [(",", "."), (", ", "."), (";", ","), ("\t", ","), ("\t", "."), ("  ", ".")]
+"""Separators, each with its decimal mark."""
 
 
 class Hang(BaseException):
-    pass
+    """A read took too long. It is no Exception, so that a reader cannot take it for a fault of the file."""
 
 
-def samples(folder: Path) -> dict[str, bytes]:
+class Sample(NamedTuple):
+    """A clean file, and what is read from it."""
+
+    content: bytes
+    numbers: np.ndarray
+
+
+def write_samples(folder: Path) -> dict[str, Sample]:
+    """A small file in each format, by its name."""
     for name, text in TEXTS.items():
         (folder / name).write_text(text)
+
     values = np.arange(1.0, 25).reshape(2, 3, 4)
     np.save(folder / "rock.npy", values)
     np.savez_compressed(folder / "rock.npz", kx=values, kz=values)
     with h5py.File(folder / "rock.h5", "w") as file:
         file["k"] = values
+
+    for path in MESHES.glob("two_groups_*.msh"):
+        shutil.copy(path, folder)
     mesh = read_mesh(MESHES / "two_groups_41_text.msh")
-    points = np.pad(mesh.points, ((0, 0), (0, 1)))
-    for name in ("vtu", "vtk", "mesh", "inp"):
-        meshio.write_points_cells(folder / f"mesh.{name}", points, {"triangle": mesh.cells})
-    meshio.write_points_cells(folder / "mesh.xdmf", points, {"triangle": mesh.cells}, data_format="XML")
-    return {path.name: path.read_bytes() for path in [*folder.iterdir(), *MESHES.glob("two_groups_*.msh")]}
+    points_in_3d = np.pad(mesh.points, ((0, 0), (0, 1)))
+    for suffix in ("vtu", "vtk", "mesh", "inp"):
+        meshio.write_points_cells(folder / f"mesh.{suffix}", points_in_3d, {"triangle": mesh.cells})
+    meshio.write_points_cells(folder / "mesh.xdmf", points_in_3d, {"triangle": mesh.cells}, data_format="XML")
+    return {path.name: Sample(path.read_bytes(), read_numbers(path)) for path in folder.iterdir()}
 
 
-def result(path: Path) -> np.ndarray:
+def read_numbers(path: Path) -> np.ndarray:
+    """All that the file's reader gives, as one flat array."""
     if path.stem == "table":
         curves = read_relative_permeability(path)
-        parts = [curves.saturation, curves.wetting, curves.nonwetting, read_capillary_pressure(path, 1, 1.0).pressure]
+        capillary = read_capillary_pressure(path, 1, 1.0)
+        parts = [curves.saturation, curves.wetting, curves.nonwetting, capillary.pressure]
     elif path.stem.startswith(("mesh", "two_groups")):
         mesh = read_mesh(path)
         parts = [mesh.points, mesh.cells, mesh.spacing]
@@ -77,89 +102,137 @@ def result(path: Path) -> np.ndarray:
     return np.concatenate([np.ravel(part) for part in parts])
 
 
-def respelt(name: str, text: str, dice: random.Random) -> bytes:
+def respelt(name: str, text: str, random: Random) -> bytes:
+    """The same content in another spelling, case, line ending and encoding."""
     if name.endswith(".csv"):
-        separator, mark = dice.choice([(",", "."), (", ", "."), (";", ","), ("\t", ","), ("\t", "."), ("  ", ".")])
-        text = text.translate({ord(","): separator, ord("."): mark})
-        text = re.sub("\n", lambda _: dice.choice(["\n", "\n\n", f"\n{separator * 2}\n", "\n# a note\n"]), text)
-        text = dice.choice(["", "Core 7\n", "2019 survey, well A\n\n"]) + text
+        text = respelt_csv(text, random)
     else:
-        text = re.sub(r"(\d)\*([\d.]+)", lambda m: dice.choice([m[0], " ".join([m[2]] * int(m[1]))]), text)
-        text = re.sub(r"\d\.\d+", lambda m: dice.choice([m[0], f"{m[0]}D+00", f"+{m[0]}0"]), text)
-        text = re.sub(" /", lambda _: dice.choice([" /", "/", "\n/", " / 1 more / text"]), text)
-        text = re.sub(" ", lambda _: dice.choice([" ", "\t", "   "]), text)
-        text = re.sub("\n", lambda _: dice.choice(["\n", "\n\n  ", " -- it's 1/2\n", "\n--PERMX\n"]), text)
-    text = dice.choice([text, text.lower()]).replace("\n", dice.choice(["\n", "\r\n", "\r"]))
-    return text.encode(dice.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]))
+        text = respelt_deck(text, random)
+    text = random.choice([text, text.lower()])
+    text = text.replace("\n", random.choice(["\n", "\r\n", "\r"]))
+    return text.encode(random.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be"]))
 
 
-def damaged(data: bytes, dice: random.Random) -> bytes:
-    for _ in range(dice.choice([1, 1, 2, 4])):
-        start = dice.randrange(len(data) + 1)
-        word = dice.choice(WORDS)
-        filling = dice.choice(
-            [b"", word, b" " + word + b" ", b"\n" + word + b"\n", dice.randbytes(1), data[start:][:30]]
+def respelt_csv(text: str, random: Random) -> str:
+    separator, decimal_mark = random.choice(CSV_STYLES)
+    text = text.translate({ord(","): separator, ord("."): decimal_mark})
+    line_ends = ["\n", "\n\n", f"\n{separator * 2}\n", "\n# a note\n"]
+    text = re.sub("\n", lambda _: random.choice(line_ends), text)
+    title = random.choice(["", "Core 7\n", "2019 survey, well A\n\n"])
+    return title + text
+
+
+def respelt_deck(text: str, random: Random) -> str:
+    def repeat(match):
+        count, value = match.groups()
+        return random.choice([match[0], " ".join([value] * int(count))])
+
+    def number(match):
+        return random.choice([match[0], f"{match[0]}D+00", f"+{match[0]}0"])
+
+    def any_of(*spellings):
+        return lambda _: random.choice(spellings)
+
+    text = re.sub(r"(\d)\*([\d.]+)", repeat, text)
+    text = re.sub(r"\d\.\d+", number, text)
+    text = re.sub(" /", any_of(" /", "/", "\n/", " / 1 more / text"), text)
+    text = re.sub(" ", any_of(" ", "\t", "   "), text)
+    return re.sub("\n", any_of("\n", "\n\n  ", " -- it's 1/2\n", "\n--PERMX\n"), text)
+
+
+def damaged(content: bytes, random: Random) -> bytes:
+    """With up to four places where bytes are inserted, removed or replaced."""
+    for _ in range(random.choice([1, 1, 2, 4])):
+        start = random.randrange(len(content) + 1)
+        word = random.choice(TROUBLESOME_WORDS)
+        repetition = content[start : start + 30]
+        insertion = random.choice(
+            [b"", word, b" " + word + b" ", b"\n" + word + b"\n", random.randbytes(1), repetition]
         )
-        data = data[:start] + filling + data[start + dice.choice([0, 1, len(filling), 12]) :]
-    return data
+        stop = start + random.choice([0, 1, len(insertion), 12])
+        content = content[:start] + insertion + content[stop:]
+    return content
 
 
-def trial(path: Path, clean: bytes, expected: np.ndarray, dice: random.Random) -> str:
-    """The outcome's name. A failure's begins with FAILED."""
-    kind = dice.choice(["damaged"] * 4 + ["respelt"] * (path.name in TEXTS) + ["cut"] * _marks_its_end(path.name))
-    if kind == "respelt":
-        path.write_bytes(respelt(path.name, clean.decode(), dice))
+def changes_for(name: str) -> list[str]:
+    """What may be done to a file. Damage comes most often."""
+    changes = ["damaged"] * 4
+    if name in TEXTS:
+        changes.append("respelt")
+    # A CSV file, an Abaqus file or a deck that ends early at the right place is simply another valid file.
+    if name != "deck.grdecl" and not name.endswith((".csv", ".inp")):
+        changes.append("cut")
+    return changes
+
+
+def trial(path: Path, sample: Sample, random: Random) -> str:
+    """Write a changed sample to the path, read it, and return the name of the outcome."""
+    change = random.choice(changes_for(path.name))
+    if change == "respelt":
+        path.write_bytes(respelt(path.name, sample.content.decode(), random))
+    elif change == "cut":
+        path.write_bytes(sample.content[: random.randrange(len(sample.content))])
     else:
-        path.write_bytes(clean[: dice.randrange(len(clean))] if kind == "cut" else damaged(clean, dice))
-    signal.alarm(5)
+        path.write_bytes(damaged(sample.content, random))
+
+    signal.alarm(MOST_SECONDS)
     try:
-        found = result(path)
+        numbers = read_numbers(path)
     except InputError as error:
-        return f"FAILED: respelt, but {error}" if kind == "respelt" else f"{kind}, refused"
+        if change == "respelt":
+            return f"{FAILED}: respelt, but {error}"
+        return f"{change}, refused"
     except (Exception, Hang):
-        return "FAILED: " + "".join(traceback.format_exc().splitlines(True)[-5:])
+        last_lines = traceback.format_exc().splitlines(keepends=True)[-5:]
+        return f"{FAILED}: {''.join(last_lines)}"
     finally:
         signal.alarm(0)
-    if not np.isfinite(found).all() or (kind != "damaged" and not np.array_equal(found, expected)):
-        return f"FAILED: {kind}, and misread"
-    return f"{kind}, read"
+
+    is_allowed = change == "damaged" or np.array_equal(numbers, sample.numbers)
+    if is_allowed and np.isfinite(numbers).all():
+        return f"{change}, read"
+    return f"{FAILED}: {change}, and misread"
 
 
-def _marks_its_end(name: str) -> bool:
-    """A CSV file, an Abaqus file or a deck that ends early at the right place is simply another valid file."""
-    return name != "deck.grdecl" and not name.endswith((".csv", ".inp"))
+def fuzz(folder: Path, seconds: float, random: Random) -> int:
+    """Run trials for so long, print their outcomes, and return the number of failures."""
+    samples = write_samples(folder)
+    outcomes = Counter[str]()
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        name = random.choice(sorted(samples))
+        outcome = trial(folder / name, samples[name], random)
+        if outcome.startswith(FAILED) and outcome not in outcomes:
+            kept = shutil.copy(folder / name, tempfile.mkdtemp(prefix="fuzz-readers-"))
+            print(kept, outcome, flush=True)
+        outcomes[outcome] += 1
+
+    failures = 0
+    for outcome, count in sorted(outcomes.items()):
+        if outcome.startswith(FAILED):
+            failures += count
+        else:
+            print(f"{count:8,}  {outcome}")
+    print(f"{outcomes.total():8,}  files of {len(samples)} kinds, {failures} failures")
+    return failures
 
 
 def interrupt(*_: object) -> None:
     raise Hang
 
 
-def main(seconds: int = 120, seed: int = 0) -> int:
-    resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+def main() -> int:
+    parser = argument_parser(__doc__)
+    parser.add_argument("seconds", nargs="?", type=float, default=120)
+    parser.add_argument("seed", nargs="?", type=int, default=0)
+    arguments = parser.parse_args()
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     signal.signal(signal.SIGALRM, interrupt)
     warnings.simplefilter("error", RuntimeWarning)
-    dice, outcomes, end = random.Random(seed), Counter[str](), time.monotonic() + seconds
     with tempfile.TemporaryDirectory() as scratch:
-        files = samples(folder := Path(scratch))
-        expected = {}
-        for name, data in files.items():
-            (folder / name).write_bytes(data)
-            expected[name] = result(folder / name)
-        while time.monotonic() < end:
-            name = dice.choice(sorted(files))
-            outcome = trial(folder / name, files[name], expected[name], dice)
-            if outcome.startswith("FAILED") and outcome not in outcomes:
-                kept = Path(tempfile.mkdtemp(prefix="fuzz-readers-")) / name
-                kept.write_bytes((folder / name).read_bytes())
-                print(kept, outcome, flush=True)
-            outcomes[outcome] += 1
-    failures = sum(count for outcome, count in outcomes.items() if outcome.startswith("FAILED"))
-    for outcome, count in sorted(outcomes.items()):
-        if not outcome.startswith("FAILED"):
-            print(f"{count:8,}  {outcome}")
-    print(f"{outcomes.total():8,}  files of {len(files)} kinds, {failures} failures")
-    return int(failures > 0)
+        failures = fuzz(Path(scratch), arguments.seconds, Random(arguments.seed))
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main())

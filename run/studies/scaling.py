@@ -1,4 +1,4 @@
-"""Cost against size and against ranks: `python -m run.studies.scaling [PART ...]`, about 15 minutes and 5 GB."""
+"""Cost against size and against ranks. All parts take about 15 minutes and 5 GB."""
 
 import itertools
 import json
@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -15,174 +15,160 @@ import numpy as np
 from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.parallel.timing import Clock
 from run.studies import peers
-from run.studies.plots import table
-from tests import flows
+from run.studies.console import chosen_parts, print_table
+from run.testbed import flows, references
+from run.testbed.folders import summary
+from run.testbed.numerics import order
+from run.testbed.paths import ROOT, reference_case
+from run.testbed.processes import mpiexec
 
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
-CROWDED = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100"}
-
-
-def start(case: str, steps: int, *settings: str, ranks: int = 1) -> subprocess.Popen:
-    command = [
-        MPIEXEC,
-        "-n",
-        ranks,
-        sys.executable,
-        Path(__file__).with_name("probe.py"),
-        peers.DATA / f"cases/{case}.toml",
-        steps,
-    ]
-    environment = os.environ | (CROWDED if ranks > os.cpu_count() else {})
-    return subprocess.Popen(list(map(str, [*command, *settings])), stdout=subprocess.PIPE, text=True, env=environment)
+GIVE_WAY = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "100"}
+"""Where there are more ranks than cores, a rank that waits must let the others work."""
+GROWING_MESHES = {
+    "spe10_layer": ([60, 220], [120, 440], [240, 880], [520, 1920]),
+    "spe10_top6": ([30, 110, 3], [45, 165, 6], [80, 260, 11]),
+}
+RANK_COUNTS = (2, 4, 8, 16)
+NO_CELL_PROBLEMS = "multiscale.enabled=false"
 
 
-def finish(process: subprocess.Popen) -> dict:
-    result = json.loads(process.communicate()[0].splitlines()[-1])
+def start_probe(case: str, steps: int, *settings: str, ranks: int = 1) -> subprocess.Popen:
+    """Start `scaling_probe` on one of the reference cases. A setting with a leading dash goes to PETSc."""
+    command = [mpiexec(), "-n", str(ranks), sys.executable, "-m", "run.studies.scaling_probe"]
+    command += [reference_case(case), str(steps), *settings]
+    environment = os.environ | GIVE_WAY if ranks > os.cpu_count() else os.environ
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment, cwd=ROOT)
+
+
+def probe_result(process: subprocess.Popen) -> dict:
+    """Wait for a probe. Its result gains `flow_seconds`, the time spent on the flow equations."""
+    output, _ = process.communicate()
+    result = json.loads(output.splitlines()[-1])
     return result | {"flow_seconds": result["stages"]["solve"] + result["stages"]["assembly"]}
 
 
-def probe(*arguments, **options) -> dict:
-    return finish(start(*arguments, **options))
+def probe(case: str, steps: int, *settings: str, ranks: int = 1) -> dict:
+    return probe_result(start_probe(case, steps, *settings, ranks=ranks))
 
 
 def growth() -> None:
-    series = {
-        "spe10_layer": ([60, 220], [120, 440], [240, 880], [520, 1920]),
-        "spe10_top6": ([30, 110, 3], [45, 165, 6], [80, 260, 11]),
-    }
-    for case, meshes in series.items():
+    """How the cost of a Newton iteration grows with the number of vertices, N."""
+    header = ["vertices", "seconds per Newton iteration", "linear iterations per Newton iteration", "kB per vertex"]
+    for case, meshes in GROWING_MESHES.items():
         rows = []
         for cells in meshes:
-            result = probe(case, 2, f"mesh.cells={cells}", "multiscale.enabled=false")
-            vertices, iterations = result["vertices"]["final"], result["newton_iterations"]
-            rows.append(
-                [
-                    vertices,
-                    result["flow_seconds"] / iterations,
-                    result["linear_iterations"] / iterations,
-                    result["megabytes"] * 1024**2 / 1000 / vertices,
-                ]
-            )
-        exponent = flows.order(*np.array(rows).T[:2])
-        table(
-            f"{case}: N^{exponent:.2f}",
-            ["vertices", "seconds per Newton iteration", "linear iterations per Newton iteration", "kB per vertex"],
-            rows,
-        )
+            result = probe(case, 2, f"mesh.cells={cells}", NO_CELL_PROBLEMS)
+            vertices = result["vertices"]["final"]
+            seconds = result["flow_seconds"] / result["newton_iterations"]
+            linear_iterations = result["linear_iterations"] / result["newton_iterations"]
+            kilobytes = result["megabytes"] * 1024**2 / 1000
+            rows.append([vertices, seconds, linear_iterations, kilobytes / vertices])
+        vertices, seconds, *_ = np.transpose(rows)
+        print_table(f"{case}: N^{order(vertices, seconds):.2f}", header, rows)
 
 
 def two_ranks() -> None:
-    rows = []
-    work = {
-        "pool_seconds": ("spe10_top6", 0, "mesh.cells=[12,44,1]", "multiscale.resolution=10"),
-        "flow_seconds": (
-            "spe10_layer",
-            4,
-            "mesh.cells=[240,880]",
-            "multiscale.enabled=false",
-            "estimator.enabled=false",
-        ),
-    }
-    for key, arguments in work.items():
-        alone, both = probe(*arguments)[key], probe(*arguments, ranks=2)[key]
-        beside = np.mean([finish(process)[key] for process in [start(*arguments) for _ in range(2)]])
-        rows.append([key.removesuffix("_seconds"), alone, beside, both, 100 * beside / (2 * both)])
-    table("Seconds", ["stage", "1 rank", "beside another process", "2 ranks", "share of the gain, %"], rows)
+    """What two ranks gain, against the most that the machine allows: the gain of two independent processes."""
+
+    def row(stage, *arguments):
+        key = f"{stage}_seconds"
+        alone = probe(*arguments)[key]
+        on_two_ranks = probe(*arguments, ranks=2)[key]
+        pair = [start_probe(*arguments) for _ in range(2)]
+        beside_another = np.mean([probe_result(process)[key] for process in pair])
+        return [stage, alone, beside_another, on_two_ranks, 100 * beside_another / (2 * on_two_ranks)]
+
+    rows = [
+        row("pool", "spe10_top6", 0, "mesh.cells=[12,44,1]", "multiscale.resolution=10"),
+        row("flow", "spe10_layer", 4, "mesh.cells=[240,880]", NO_CELL_PROBLEMS, "estimator.enabled=false"),
+    ]
+    print_table("Seconds", ["stage", "1 rank", "beside another process", "2 ranks", "share of the gain, %"], rows)
 
 
 def many_ranks() -> None:
+    """Counts that do not depend on there being a core for each rank."""
     rows = []
-    for ranks in (2, 4, 8, 16):
+    for ranks in RANK_COUNTS:
         with tempfile.TemporaryDirectory() as folder:
             result = probe("spe10_layer", 2, "mesh.cells=[120,440]", f"-log_view=:{folder}/log", ranks=ranks)
             log = Path(folder, "log").read_text()
-        sent, reductions = (
-            float(re.search(rf"^MPI {name}.*?: +(\S+)", log, re.M)[1]) for name in ("Msg Len", "Reductions")
-        )
-        rows.append(
-            [
-                ranks,
-                result["newton_iterations"],
-                result["linear_iterations"],
-                sent / 1e6,
-                round(reductions),
-                result["megabytes"],
-            ]
-        )
-    table(
-        "53,361 vertices, 2 steps",
-        ["ranks", "Newton", "linear", "MB sent by PETSc, busiest rank", "reductions", "MB per rank"],
-        rows,
-    )
+        iterations = [result["newton_iterations"], result["linear_iterations"]]
+        megabytes_sent = largest_in_log(log, "MPI Msg Len") / 1e6
+        reductions = round(largest_in_log(log, "MPI Reductions"))
+        rows.append([ranks, *iterations, megabytes_sent, reductions, result["megabytes"]])
+    header = ["ranks", "Newton", "linear", "MB sent by PETSc, busiest rank", "reductions", "MB per rank"]
+    print_table("53,361 vertices, 2 steps", header, rows)
+
+
+def largest_in_log(log: str, name: str) -> float:
+    """The first column of a row in the output of `-log_view`, which is the largest value over the ranks."""
+    return float(re.search(rf"^{name}.*?: +(\S+)", log, re.MULTILINE)[1])
 
 
 def full() -> None:
+    """All of SPE10 as a whole process."""
     with tempfile.TemporaryDirectory() as folder:
-        cost = peers.timed(
-            [
-                sys.executable,
-                "-m",
-                "hmmpetsc",
-                "run",
-                peers.DATA / "cases/spe10_full.toml",
-                "--output",
-                folder,
-                "--ranks",
-                2,
-            ]
-        )
-        summary = json.loads(Path(folder, "summary.json").read_text())
-    row = [cost.seconds, round(cost.megabytes), summary["steps"], summary["newton_iterations"], summary["mass_error"]]
-    table("spe10_full on 2 ranks", ["seconds", "MB, larger rank", "steps", "Newton", "mass error"], [row])
+        command = [sys.executable, "-m", "hmmpetsc", "run", reference_case("spe10_full")]
+        cost = peers.timed([*command, "--output", folder, "--ranks", 2])
+        result = summary(Path(folder))
+    row = [cost.seconds, round(cost.megabytes), result["steps"], result["newton_iterations"], result["mass_error"]]
+    print_table("spe10_full on 2 ranks", ["seconds", "MB, larger rank", "steps", "Newton", "mass error"], [row])
 
 
 def sweep() -> None:
+    """Newton's method and the fixed-point sweep, together and alone, on short and long steps."""
     solvers = {
         "Newton after the sweep": [],
         "Newton alone": ["-npc_snes_max_it=0"],
         "the sweep alone": ["-snes_type=nrichardson"],
     }
     rows = []
-    for step in (20, 200):
+    for days in (20, 200):
         for name, options in solvers.items():
-            result = probe("spe10_layer", 1000, f"time.step={step} day", "time.adaptive=false", *options)
-            rows.append([step, name, result["newton_iterations"], result["failed_steps"], result["flow_seconds"]])
-    table("spe10_layer", ["step in days", "solver", "iterations", "failed steps", "seconds"], rows)
+            result = probe("spe10_layer", 1000, f"time.step={days} day", "time.adaptive=false", *options)
+            rows.append([days, name, result["newton_iterations"], result["failed_steps"], result["flow_seconds"]])
+    print_table("spe10_layer", ["step in days", "solver", "iterations", "failed steps", "seconds"], rows)
 
 
 def bandwidth() -> None:
     """The bytes of every array that an assembly reads or writes, counted once, against a copy of a large array."""
-
-    def best(work) -> float:
-        times = [(time.perf_counter(), work(), time.perf_counter()) for _ in range(7)]
-        return min(stop - begin for begin, _, stop in times)
-
     source, target = np.ones((2, 50_000_000))
-    machine = 2 * source.nbytes / best(lambda: np.copyto(target, source))
-    with flows.opened(flows.shared("spe10_layer", "mesh.cells=[360,1320]", "multiscale.enabled=false")) as simulation:
-        result = simulation.present
-        operator, step = result.operator, result.step
-        assembler = Assembler(operator, Clock())
-        # Each call has other unknowns than the last, or it would cost nothing.
-        unknowns = itertools.cycle([result.state.owned_unknowns, result.state.owned_unknowns + [1, 1e-3]])
-        linearisation = assembler.linearise(step, next(unknowns))
-        evaluation, pattern = linearisation.evaluation, operator.pattern
-        common = [*operator.graph.connections, *evaluation.state, operator.graph.pore_volume, step.old.saturation]
-        common += [operator.scaling.pore_volume, operator.scaling.stiffness, step.inflows.by_volume]
-        common += [evaluation.balance, evaluation.residual, evaluation.flux_per_transmissibility]
-        derivatives = [linearisation.blocks, linearisation.pressure_matrix, pattern.of_connections, pattern.row_start]
-        rates = [
-            sum(each.nbytes for each in arrays) / best(lambda work=work: work(step, next(unknowns)))
-            for work, arrays in ((assembler.evaluate, common), (assembler.linearise, common + derivatives))
-        ]
-    rows = [
-        [name, rate / 1e9, 100 * rate / machine] for name, rate in zip(("residual", "Jacobian"), rates, strict=True)
-    ]
-    table(f"A copy moves {machine / 1e9:.1f} GB/s", ["kernel", "GB/s", "share, %"], rows)
+    copy_rate = (source.nbytes + target.nbytes) / least_seconds(lambda: np.copyto(target, source))
+    problem = references.problem("spe10_layer", "mesh.cells=[360,1320]", NO_CELL_PROBLEMS)
+    with flows.opened(problem) as simulation:
+        rates = assembly_rates(simulation.present)
+    rows = [[name, rate / 1e9, 100 * rate / copy_rate] for name, rate in rates.items()]
+    print_table(f"A copy moves {copy_rate / 1e9:.1f} GB/s", ["kernel", "GB/s", "share, %"], rows)
 
 
-PARTS = {part.__name__: part for part in (growth, two_ranks, many_ranks, full, sweep, bandwidth)}
+def assembly_rates(result) -> dict[str, float]:
+    """Bytes per second of the residual and of the Jacobian, at the state of a `StepResult`."""
+    operator = result.operator
+    step = result.step
+    assembler = Assembler(operator, Clock())
+    # Each call has other unknowns than the last, or it would cost nothing.
+    unknowns = itertools.cycle([result.state.owned_unknowns, result.state.owned_unknowns + [1, 1e-3]])
+    linearisation = assembler.linearise(step, next(unknowns))
+    evaluation = linearisation.evaluation
+
+    arrays = [*operator.graph.connections, operator.graph.pore_volume]
+    arrays += [operator.scaling.pore_volume, operator.scaling.stiffness]
+    arrays += [step.old.saturation, step.inflows.by_volume]
+    arrays += [*evaluation.state, evaluation.balance, evaluation.residual, evaluation.flux_per_transmissibility]
+    residual_bytes = sum(array.nbytes for array in arrays)
+    arrays += [linearisation.blocks, linearisation.pressure_matrix]
+    arrays += [operator.pattern.of_connections, operator.pattern.row_start]
+    jacobian_bytes = sum(array.nbytes for array in arrays)
+    return {
+        "residual": residual_bytes / least_seconds(lambda: assembler.evaluate(step, next(unknowns))),
+        "Jacobian": jacobian_bytes / least_seconds(lambda: assembler.linearise(step, next(unknowns))),
+    }
+
+
+def least_seconds(work) -> float:
+    return min(timeit.repeat(work, repeat=7, number=1))
+
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    for part in chosen_parts(__doc__, [growth, two_ranks, many_ranks, full, sweep, bandwidth]):
+        part()

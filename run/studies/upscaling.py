@@ -1,8 +1,7 @@
 """Upscaling beside OPM: values and speed against `upscale_perm`, a written model in Flow, and the pool on two ranks.
 
-    .venv/bin/python run/studies/upscaling.py [values] [speed] [flow] [pool]
-
-Needs SPE10 in HMMPETSC_DATA, and `upscale_perm` and `flow` (Debian: libopm-upscaling-bin, libopm-simulators-bin).
+It needs SPE10 in HMMPETSC_DATA. All parts but `pool` need `upscale_perm` or `flow`, which Debian has in
+libopm-upscaling-bin and libopm-simulators-bin.
 """
 
 import json
@@ -13,14 +12,24 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import resfo
 
-DATA = Path(os.environ.get("HMMPETSC_DATA", Path(__file__).resolve().parents[3] / "shared")) / "data/spe10"
-VOXEL = np.array([20.0, 10.0, 2.0]) * 0.3048
-SIDE = 16
+from run.studies.console import chosen_parts, print_table
+from run.studies.peers import VOXEL
+from run.testbed.paths import ROOT, SPE10
+from run.testbed.processes import mpiexec
+
+BLOCK_SIDE = 16
+"""In voxels."""
+BLOCKS = {"Tarbert": (1, 6, 0), "Upper Ness": (1, 6, 3)}
+"""The index along x, y and the layers of a block in each of the two formations."""
+PEER_CONDITIONS = {"periodic": "p", "dirichlet": "l"}
+REFINEMENTS = {"periodic": (1, 2, 4), "dirichlet": (1,)}
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-HMMPETSC = (sys.executable, "-m", "hmmpetsc")
+DECK_BLOCKS = (6, 22, 3)
 DECK = """RUNSPEC
 DIMENS
  6 22 3 /
@@ -75,139 +84,160 @@ END
 """
 
 
-def timed(*command):
+class Finished(NamedTuple):
+    seconds: float
+    output: str
+
+
+class PeerResult(NamedTuple):
+    tensor: np.ndarray
+    """(3, 3), in mD."""
+    seconds: float
+    """Of the whole process."""
+    computing_seconds: float
+    """As the program itself states them."""
+
+
+def timed(*command) -> Finished:
+    """Run a command on one thread. If it fails, the study ends with its output."""
     start = time.perf_counter()
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=ONE_THREAD)
     if done.returncode:
         sys.exit(done.stdout + done.stderr)
-    return time.perf_counter() - start, done.stdout
+    return Finished(time.perf_counter() - start, done.stdout)
 
 
-def spe10():
-    """Indexed x, y and layer."""
-    with np.load(DATA / "model2.npz") as file:
-        return {name: file[name].T for name in ("kx", "kz", "phi")}
+def run_ours(path: Path, *options) -> Finished:
+    return timed(sys.executable, "-m", "hmmpetsc", "upscale", path, "--json", *options)
 
 
-def write_grid(path, rock, box, corner_points):
+def our_blocks(path: Path, *options) -> list[dict]:
+    return json.loads(run_ours(path, *options).output)["blocks"]
+
+
+def run_peer(path: Path, boundary: str = "periodic") -> PeerResult:
+    seconds, output = timed("upscale_perm", "-bc", PEER_CONDITIONS[boundary], path)
+    # The tensor is in the last three lines that hold three numbers each.
+    rows = [line.split() for line in output.splitlines() if re.fullmatch(r"(\s*-?\d\S*){3}\s*", line)]
+    computing_seconds = float(re.search(r"Computation time: (\S+)", output)[1])
+    return PeerResult(np.array(rows[-3:], float), seconds, computing_seconds)
+
+
+def spe10() -> dict[str, np.ndarray]:
+    """The arrays of a GRDECL file by their keywords, each indexed [x, y, layer]."""
+    with np.load(SPE10) as file:
+        horizontal = file["kx"].T
+        return {"PERMX": horizontal, "PERMY": horizontal, "PERMZ": file["kz"].T, "PORO": file["phi"].T}
+
+
+def block_slices(index: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(slice(BLOCK_SIDE * i, BLOCK_SIDE * (i + 1)) for i in index)
+
+
+def write_grid(path: Path, rock: dict[str, np.ndarray], part: tuple[slice, ...], corner_points: bool) -> Path:
     """`upscale_perm` needs corner points. They are left out of large files, of which they would be two thirds."""
-    arrays = {
-        key: rock[name][box] for key, name in (("PERMX", "kx"), ("PERMY", "kx"), ("PERMZ", "kz"), ("PORO", "phi"))
-    }
-    shape = arrays["PORO"].shape
-    x, y, z = (np.arange(count + 1) * size for count, size in zip(shape, VOXEL, strict=True))
-    text = "SPECGRID\n{} {} {} 1 F /\n".format(*shape)
+    arrays = {keyword: values[part] for keyword, values in rock.items()}
+    nx, ny, nz = arrays["PORO"].shape
+    lines = ["SPECGRID", f"{nx} {ny} {nz} 1 F /"]
     if corner_points:
-        arrays["COORD"] = np.array([[a, b, 0, a, b, z[-1]] for b in y for a in x]).T
-        arrays["ZCORN"] = np.repeat(np.repeat(z, 2)[1:-1], 4 * shape[0] * shape[1])
+        arrays |= corner_point_arrays(nx, ny, nz)
     else:
-        text += "".join(f"D{axis}\n{np.prod(shape)}*{size:.9g} /\n" for axis, size in zip("XYZ", VOXEL, strict=True))
+        for keyword, size in zip(("DX", "DY", "DZ"), VOXEL, strict=True):
+            lines += [keyword, f"{nx * ny * nz}*{size:.9g} /"]
     for keyword, values in arrays.items():
-        text += f"{keyword}\n" + "\n".join(f"{value:.8g}" for value in values.ravel(order="F").tolist()) + "\n/\n"
-    path.write_text(text)
+        lines += [keyword, *(f"{value:.8g}" for value in values.ravel(order="F").tolist()), "/"]
+    path.write_text("\n".join(lines) + "\n")
     return path
 
 
-def block(index):
-    return tuple(slice(SIDE * i, SIDE * (i + 1)) for i in index)
+def corner_point_arrays(nx: int, ny: int, nz: int) -> dict[str, np.ndarray]:
+    """COORD has the two ends of each upright pillar, and ZCORN the depths of each voxel's eight corners."""
+    dx, dy, dz = VOXEL
+    pillars = []
+    for y in dy * np.arange(ny + 1):
+        for x in dx * np.arange(nx + 1):
+            pillars += [x, y, 0, x, y, nz * dz]
+    tops_and_bottoms = np.repeat(dz * np.arange(nz + 1), 2)[1:-1]
+    return {"COORD": np.array(pillars), "ZCORN": np.repeat(tops_and_bottoms, 4 * nx * ny)}
 
 
-def peer(path, condition="p"):
-    seconds, output = timed("upscale_perm", "-bc", condition, path)
-    rows = [line.split() for line in output.splitlines() if re.fullmatch(r"(\s*-?\d\S*){3}\s*", line)]
-    computing = float(re.search(r"Computation time: (\S+)", output)[1])
-    return (seconds, computing), np.array(rows[-3:], float)
+def values(folder: Path) -> None:
+    """The diagonal of the effective tensor of two blocks, by both programs."""
+    rock = spe10()
+    rows = []
+    for name, index in BLOCKS.items():
+        path = write_grid(folder / "block.grdecl", rock, block_slices(index), corner_points=True)
+        for boundary in PEER_CONDITIONS:
+            for method, tensor in tensors_by_method(path, boundary).items():
+                rows.append([name, boundary, method, *(f"{value:.4g}" for value in np.diag(tensor))])
+    print_table("Permeability in mD", ["block", "conditions", "method", "Kxx", "Kyy", "Kzz"], rows)
 
 
-def values(folder):
-    print("| block | conditions | method | Kxx | Kyy | Kzz |\n|---|---|---|---|---|---|")
-    for name, index in (("Tarbert", (1, 6, 0)), ("Upper Ness", (1, 6, 3))):
-        path = write_grid(folder / "block.grdecl", spe10(), block(index), corner_points=True)
-        for boundary, condition, refinements in (("periodic", "p", (1, 2, 4)), ("dirichlet", "l", (1,))):
-            rows = {"`upscale_perm`": np.diag(peer(path, condition)[1])}
-            for refine in refinements:
-                options = ("--two-sided", "--json", "--boundary", boundary, "--refine", refine)
-                (found,) = json.loads(timed(*HMMPETSC, "upscale", path, *options)[1])["blocks"]
-                for key in ("lower", "permeability", "upper"):
-                    rows[f"{key}, `--refine {refine}`"] = np.diag(found[key])
-            for method, row in rows.items():
-                print(f"| {name} | {boundary} | {method} | " + " | ".join(f"{value:.4g}" for value in row) + " |")
+def tensors_by_method(path: Path, boundary: str) -> dict:
+    tensors = {"`upscale_perm`": run_peer(path, boundary).tensor}
+    for refine in REFINEMENTS[boundary]:
+        (block,) = our_blocks(path, "--two-sided", "--boundary", boundary, "--refine", refine)
+        for key in ("lower", "permeability", "upper"):
+            tensors[f"{key}, `--refine {refine}`"] = block[key]
+    return tensors
 
 
-def speed(folder):
-    rock, counts = spe10(), (3, 13, 5)
-    path = write_grid(folder / "many.grdecl", rock, tuple(slice(SIDE * count) for count in counts), False)
-    sample = list(np.ndindex(counts))[::13]
-    times = [peer(write_grid(folder / "one.grdecl", rock, block(index), True))[0] for index in sample]
-    theirs, computing = np.median(times, axis=0)
-    print(f"upscale_perm -bc p: {1e3 * theirs:.0f} ms a process, {1e3 * computing:.0f} ms of it computing (medians)")
-    for options in ((), ("--two-sided",)):
-        command = (*HMMPETSC, "upscale", path, "--json", "--blocks", *counts, *options)
-        ours = min(timed(*command)[0] for _ in range(2)) / np.prod(counts)
-        name = " ".join(("hmmpetsc upscale", *options))
-        print(f"{name}: {1e3 * ours:.1f} ms a block: {theirs / ours:.0f} times, {computing / ours:.0f} on computing")
+def speed(folder: Path) -> None:
+    """The time for a block. `upscale_perm` takes one block a process, so it gets a sample of them."""
+    rock = spe10()
+    counts = (3, 13, 5)
+    sample = []
+    for index in list(np.ndindex(counts))[::13]:
+        sample.append(run_peer(write_grid(folder / "one.grdecl", rock, block_slices(index), corner_points=True)))
+    whole = np.median([result.seconds for result in sample])
+    computing = np.median([result.computing_seconds for result in sample])
+    print(f"upscale_perm -bc p: {1e3 * whole:.0f} ms a process, {1e3 * computing:.0f} ms of it computing (medians)")
+
+    all_blocks = tuple(slice(BLOCK_SIDE * count) for count in counts)
+    path = write_grid(folder / "many.grdecl", rock, all_blocks, corner_points=False)
+    for options in ([], ["--two-sided"]):
+        seconds = min(run_ours(path, "--blocks", *counts, *options).seconds for _ in range(2))
+        ours = seconds / np.prod(counts)
+        name = " ".join(["hmmpetsc upscale", *options])
+        print(f"{name}: {1e3 * ours:.1f} ms a block: {whole / ours:.0f} times, {computing / ours:.0f} on computing")
 
 
-def flow(folder):
-    import resfo
+def flow(folder: Path) -> None:
+    """Flow runs a model that `upscale` wrote, and reports the properties that it read."""
+    options = ["--blocks", *DECK_BLOCKS, "--two-sided", "--output", folder / "model.grdecl"]
+    blocks = our_blocks(SPE10.with_name("top6.grdecl"), *options)
+    written = {"PORO": [block["porosity"] for block in blocks]}
+    for axis, keyword in enumerate(("PERMX", "PERMY", "PERMZ")):
+        written[keyword] = [block["permeability"][axis][axis] for block in blocks]
 
-    options = ("--blocks", 6, 22, 3, "--two-sided", "--json", "--output", folder / "model.grdecl")
-    blocks = json.loads(timed(*HMMPETSC, "upscale", DATA / "top6.grdecl", *options)[1])["blocks"]
     (folder / "COARSE.DATA").write_text(DECK)
     timed("flow", folder / "COARSE.DATA", "--threads-per-process=1", f"--output-dir={folder}")
     read = {keyword.strip(): array for keyword, array in resfo.read(folder / "COARSE.INIT")}
-    ours = {f"PERM{axis}": [entry["permeability"][i][i] for entry in blocks] for i, axis in enumerate("XYZ")}
-    for keyword, written in (ours | {"PORO": [entry["porosity"] for entry in blocks]}).items():
-        top_first = np.reshape(written, (6, 22, 3))[:, :, ::-1].ravel(order="F")
-        print(f"Flow ran the model; its {keyword} differs by at most {np.abs(read[keyword] / top_first - 1).max():.1e}")
+    for keyword, by_block in written.items():
+        top_first = np.reshape(by_block, DECK_BLOCKS)[:, :, ::-1].ravel(order="F")
+        difference = np.abs(read[keyword] / top_first - 1).max()
+        print(f"Flow ran the model; its {keyword} differs by at most {difference:.1e}")
 
 
-def pool(_):
-    worker = [sys.executable, __file__, "pool-worker"]
-    mpiexec = [str(Path(sys.executable).with_name("mpiexec")), "-n", "2"]
-
-    def slowest(*commands):
-        started = [subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD) for command in commands]
-        return max(float(process.communicate()[0]) for process in started)
-
-    rounds = [(slowest(worker), slowest(worker, worker), slowest(mpiexec + worker)) for _ in range(3)]
-    alone, beside, shared = np.min(rounds, axis=0)
-    print(f"pool on spe10_full's windows: {alone:.2f} s on one rank, {shared:.2f} s on two: {alone / shared:.2f} times")
-    print(f"two independent processes gain {2 * alone / beside:.2f}; the pool gets {50 * beside / shared:.0f} % of it")
+def pool(folder: Path) -> None:
+    """What the pool gains from two ranks, against the gain of two independent processes."""
+    probe = [sys.executable, "-m", "run.studies.upscaling_probe"]
+    on_two_ranks = [mpiexec(), "-n", "2", *probe]
+    rounds = [(slowest(probe), slowest(probe, probe), slowest(on_two_ranks)) for _ in range(3)]
+    alone, beside_another, shared = np.min(rounds, axis=0)
+    gain = alone / shared
+    possible_gain = 2 * alone / beside_another
+    print(f"pool on spe10_full's windows: {alone:.2f} s on one rank, {shared:.2f} s on two: {gain:.2f} times")
+    print(f"two independent processes gain {possible_gain:.2f}; the pool gets {100 * gain / possible_gain:.0f} % of it")
 
 
-def pool_worker():
-    from hmmpetsc.cell.pool import CellPool
-    from hmmpetsc.model.fields import Grid, Tensor
-    from hmmpetsc.model.settings import MultiscaleSettings
-    from hmmpetsc.parallel.runtime import MPI
-
-    comm, rock, cells = MPI.COMM_WORLD, spe10(), np.array([15, 55, 17])
-    size = VOXEL * rock["kx"].shape
-    edges = tuple(np.arange(count + 1) * step for count, step in zip(rock["kx"].shape, VOXEL, strict=True))
-    level, upright = (Grid(np.ascontiguousarray(rock[name], float), edges) for name in ("kx", "kz"))
-    points = np.array_split(np.array(list(np.ndindex(*cells + 1))) * size / cells, comm.size)[comm.rank]
-    cell_pool = CellPool(comm, MultiscaleSettings(), [Tensor.diagonal(level, level, upright)], 0 * size, size, True)
-    # The first, small round loads the kernels.
-    for centres in (points[:4] + 1, points):
-        comm.Barrier()
-        start, zeros = time.perf_counter(), np.zeros(len(centres), int)
-        cell_pool.evaluate(zeros, centres, np.broadcast_to(size / cells, centres.shape), zeros)
-    if comm.rank == 0:
-        print(time.perf_counter() - start)
-    cell_pool.close()
-
-
-def main(names):
-    if names == ["pool-worker"]:
-        return pool_worker()
-    studies = {study.__name__: study for study in (values, speed, flow, pool)}
-    if set(names) - set(studies):
-        sys.exit(__doc__)
-    for name in names or studies:
-        with tempfile.TemporaryDirectory() as folder:
-            studies[name](Path(folder))
+def slowest(*commands: list[str]) -> float:
+    """Run the commands at the same time, and return the largest of the times that they print."""
+    processes = [subprocess.Popen(command, stdout=subprocess.PIPE, env=ONE_THREAD, cwd=ROOT) for command in commands]
+    return max(float(process.communicate()[0]) for process in processes)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    for study in chosen_parts(__doc__, [values, speed, flow, pool]):
+        with tempfile.TemporaryDirectory() as scratch:
+            study(Path(scratch))

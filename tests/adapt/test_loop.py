@@ -3,18 +3,19 @@ import pytest
 
 from hmmpetsc.cell.work import Workers
 from hmmpetsc.errors import InputError
-from tests import exact, flows
+from run.testbed import flows, laminate
+from run.testbed.front import front_error, front_tables
 
 
 def front(cells=8, end=0.7, **adapt):
-    tables = exact.front_tables(cells, **adapt)
+    tables = front_tables(cells, **adapt)
     return flows.simulate(flows.problem(**tables | {"time": tables["time"] | {"end": end}}))
 
 
 @pytest.mark.parametrize("refiner", ["petsc", "bisection"])
 def test_a_front_gets_the_error_of_the_fine_mesh_from_far_fewer_vertices(refiner):
     fine, adapted = front(64), front(levels=3, refiner=refiner)
-    assert exact.front_error(adapted) <= 1.1 * exact.front_error(fine)
+    assert front_error(adapted) <= 1.1 * front_error(fine)
     assert adapted.summary["vertices"]["mean"] < 0.45 * fine.summary["vertices"]["mean"]
     assert adapted.history["vertices"][0] > 81
 
@@ -25,7 +26,7 @@ def test_the_vertex_count_rises_and_falls_within_its_budget():
 
 
 def test_a_tighter_tolerance_gives_a_lower_error():
-    errors = [exact.front_error(front(levels=3, tolerance=each, refiner="bisection")) for each in (0.3, 0.15, 0.07)]
+    errors = [front_error(front(levels=3, tolerance=each, refiner="bisection")) for each in (0.3, 0.15, 0.07)]
     assert errors[0] > 1.1 * errors[1] > 1.2 * errors[2]
 
 
@@ -34,7 +35,7 @@ def test_a_tolerance_out_of_reach_is_reported():
 
 
 def test_the_time_part_picks_the_step():
-    tables = exact.front_tables(8, levels=2, refiner="bisection") | {"time": {"end": 2, "step": 0.5}}
+    tables = front_tables(8, levels=2, refiner="bisection") | {"time": {"end": 2, "step": 0.5}}
     steps = flows.simulate(flows.problem(**tables)).history["step"][1:]
     assert np.median(steps) <= 1 / 16 and steps[-3:].max() >= 0.2
 
@@ -42,7 +43,7 @@ def test_the_time_part_picks_the_step():
 def test_no_window_is_solved_twice(monkeypatch):
     asked, solve = [], Workers.run
     monkeypatch.setattr(Workers, "run", lambda self, keys: asked.extend(map(tuple, keys)) or solve(self, keys))
-    tables = exact.front_tables(6, levels=2, max_vertices=300)
+    tables = front_tables(6, levels=2, max_vertices=300)
     tables["rock"] |= {"permeability": np.exp(np.random.default_rng(0).normal(0, 0.1, (48, 48)))}
     summary = flows.simulate(flows.problem(**tables)).summary
     assert summary["adaptations"] > 5
@@ -51,7 +52,7 @@ def test_no_window_is_solved_twice(monkeypatch):
 
 def test_the_cell_mesh_is_refined_where_the_cell_part_leads():
     def modelling_error(**adapt):
-        tables = exact.two_scale_tables(
+        tables = laminate.two_scale_tables(
             16, resolution=4, initial={"saturation": 1}, boundary=flows.SIDE_TO_SIDE, adapt=adapt
         )
         summary = flows.simulate(flows.problem(**tables)).summary
@@ -64,4 +65,4 @@ def test_the_cell_mesh_is_refined_where_the_cell_part_leads():
 @pytest.mark.parametrize("petsc", [{"dm_adaptor": "nonesuch"}, {"dm_plex_transform_type": "refine_alfeld"}])
 def test_petscs_adaptor_options_are_obeyed(petsc):
     with pytest.raises(InputError, match="-dm_adaptor"):
-        flows.simulate(flows.problem(**exact.front_tables(4, levels=1), solver={"petsc": petsc}))
+        flows.simulate(flows.problem(**front_tables(4, levels=1), solver={"petsc": petsc}))

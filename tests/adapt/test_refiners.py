@@ -12,7 +12,7 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.simulation.discretisation import Discretiser
 from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
-from tests import flows
+from run.testbed import flows
 from tests.mesh.support import dual_mesh
 from tests.simulation.test_physics import skewed
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hmmpetsc import examples
-from tests import exact, flows
+from run.testbed import flows, laminate, manufactured, numerics, similarity
 from tests.support import ROOT
 
 
@@ -34,12 +34,12 @@ def test_buckley_leverett():
             )
         )
         flows.assert_within(result, 0.15, 0.75)
-        saturation = exact.welge(fractional_flow, 0.15, 0.75, 1e-6 * 4e6 / 0.25)(result.last.points[:, 0])
+        saturation = similarity.welge(fractional_flow, 0.15, 0.75, 1e-6 * 4e6 / 0.25)(result.last.points[:, 0])
         return np.average(np.abs(result["saturation"] - saturation), weights=result["pore_volume"])
 
     sizes = np.array([60, 120, 240])
     errors = [error(cells) for cells in sizes]
-    assert errors[-1] <= 0.0085 and flows.order(1 / sizes, errors) >= 0.75
+    assert errors[-1] <= 0.0085 and numerics.order(1 / sizes, errors) >= 0.75
 
 
 def imbibition(cells, inlet, end):
@@ -61,8 +61,8 @@ def imbibition(cells, inlet, end):
 
 
 def test_mcwhorter():
-    saturations, distances, strength = exact.similarity(
-        exact.brooks_corey_diffusivity(2e-12, 8000, 2, 1e-3, 2e-3), 0.3, near=0.75, far=0.1
+    saturations, distances, strength = similarity.imbibition(
+        similarity.brooks_corey_diffusivity(2e-12, 8000, 2, 1e-3, 2e-3), 0.3, near=0.75, far=0.1
     )
 
     def errors(cells, end=5000):
@@ -73,8 +73,8 @@ def test_mcwhorter():
 
     sizes = np.array([50, 100, 200])
     means, uptakes = np.transpose([errors(cells) for cells in sizes])
-    assert means[-1] <= 0.0046 and flows.order(1 / sizes, means) >= 0.85
-    assert abs(uptakes[-1]) <= 0.035 and flows.order(1 / sizes, np.abs(uptakes)) >= 0.85
+    assert means[-1] <= 0.0046 and numerics.order(1 / sizes, means) >= 0.85
+    assert abs(uptakes[-1]) <= 0.035 and numerics.order(1 / sizes, np.abs(uptakes)) >= 0.85
 
 
 def test_imbibition_from_a_full_inlet_needs_no_short_steps():
@@ -121,7 +121,7 @@ def test_oil_stays_out_of_a_lens_below_its_entry_pressure():
 
 
 def test_a_laminate_has_its_tensor_at_any_period():
-    one, other = (flows.simulate(flows.problem(**exact.two_scale_tables(8, period, 64))) for period in (1e-3, 1e-7))
+    one, other = (flows.simulate(flows.problem(**laminate.two_scale_tables(8, period, 64))) for period in (1e-3, 1e-7))
     np.testing.assert_allclose(one["saturation"], other["saturation"], atol=1e-9)
     along, across = 2, np.sqrt(2**2 - 1.8**2)
     tensor = (along + across) / 2 * np.eye(2) + (across - along) / 2 * np.eye(2)[::-1]
@@ -130,7 +130,7 @@ def test_a_laminate_has_its_tensor_at_any_period():
 
 
 def test_the_schemes_approach_each_other():
-    assert (exact.scheme_differences(16) >= [3, 3, 14] * exact.scheme_differences(64)).all()
+    assert (laminate.scheme_differences(16) >= [3, 3, 14] * laminate.scheme_differences(64)).all()
 
 
 @pytest.mark.parametrize(
@@ -139,4 +139,4 @@ def test_the_schemes_approach_each_other():
     ids=lambda path: path.name,
 )
 def test_an_imported_mesh_carries_a_linear_pressure(path):
-    exact.assert_linear_pressure(path)
+    manufactured.assert_linear_pressure(path)

@@ -6,7 +6,7 @@ import pytest
 
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
-from tests import flows
+from run.testbed import flows
 
 LAWS = {
     "brooks_corey": ({"index": 2}, {"index": 2, "entry": 1}),

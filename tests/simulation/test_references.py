@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests import exact, flows
+from run.testbed import flows, manufactured, references, similarity
 from tests.support import DATA, needs_data
 
 pytestmark = needs_data
@@ -11,29 +11,29 @@ pytestmark = needs_data
 
 @pytest.mark.parametrize("layer", [1, 10, 36, 85])
 def test_spe10_layer_against_flow(layer):
-    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer)))
-    assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= 0.03
+    result = flows.simulate(references.layer_problem(layer))
+    assert references.oil_error(result.oil, references.flow_oil(layer)) <= 0.03
     assert result.summary["newton_iterations"] <= 260 and result.summary["failed_steps"] == 0
     flows.assert_within(result, 0.2, 0.8)
 
 
 @pytest.mark.parametrize(("layer", "allowed"), [(1, 0.03), (36, 0.045)])
 def test_adapted_spe10_layer_against_flow(layer, allowed):
-    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(layer), *flows.ADAPTED))
-    assert flows.oil_error(result.oil, flows.flow_reference(layer)) <= allowed
+    result = flows.simulate(references.layer_problem(layer, *references.ADAPTED))
+    assert references.oil_error(result.oil, references.flow_oil(layer)) <= allowed
     assert result.summary["vertices"]["max"] <= 2000
     flows.assert_within(result, 0.2, 0.8)
 
 
 def test_resolved_spe10_layer_against_flow():
-    settings = *flows.RESOLVED, "time.step=50 day", "estimator.enabled=false"
-    result = flows.simulate(flows.shared("spe10_layer", *flows.layer_overrides(36), *settings))
-    assert flows.oil_error(result.oil, flows.flow_reference(36)) <= 0.02
+    settings = *references.RESOLVED, "time.step=50 day", "estimator.enabled=false"
+    result = flows.simulate(references.layer_problem(36, *settings))
+    assert references.oil_error(result.oil, references.flow_oil(36)) <= 0.02
     assert result.summary["cell_solves"] == 0
 
 
 def test_spe10_top6():
-    result = flows.simulate(flows.shared("spe10_top6", "time.step=100 day"))
+    result = flows.simulate(references.problem("spe10_top6", "time.step=100 day"))
     assert 0.20 <= result.oil[1][-1] / result.summary["pore_volume"] <= 0.25
     porosity = np.maximum(np.load(DATA / "data/spe10/model2.npz")["phi"][:6], 0.001)
     assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
@@ -41,28 +41,29 @@ def test_spe10_top6():
 
 
 def test_buckley_leverett():
-    result = flows.simulate(flows.shared("buckley_leverett"))
-    assert exact.buckley_leverett_error(result) <= 0.006
+    result = flows.simulate(references.problem("buckley_leverett"))
+    assert references.buckley_leverett_error(result) <= 0.006
     flows.assert_within(result, 0.2, 0.8)
 
 
 def test_mcwhorter():
-    result = flows.simulate(flows.shared("mcwhorter"))
-    assert exact.mcwhorter_error(result) <= 0.008
+    result = flows.simulate(references.problem("mcwhorter"))
+    assert references.mcwhorter_error(result) <= 0.008
     assert result.history["wetting_in"][-1] / 0.02 == pytest.approx(0.02434, rel=0.05)
 
 
 def test_our_similarity_solution_is_the_published_one():
     """It is the judge of the tests that have no reference data."""
-    effective = exact.brooks_corey_diffusivity(1e-10, 5000, 3, 1e-3, 5e-3)
-    saturations, distances, _ = exact.similarity(lambda s: effective((s - 0.02) / 0.979) / 0.979, 0.15, 0.8, 0.05)
+    effective = similarity.brooks_corey_diffusivity(1e-10, 5000, 3, 1e-3, 5e-3)
+    saturations, distances, _ = similarity.imbibition(lambda s: effective((s - 0.02) / 0.979) / 0.979, 0.15, 0.8, 0.05)
     x, published = np.loadtxt(DATA / "reference/mcwhorter.csv", delimiter=",", skiprows=1).T
     assert np.abs(np.interp(published, saturations, distances) * np.sqrt(1000) - x).mean() < 2e-5
 
 
 def test_two_scale_does_not_depend_on_its_period():
     one, other = (
-        flows.simulate(flows.shared("two_scale", f"rock.permeability.period={p}", "time.end=500")) for p in (1e-3, 1e-7)
+        flows.simulate(references.problem("two_scale", f"rock.permeability.period={p}", "time.end=500"))
+        for p in (1e-3, 1e-7)
     )
     np.testing.assert_allclose(one["saturation"], other["saturation"], atol=1e-9)
     tensor = (
@@ -74,7 +75,7 @@ def test_two_scale_does_not_depend_on_its_period():
 
 
 def test_lens():
-    result = flows.simulate(flows.shared("lens"))
+    result = flows.simulate(references.problem("lens"))
     solvent, (x, y) = (1 - result["saturation"]) * result["pore_volume"], result.last.points.T
     assert solvent.sum() == pytest.approx(0.082192, rel=1e-3)
     assert np.linalg.norm(solvent @ result.last.points / solvent.sum() - [3.07, 3.16]) <= 0.15
@@ -86,7 +87,7 @@ MESHES = [path for path in sorted((DATA / "data/meshes").glob("*")) if path.name
 
 @pytest.mark.parametrize("path", MESHES, ids=lambda path: path.name)
 def test_a_public_mesh_carries_a_linear_pressure(path):
-    exact.assert_linear_pressure(path)
+    manufactured.assert_linear_pressure(path)
 
 
 def spe11a(cells):

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from hmmpetsc.errors import InputError
-from tests import exact, flows
+from run.testbed import flows, laminate, manufactured, numerics, similarity
 
 
-@pytest.mark.parametrize("scheme", exact.SCHEMES)
+@pytest.mark.parametrize("scheme", manufactured.SCHEMES)
 @pytest.mark.parametrize(("dim", "cells"), [(2, (16, 32, 64)), (3, (4, 8, 16))])
 def test_order_on_a_manufactured_solution(scheme, dim, cells):
-    errors = [exact.Manufactured().final_error(dim, n, scheme) for n in cells]
-    fitted = flows.order(1 / np.array(cells), errors)
+    errors = [manufactured.Manufactured().final_error(dim, n, scheme) for n in cells]
+    fitted = numerics.order(1 / np.array(cells), errors)
     if scheme == "upwind":
         assert 0.8 <= fitted <= 1.8 and errors[-1] < 1e-2
     else:
@@ -17,12 +17,12 @@ def test_order_on_a_manufactured_solution(scheme, dim, cells):
 
 
 def test_flow_across_an_interface_approaches_the_similarity_solution():
-    errors = [exact.two_rocks_error(cells) for cells in (30, 60, 120)]
-    assert flows.order([4, 2, 1], errors) > 0.8 and errors[-1] < 0.025
+    errors = [similarity.two_rocks_error(cells) for cells in (30, 60, 120)]
+    assert numerics.order([4, 2, 1], errors) > 0.8 and errors[-1] < 0.025
 
 
 def test_resolved_runs_approach_the_multiscale_one():
-    coarse, fine = exact.distance_to_resolved(1 / 4, 48), exact.distance_to_resolved(1 / 12, 144)
+    coarse, fine = laminate.distance_to_resolved(1 / 4, 48), laminate.distance_to_resolved(1 / 12, 144)
     assert fine < 0.5 * coarse
 
 
@@ -32,7 +32,7 @@ def test_a_kirchhoff_scheme_warns_of_its_peclet_number():
         rock={"capillary_pressure": {"model": "linear", "maximum": 0.01}}, time={"end": 0.1}, **tables
     )
     assert "Péclet" in flows.simulate(rough).warnings[0]
-    assert flows.simulate(flows.problem(**exact.two_scale_tables(8, solver={"scheme": "kirchhoff"}))).warnings == []
+    assert flows.simulate(flows.problem(**laminate.two_scale_tables(8, solver={"scheme": "kirchhoff"}))).warnings == []
 
 
 def test_a_kirchhoff_scheme_refuses_two_rock_types():
@@ -41,11 +41,11 @@ def test_a_kirchhoff_scheme_refuses_two_rock_types():
         flows.simulate(flows.problem(rock=rock, solver={"scheme": "kirchhoff"}))
 
 
-@pytest.mark.parametrize("scheme", exact.SCHEMES)
+@pytest.mark.parametrize("scheme", manufactured.SCHEMES)
 @pytest.mark.parametrize("key", ["pressure", "global_pressure"])
 def test_a_boundary_holds_the_pressure_that_it_names(scheme, key):
     boundary = [{"group": "xmin", key: 3, "saturation": 0.8}, {"group": "xmax", key: 2}]
-    result = flows.simulate(flows.problem(**exact.two_scale_tables(6, boundary=boundary, solver={"scheme": scheme})))
+    result = flows.simulate(flows.problem(**laminate.two_scale_tables(6, boundary=boundary, solver={"scheme": scheme})))
     x = result.last.points[:, 0]
     np.testing.assert_allclose(result[key][x == 0], 3, atol=1e-6)
     np.testing.assert_allclose(result[key][x == 1], 2, atol=1e-6)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hmmpetsc.errors import InputError
-from tests import flows
+from run.testbed import flows
 
 INJECTOR = {"name": "in", "radius": 1e-3, "inject": "wetting"}
 FULL = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}}

@@ -4,7 +4,7 @@ import numpy as np
 
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.solvers import multigrid, pressure
-from tests import flows
+from run.testbed import flows
 
 HAS_HYPRE = PETSc.Sys.hasExternalPackage("hypre")
 

@@ -7,7 +7,7 @@ from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.solvers.matrices import PatternMatrix
-from tests import exact, flows
+from run.testbed import flows, manufactured
 from tests.runs import write_flood
 from tests.support import ROOT, hmmpetsc
 
@@ -41,7 +41,7 @@ def everything(dim=2, scheme="upwind", **petsc):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("scheme", exact.SCHEMES)
+@pytest.mark.parametrize("scheme", manufactured.SCHEMES)
 def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
     with flows.opened(everything(dim, scheme)) as simulation:
         simulation.step()

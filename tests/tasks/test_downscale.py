@@ -1,5 +1,3 @@
-import runpy
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,10 +6,10 @@ from hypothesis import strategies as st
 import hmmpetsc
 from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.mesh.lattice import interpolation
-from tests import exact, flows
+from run.testbed import flows, laminate, reconstruction
 from tests.models import INFLOW, MILLIDARCY, flood, write_holed_mesh
-from tests.support import ROOT, needs_data
 from tests.support import hmmpetsc as command
+from tests.support import needs_data
 
 LAYERS = MILLIDARCY * np.array([10.0, 1000.0, 100.0, 400.0])
 WATER = {"initial": {"saturation": 1.0}, "time": {"end": 1, "step": 1}, "output": {"report": False}}
@@ -128,24 +126,19 @@ def test_what_cannot_be_reconstructed_is_refused(tmp_path):
         hmmpetsc.reconstruct(gridded)
 
 
-def errors_against_resolved_run(make):
-    study = runpy.run_path(str(ROOT / "run" / "studies" / "reconstruction.py"))
-    return study["errors"](*make(study))
-
-
 @pytest.mark.filterwarnings("ignore:.*is an unusual")
 def test_the_fine_flow_in_a_laminate_is_much_closer_to_the_resolved_run():
-    time = {"end": 0.01, "step": 0.01}
-    laminate = exact.two_scale_tables(24, 1 / 8, 32, time=time, estimator={"enabled": False}, output={"report": False})
-    errors = errors_against_resolved_run(lambda study: (flows.tables(**laminate), (96, 96)))
-    assert errors["velocity"][1] < 0.3 * errors["velocity"][0]
-    assert errors["pressure"][1] < 0.7 * errors["pressure"][0]
+    tables = laminate.two_scale_tables(24, period=1 / 8, resolution=32)
+    tables |= {"time": {"end": 0.01, "step": 0.01}, "estimator": {"enabled": False}, "output": {"report": False}}
+    errors = reconstruction.flow_errors(reconstruction.Comparison(flows.tables(**tables), voxels=(96, 96)))
+    assert errors.velocity.reconstructed < 0.3 * errors.velocity.coarse
+    assert errors.pressure.reconstructed < 0.7 * errors.pressure.coarse
 
 
 @needs_data
 def test_the_fine_velocity_in_spe10_is_much_closer_to_the_resolved_run():
-    errors = errors_against_resolved_run(lambda study: study["spe10"](1, "1 h"))
-    assert errors["velocity"][1] < 0.65 * errors["velocity"][0]
-    assert errors["away from wells"][1] < 0.4 * errors["away from wells"][0]
+    errors = reconstruction.flow_errors(reconstruction.spe10(1, "1 h"))
+    assert errors.velocity.reconstructed < 0.65 * errors.velocity.coarse
+    assert errors.velocity_away_from_wells.reconstructed < 0.4 * errors.velocity_away_from_wells.coarse
     # Without a scale gap the correctors say little about pressure.
-    assert errors["pressure"][1] < 1.25 * errors["pressure"][0]
+    assert errors.pressure.reconstructed < 1.25 * errors.pressure.coarse
