@@ -1,4 +1,4 @@
-"""Small cases as dictionaries, for the tests of the Python interface, the report and the reconstruction."""
+"""Small cases as dictionaries, and small meshes as files, for the tests of several packages."""
 
 import numpy as np
 
@@ -37,4 +37,25 @@ def write_holed_mesh(path):
     first = [9 * i + j for i in range(12) for j in range(8) if not (4 <= i < 8 and 2 <= j < 6)]
     cells = (np.array(first)[:, None, None] + [[0, 9, 10], [0, 10, 1]]).reshape(-1, 3)
     meshio.write_points_cells(path, np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()]), [("triangle", cells)])
+    return {"file": str(path)}
+
+
+def write_skewed_mesh(folder, dim=2, cells=8):
+    """A sheared unit box with jittered vertices, so that many cells are obtuse. Returns its mesh table."""
+    import meshio
+
+    from hmmpetsc.mesh.box import Box
+
+    box = Box((0,) * dim, (1,) * dim, (cells,) * dim)
+    corners = box.corners(np.arange(box.cell_count))
+    points, simplices = np.unique(corners.reshape(-1, dim), axis=0, return_inverse=True)
+    # A vertex on a side moves only along it.
+    jitter = np.random.default_rng(3).uniform(-0.15, 0.15, points.shape) / cells
+    points += np.where(points % 1 > 0, jitter, 0)
+    points[:, 0] += 0.8 * points[:, 1]
+
+    path = folder / "skewed.vtu"
+    cell_type = "triangle" if dim == 2 else "tetra"
+    points_in_3d = np.pad(points, ((0, 0), (0, 3 - dim)))
+    meshio.write_points_cells(path, points_in_3d, {cell_type: simplices.reshape(-1, dim + 1)})
     return {"file": str(path)}

@@ -14,7 +14,7 @@ from hmmpetsc.simulation.discretisation import Discretiser
 from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
 from run.testbed import flows
 from tests.mesh.support import dual_mesh
-from tests.simulation.test_physics import skewed
+from tests.models import write_skewed_mesh
 
 REFINERS = ["petsc", "bisection"]
 
@@ -29,7 +29,7 @@ def blob(mesh, random, top, refiner="bisection"):
 @pytest.mark.parametrize("refiner", REFINERS)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_refined_mesh_is_conforming(tmp_path, refiner, dim):
-    base = flows.problem(mesh=skewed(tmp_path, dim, 6 if dim == 2 else 2)).mesh
+    base = flows.problem(mesh=write_skewed_mesh(tmp_path, dim, 6 if dim == 2 else 2)).mesh
     with dual_mesh(base) as coarse:
         leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
     with dual_mesh(base, leaves) as mesh:

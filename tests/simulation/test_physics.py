@@ -1,12 +1,11 @@
 """Situations that have broken other simulators."""
 
-import meshio
 import numpy as np
 import pytest
 
 from hmmpetsc.errors import InputError
-from hmmpetsc.mesh.box import Box
 from run.testbed import flows
+from tests.models import write_skewed_mesh
 
 LAWS = {
     "brooks_corey": ({"index": 2}, {"index": 2, "entry": 1}),
@@ -17,19 +16,6 @@ LAWS = {
 def curves(law):
     relative, capillary = ({"model": law} | each for each in LAWS[law])
     return {"relative_permeability": relative, "capillary_pressure": capillary, "residual_saturations": [0.1, 0]}
-
-
-def skewed(folder, dim=2, cells=8):
-    """A sheared unit box with jittered vertices, so that many cells are obtuse."""
-    base = Box((0,) * dim, (1,) * dim, (cells,) * dim)
-    points, simplices = np.unique(
-        base.corners(np.arange(base.cell_count)).reshape(-1, dim), axis=0, return_inverse=True
-    )
-    points += (points % 1 > 0) * np.random.default_rng(3).uniform(-0.15, 0.15, points.shape) / cells
-    points[:, 0] += 0.8 * points[:, 1]
-    block = ("triangle", "tetra")[dim - 2], simplices.reshape(-1, dim + 1)
-    meshio.write_points_cells(folder / "skewed.vtu", np.pad(points, ((0, 0), (0, 3 - dim))), [block])
-    return {"file": str(folder / "skewed.vtu")}
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -71,7 +57,7 @@ def test_an_equilibrium_stays_on_a_skewed_mesh_with_two_rocks(tmp_path):
     rock = curves("brooks_corey") | {"region": [fine]}
     initial = {"equilibrium": {"level": 0.1}}
     result = flows.simulate(
-        flows.problem(mesh=skewed(tmp_path), rock=rock, initial=initial, fluids={"gravity": [0, -5]})
+        flows.problem(mesh=write_skewed_mesh(tmp_path), rock=rock, initial=initial, fluids={"gravity": [0, -5]})
     )
     np.testing.assert_allclose(result["saturation"], result.first.fields["saturation"], atol=1e-5)
     x, y = result.last.points.T
@@ -84,7 +70,7 @@ def test_an_equilibrium_stays_on_a_skewed_mesh_with_two_rocks(tmp_path):
 def test_a_dam_break_between_two_rocks_on_obtuse_cells(tmp_path, dim):
     fine = {"where": "x > 0.9", "capillary_pressure": {"model": "brooks_corey", "index": 3, "entry": 2}}
     posed = flows.problem(
-        mesh=skewed(tmp_path, dim, 8 if dim == 2 else 5),
+        mesh=write_skewed_mesh(tmp_path, dim, 8 if dim == 2 else 5),
         rock=curves("brooks_corey") | {"region": [fine]},
         initial={"saturation": flows.formula("where(x < 0.8, 1, 0.1)")},
         fluids={"gravity": [0] * (dim - 1) + [-5]},
@@ -99,7 +85,7 @@ def test_a_linear_pressure_on_obtuse_cells_with_a_rotated_tensor(tmp_path, dim):
     axes = np.linalg.qr(np.random.default_rng(1).normal(size=(dim, dim)))[0]
     tensor = axes @ np.diag([1000] + [1] * (dim - 1)) @ axes.T
     posed = flows.problem(
-        mesh=skewed(tmp_path, dim, 4),
+        mesh=write_skewed_mesh(tmp_path, dim, 4),
         rock={"permeability": ((tensor + tensor.T) / 2).tolist()},
         initial={"saturation": 1},
         boundary=[{"group": "all", "pressure": flows.formula("x - 2 * y", "Pa"), "saturation": 1}],
