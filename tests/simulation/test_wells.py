@@ -8,16 +8,41 @@ INJECTOR = {"name": "in", "radius": 1e-3, "inject": "wetting"}
 FULL = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}}
 
 
+def radial_flow(dim, well):
+    """The last record of a well in a unit box, on whose sides p = −ln(r) / 2π: the pressure of a unit rate from it."""
+    x, y = well["position"]
+    radial = flows.formula(f"-log(hypot(x - {x}, y - {y})) / (2 * pi)", "Pa")
+    sides = [{"group": side, "pressure": radial} for side in ("xmin", "xmax", "ymin", "ymax")]
+    mesh = {"size": [1] * dim, "cells": [16, 16, 3][:dim]}
+    result = flows.simulate(flows.problem(mesh=mesh, boundary=sides, well=[well], **FULL))
+    (record,) = result.wells[-1]
+    return record
+
+
+def thiem_pressure(skin):
+    """The bottom-hole pressure that goes with a unit rate in `radial_flow`."""
+    return (skin - np.log(INJECTOR["radius"])) / (2 * np.pi)
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("position", [[0.5, 0.5], [0.52, 0.47]])
 def test_the_pressure_of_a_well_is_thiems(dim, position):
-    radial = f"-log(sqrt((x - {position[0]})**2 + (y - {position[1]})**2)) / (2 * pi)"
-    sides = [{"group": side, "pressure": flows.formula(radial, "Pa")} for side in ("xmin", "xmax", "ymin", "ymax")]
-    mesh = {"size": [1] * dim, "cells": [16, 16, 3][:dim]}
-    result = flows.simulate(
-        flows.problem(mesh=mesh, boundary=sides, well=[INJECTOR | {"position": position, "rate": 1}], **FULL)
-    )
-    assert result.wells[-1][0].pressure == pytest.approx(-np.log(1e-3) / (2 * np.pi), rel=0.01)
+    well = radial_flow(dim, INJECTOR | {"position": position, "rate": 1})
+    assert well.pressure == pytest.approx(thiem_pressure(skin=0), rel=0.01)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("skin", [-0.8, 3, 20])
+def test_a_skin_adds_thiems_pressure_drop(dim, skin):
+    well = INJECTOR | {"position": [0.52, 0.47], "rate": 1}
+    pressure = radial_flow(dim, well | {"skin": skin}).pressure
+    assert pressure == pytest.approx(thiem_pressure(skin), rel=0.002)
+    assert pressure - radial_flow(dim, well).pressure == pytest.approx(skin / (2 * np.pi), rel=1e-3)
+
+
+def test_a_well_on_pressure_with_a_skin_has_thiems_rate():
+    well = radial_flow(2, INJECTOR | {"position": [0.52, 0.47], "skin": 4, "pressure": thiem_pressure(skin=4)})
+    assert well.wetting_rate == pytest.approx(1, rel=0.001)
 
 
 def test_wells_in_corners_give_muskats_five_spot():
