@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 
 from run.testbed import flows, manufactured, references, similarity
+from run.testbed.paths import SPE10
 from tests.support import DATA, needs_data
 
 pytestmark = needs_data
 
 
-@pytest.mark.parametrize("layer", [1, 10, 36, 85])
-def test_spe10_layer_against_flow(layer):
+@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.015), (10, 0.012), (36, 0.014), (85, 0.029)])
+def test_spe10_layer_against_flow(layer, allowed):
     result = flows.simulate(references.layer_problem(layer))
-    assert references.oil_error(result.oil, references.flow_oil(layer)) <= 0.03
+    assert references.oil_error(result.oil, references.flow_oil(layer)) <= allowed
     assert result.summary["newton_iterations"] <= 260 and result.summary["failed_steps"] == 0
     flows.assert_within(result, 0.2, 0.8)
 
 
-@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.03), (36, 0.045)])
+@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.029), (36, 0.016), (85, 0.05)])
 def test_adapted_spe10_layer_against_flow(layer, allowed):
     result = flows.simulate(references.layer_problem(layer, *references.ADAPTED))
     assert references.oil_error(result.oil, references.flow_oil(layer)) <= allowed
@@ -28,35 +29,36 @@ def test_adapted_spe10_layer_against_flow(layer, allowed):
 def test_resolved_spe10_layer_against_flow():
     settings = *references.RESOLVED, "time.step=50 day", "estimator.enabled=false"
     result = flows.simulate(references.layer_problem(36, *settings))
-    assert references.oil_error(result.oil, references.flow_oil(36)) <= 0.02
+    assert references.oil_error(result.oil, references.flow_oil(36)) <= 0.005
     assert result.summary["cell_solves"] == 0
 
 
-def test_spe10_top6():
-    result = flows.simulate(references.problem("spe10_top6", "time.step=100 day"))
-    assert 0.20 <= result.oil[1][-1] / result.summary["pore_volume"] <= 0.25
-    porosity = np.maximum(np.load(DATA / "data/spe10/model2.npz")["phi"][:6], 0.001)
+def test_spe10_top6_against_flow():
+    """The README states this error, which is the method's bias in thinly layered rock."""
+    result = flows.simulate(references.problem("spe10_top6"))
+    assert references.oil_error(result.oil, references.stored_oil("flow_top6")) <= 0.085
+    porosity = np.maximum(np.load(SPE10)["phi"][:6], 0.001)
     assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
     flows.assert_within(result, 0.2, 0.8)
 
 
 def test_buckley_leverett():
     result = flows.simulate(references.problem("buckley_leverett"))
-    assert references.buckley_leverett_error(result) <= 0.006
+    assert references.buckley_leverett_error(result) <= 0.0045
     flows.assert_within(result, 0.2, 0.8)
 
 
 def test_mcwhorter():
     result = flows.simulate(references.problem("mcwhorter"))
-    assert references.mcwhorter_error(result) <= 0.008
-    assert result.history["wetting_in"][-1] / 0.02 == pytest.approx(0.02434, rel=0.05)
+    assert references.mcwhorter_error(result) <= 0.0062
+    assert result.history["wetting_in"][-1] / 0.02 == pytest.approx(0.02434, rel=0.04)
 
 
 def test_our_similarity_solution_is_the_published_one():
     """It is the judge of the tests that have no reference data."""
     effective = similarity.brooks_corey_diffusivity(1e-10, 5000, 3, 1e-3, 5e-3)
     saturations, distances, _ = similarity.imbibition(lambda s: effective((s - 0.02) / 0.979) / 0.979, 0.15, 0.8, 0.05)
-    x, published = np.loadtxt(DATA / "reference/mcwhorter.csv", delimiter=",", skiprows=1).T
+    x, published = references.mcwhorter_profile()
     assert np.abs(np.interp(published, saturations, distances) * np.sqrt(1000) - x).mean() < 2e-5
 
 
@@ -66,20 +68,18 @@ def test_two_scale_does_not_depend_on_its_period():
         for p in (1e-3, 1e-7)
     )
     np.testing.assert_allclose(one["saturation"], other["saturation"], atol=1e-9)
-    tensor = (
-        (1 + one.last.points[:, 0, None, None]) * np.array([[1.43589, -0.56411], [-0.56411, 1.43589]]) * 9.869233e-13
-    )
-    assert (
-        np.linalg.norm(one["permeability"] - tensor, axis=(1, 2)) <= 0.015 * np.linalg.norm(tensor, axis=(1, 2))
-    ).all()
+    tensors = references.two_scale_tensors(one)
+    errors = np.linalg.norm(one["permeability"] - tensors, axis=(1, 2))
+    assert (errors <= 0.009 * np.linalg.norm(tensors, axis=(1, 2))).all()
+    np.testing.assert_allclose(one["permeability"], tensors, rtol=0.017)
 
 
 def test_lens():
-    result = flows.simulate(references.problem("lens"))
-    solvent, (x, y) = (1 - result["saturation"]) * result["pore_volume"], result.last.points.T
-    assert solvent.sum() == pytest.approx(0.082192, rel=1e-3)
-    assert np.linalg.norm(solvent @ result.last.points / solvent.sum() - [3.07, 3.16]) <= 0.15
-    assert solvent[(1.01 < x) & (x < 3.99) & (2.01 < y) & (y < 2.99)].sum() <= 1e-3 * solvent.sum()
+    """Against DuMux."""
+    plume = references.lens_plume(flows.simulate(references.problem("lens")))
+    assert plume.volume == pytest.approx(0.082192, rel=1e-3)
+    assert np.linalg.norm(plume.centre - [3.07, 3.16]) <= 0.15
+    assert plume.fraction_in_lens <= 1e-3
 
 
 MESHES = [path for path in sorted((DATA / "data/meshes").glob("*")) if path.name != "00_KB.vtu"]
