@@ -5,20 +5,28 @@ from hmmpetsc.errors import InputError
 from run.testbed import flows, laminate, manufactured, numerics, similarity
 
 
-@pytest.mark.parametrize("scheme", manufactured.SCHEMES)
-@pytest.mark.parametrize(("dim", "cells"), [(2, (16, 32, 64)), (3, (4, 8, 16))])
-def test_order_on_a_manufactured_solution(scheme, dim, cells):
-    errors = [manufactured.Manufactured().final_error(dim, n, scheme) for n in cells]
-    fitted = numerics.order(1 / np.array(cells), errors)
-    if scheme == "upwind":
-        assert 0.8 <= fitted <= 1.8 and errors[-1] < 1e-2
-    else:
-        assert 1.8 <= fitted <= 2.2 and errors[-1] < 3e-3
+@pytest.mark.parametrize(
+    ("dim", "scheme", "order", "last_error"),
+    [
+        (2, "upwind", 1, 8e-4),
+        (2, "kirchhoff", 2, 5.5e-5),
+        (2, "kirchhoff_upsilon", 2, 5.5e-5),
+        # On meshes so coarse, the part of the error that is of second order still weighs in.
+        (3, "upwind", 1.6, 2.2e-3),
+        (3, "kirchhoff", 2, 1.3e-3),
+        (3, "kirchhoff_upsilon", 2, 1.3e-3),
+    ],
+)
+def test_order_on_a_manufactured_solution(dim, scheme, order, last_error):
+    meshes = (16, 32, 64) if dim == 2 else (4, 8, 16)
+    errors = [manufactured.Manufactured().final_error(dim, cells, scheme) for cells in meshes]
+    assert numerics.order(1 / np.array(meshes), errors) == pytest.approx(order, abs=0.05)
+    assert errors[-1] < last_error
 
 
 def test_flow_across_an_interface_approaches_the_similarity_solution():
     errors = [similarity.two_rocks_error(cells) for cells in (30, 60, 120)]
-    assert numerics.order([4, 2, 1], errors) > 0.8 and errors[-1] < 0.025
+    assert numerics.order([4, 2, 1], errors) > 0.88 and errors[-1] < 0.022
 
 
 def test_resolved_runs_approach_the_multiscale_one():
