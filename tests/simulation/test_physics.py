@@ -134,8 +134,8 @@ def test_a_sealed_wall_between_the_wells_is_refused(gridded):
         pair(rock=rock)
 
 
-@pytest.mark.parametrize("enabled", [True, False])
-def test_dead_rock_gives_no_nan(enabled):
+@pytest.mark.parametrize(("enabled", "largest_estimate"), [(True, 2.6), (False, 0.33)])
+def test_dead_rock_gives_no_nan(enabled, largest_estimate):
     live = np.random.default_rng(4).random((32, 32)) > 0.15
     live[10:22, 10:22] = False
     rock = {"permeability": 1.0 * live, "porosity": 0.3 * live}
@@ -145,7 +145,9 @@ def test_dead_rock_gives_no_nan(enabled):
     result = flows.simulate(posed)
     assert all(np.isfinite(values).all() for values in result.last.fields.values())
     assert result.summary["pore_volume"] == pytest.approx(0.3 * live.mean())
-    assert result.history["wetting_in"][-1] > 0.01 and result.summary["estimator"]["total"] < 1e6
+    assert result.history["wetting_in"][-1] > 0.2
+    # The estimate divides by the permeability, so any dead rock that counted would raise it by decades.
+    assert 0 < result.summary["estimator"]["total"] < largest_estimate
 
 
 @pytest.mark.parametrize("enabled", [True, False])

@@ -141,4 +141,4 @@ def test_the_fine_velocity_in_spe10_is_much_closer_to_the_resolved_run():
     assert errors.velocity.reconstructed < 0.65 * errors.velocity.coarse
     assert errors.velocity_away_from_wells.reconstructed < 0.4 * errors.velocity_away_from_wells.coarse
     # Without a scale gap the correctors say little about pressure.
-    assert errors.pressure.reconstructed < 1.25 * errors.pressure.coarse
+    assert errors.pressure.reconstructed < 1.18 * errors.pressure.coarse
