@@ -61,10 +61,10 @@ def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
     rock = {"porosity": random.uniform(0, 0.4, (7,) * dim) * (random.random((7,) * dim) > 0.1)}
     if two_types:
         rock["region"] = [{"where": "x > 0.5", "capillary_pressure": {"model": "linear", "maximum": 3}}]
-    posed = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
-    discretiser = Discretiser(posed, MPI.COMM_SELF, Clock())
+    problem = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
+    discretiser = Discretiser(problem, MPI.COMM_SELF, Clock())
     now = discretiser.on_base_mesh()
-    state = initial_state(posed, now.operator)
+    state = initial_state(problem, now.operator)
     rows = []
     for _ in range(count):
         s, pores = state.saturation, now.operator.graph.pore_volume

@@ -35,7 +35,7 @@ def test_buckley_leverett():
         )
         flows.assert_within(result, 0.15, 0.75)
         saturation = similarity.welge(fractional_flow, 0.15, 0.75, 1e-6 * 4e6 / 0.25)(result.last.points[:, 0])
-        return np.average(np.abs(result["saturation"] - saturation), weights=result["pore_volume"])
+        return result.mean(np.abs(result["saturation"] - saturation))
 
     sizes = np.array([60, 120, 240])
     errors = [error(cells) for cells in sizes]
@@ -61,15 +61,15 @@ def imbibition(cells, inlet, end):
 
 
 def test_mcwhorter():
-    saturations, distances, strength = similarity.imbibition(
+    solution = similarity.imbibition(
         similarity.brooks_corey_diffusivity(2e-12, 8000, 2, 1e-3, 2e-3), 0.3, near=0.75, far=0.1
     )
 
     def errors(cells, end=5000):
         result = flows.simulate(imbibition(cells, 0.75, end))
-        profile = np.interp(result.last.points[:, 0] / np.sqrt(end), distances[::-1], saturations[::-1], right=0.1)
-        mean = np.average(np.abs(result["saturation"] - profile), weights=result["pore_volume"])
-        return mean, result.history["wetting_in"][-1] / (0.01 * 2 * strength * np.sqrt(end)) - 1
+        profile = solution.saturation_at(result.last.points[:, 0] / np.sqrt(end), far=0.1)
+        mean = result.mean(np.abs(result["saturation"] - profile))
+        return mean, result.history["wetting_in"][-1] / (0.01 * 2 * solution.flux_coefficient * np.sqrt(end)) - 1
 
     sizes = np.array([50, 100, 200])
     means, uptakes = np.transpose([errors(cells) for cells in sizes])
@@ -123,9 +123,7 @@ def test_oil_stays_out_of_a_lens_below_its_entry_pressure():
 def test_a_laminate_has_its_tensor_at_any_period():
     one, other = (flows.simulate(flows.problem(**laminate.two_scale_tables(8, period, 64))) for period in (1e-3, 1e-7))
     np.testing.assert_allclose(one["saturation"], other["saturation"], atol=1e-9)
-    along, across = 2, np.sqrt(2**2 - 1.8**2)
-    tensor = (along + across) / 2 * np.eye(2) + (across - along) / 2 * np.eye(2)[::-1]
-    expected = (1 + one.last.points[:, 0, None, None]) * tensor
+    expected = laminate.effective_tensors(one.last.points)
     np.testing.assert_allclose(one["permeability"], expected, rtol=0.005)
 
 

@@ -41,13 +41,13 @@ def test_displacement_from_the_very_end_of_the_curves(law, phase):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_heavy_over_light_swaps_and_comes_to_rest(dim):
     up = "xyz"[dim - 1]
-    posed = flows.problem(
+    problem = flows.problem(
         mesh={"size": [0.1] * (dim - 1) + [1], "cells": [1] * (dim - 1) + [21]},
         fluids={"gravity": [0] * (dim - 1) + [-10]},
         initial={"saturation": flows.formula(f"where({up} > 0.5, 1, 0)")},
         time={"end": 400, "step": 10},
     )
-    result = flows.simulate(posed)
+    result = flows.simulate(problem)
     np.testing.assert_allclose(result["saturation"], result.last.points[:, -1] < 0.5, atol=0.02)
     assert result.summary["steps"] < 120 and result.history["step"][-2] == pytest.approx(10)
 
@@ -69,14 +69,14 @@ def test_an_equilibrium_stays_on_a_skewed_mesh_with_two_rocks(tmp_path):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_dam_break_between_two_rocks_on_obtuse_cells(tmp_path, dim):
     fine = {"where": "x > 0.9", "capillary_pressure": {"model": "brooks_corey", "index": 3, "entry": 2}}
-    posed = flows.problem(
+    problem = flows.problem(
         mesh=write_skewed_mesh(tmp_path, dim, 8 if dim == 2 else 5),
         rock=curves("brooks_corey") | {"region": [fine]},
         initial={"saturation": flows.formula("where(x < 0.8, 1, 0.1)")},
         fluids={"gravity": [0] * (dim - 1) + [-5]},
         time={"end": 10, "step": 1},
     )
-    summary = flows.simulate(posed).summary
+    summary = flows.simulate(problem).summary
     assert summary["steps"] < 60 and summary["saturation_range"] == pytest.approx([0.1, 1])
 
 
@@ -84,13 +84,13 @@ def test_a_dam_break_between_two_rocks_on_obtuse_cells(tmp_path, dim):
 def test_a_linear_pressure_on_obtuse_cells_with_a_rotated_tensor(tmp_path, dim):
     axes = np.linalg.qr(np.random.default_rng(1).normal(size=(dim, dim)))[0]
     tensor = axes @ np.diag([1000] + [1] * (dim - 1)) @ axes.T
-    posed = flows.problem(
+    problem = flows.problem(
         mesh=write_skewed_mesh(tmp_path, dim, 4),
         rock={"permeability": ((tensor + tensor.T) / 2).tolist()},
         initial={"saturation": 1},
         boundary=[{"group": "all", "pressure": flows.formula("x - 2 * y", "Pa"), "saturation": 1}],
     )
-    result = flows.simulate(posed)
+    result = flows.simulate(problem)
     np.testing.assert_allclose(result["pressure"], result.last.points[:, :2] @ [1, -2], atol=1e-8)
     np.testing.assert_allclose(
         result["velocity"], np.tile(-tensor[:, :2] @ [1, -2], (len(result.last.points), 1)), atol=1e-4
@@ -139,10 +139,10 @@ def test_dead_rock_gives_no_nan(enabled, largest_estimate):
     live = np.random.default_rng(4).random((32, 32)) > 0.15
     live[10:22, 10:22] = False
     rock = {"permeability": 1.0 * live, "porosity": 0.3 * live}
-    posed = flows.problem(
+    problem = flows.problem(
         mesh={"cells": [16, 16]}, rock=rock, boundary=flows.SIDE_TO_SIDE, multiscale={"enabled": enabled}
     )
-    result = flows.simulate(posed)
+    result = flows.simulate(problem)
     assert all(np.isfinite(values).all() for values in result.last.fields.values())
     assert result.summary["pore_volume"] == pytest.approx(0.3 * live.mean())
     assert result.history["wetting_in"][-1] > 0.2

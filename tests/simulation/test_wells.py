@@ -57,10 +57,10 @@ def test_wells_in_corners_give_muskats_five_spot():
 def test_a_horizontal_well_is_a_vertical_one_turned():
     def pressure(path, sides):
         boundary = [{"group": f"{axis}{end}", "pressure": 0} for axis in sides for end in ("min", "max")]
-        posed = flows.problem(
+        problem = flows.problem(
             mesh=flows.box(3, 8), boundary=boundary, well=[INJECTOR | {"path": path, "rate": 1}], **FULL
         )
-        return flows.simulate(posed).wells[-1][0].pressure
+        return flows.simulate(problem).wells[-1][0].pressure
 
     vertical = pressure([[0.45, 0.45, 0.2], [0.45, 0.45, 0.8]], "xy")
     assert pressure([[0.2, 0.45, 0.45], [0.8, 0.45, 0.45]], "yz") == pytest.approx(vertical, rel=1e-3)

@@ -82,8 +82,8 @@ def test_other_solvers_reach_the_same_answer(petsc):
 def test_the_sweep_lets_newton_take_long_steps():
     def iterations(**petsc):
         time = {"end": 1, "step": 0.25, "adaptive": False}
-        posed = flows.problem(mesh=flows.box(2, 40), boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": petsc})
-        return flows.simulate(posed).summary["newton_iterations"]
+        problem = flows.problem(mesh=flows.box(2, 40), boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": petsc})
+        return flows.simulate(problem).summary["newton_iterations"]
 
     assert iterations() <= 20 and iterations(npc_snes_max_it=0) >= 40
 
@@ -109,8 +109,8 @@ def test_after_a_failure_the_fields_are_those_of_the_last_good_state():
 
 def test_a_failed_step_is_cut():
     time = {"end": 1, "step": 1, "adaptive": False}
-    posed = flows.problem(boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": {"snes_max_it": 2}})
-    summary = flows.simulate(posed).summary
+    problem = flows.problem(boundary=flows.SIDE_TO_SIDE, time=time, solver={"petsc": {"snes_max_it": 2}})
+    summary = flows.simulate(problem).summary
     assert summary["failed_steps"] > 0 and summary["steps"] > 1 and summary["time"] == 1
 
 
