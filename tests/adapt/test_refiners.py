@@ -12,9 +12,9 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.simulation.discretisation import Discretiser
 from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
-from tests import flows
+from run.testbed import flows
 from tests.mesh.support import dual_mesh
-from tests.simulation.test_physics import skewed
+from tests.models import write_skewed_mesh
 
 REFINERS = ["petsc", "bisection"]
 
@@ -29,7 +29,7 @@ def blob(mesh, random, top, refiner="bisection"):
 @pytest.mark.parametrize("refiner", REFINERS)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_refined_mesh_is_conforming(tmp_path, refiner, dim):
-    base = flows.problem(mesh=skewed(tmp_path, dim, 6 if dim == 2 else 2)).mesh
+    base = flows.problem(mesh=write_skewed_mesh(tmp_path, dim, 6 if dim == 2 else 2)).mesh
     with dual_mesh(base) as coarse:
         leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
     with dual_mesh(base, leaves) as mesh:
@@ -61,10 +61,10 @@ def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
     rock = {"porosity": random.uniform(0, 0.4, (7,) * dim) * (random.random((7,) * dim) > 0.1)}
     if two_types:
         rock["region"] = [{"where": "x > 0.5", "capillary_pressure": {"model": "linear", "maximum": 3}}]
-    posed = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
-    discretiser = Discretiser(posed, MPI.COMM_SELF, Clock())
+    problem = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
+    discretiser = Discretiser(problem, MPI.COMM_SELF, Clock())
     now = discretiser.on_base_mesh()
-    state = initial_state(posed, now.operator)
+    state = initial_state(problem, now.operator)
     rows = []
     for _ in range(count):
         s, pores = state.saturation, now.operator.graph.pore_volume
