@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.parallel.start import started
+from hmmpetsc.parallel.start import start_mpi_and_petsc
 from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame, Results
 
@@ -63,7 +63,7 @@ def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | Non
     """
     if isinstance(overrides, str | Mapping):
         raise InputError('overrides: give a list of settings, such as ["time.end=20 day"]')
-    comm = started(comm)
+    comm = start_mpi_and_petsc(comm)
     from hmmpetsc.case import load_case as load_checked_case
 
     checked = load_checked_case(Path(path), overrides, comm)
@@ -85,7 +85,7 @@ def build_case(tables: Mapping[str, Any], folder: PathLike = ".", *, comm: Comm 
     Returns a `Case`. Raises InputError, which lists every problem that was found. A value that is allowed but
     implausible draws a warning.
     """
-    comm = started(comm)
+    comm = start_mpi_and_petsc(comm)
     from hmmpetsc.case import build_case as build_checked_case
 
     checked = build_checked_case(tables, Path(folder), comm)
@@ -285,7 +285,7 @@ def upscale(
     Returns an `Upscaled`, with tensors of shape (*blocks, d, d) in the unit of `permeability`. Raises InputError for a
     bad argument.
     """
-    comm = started(comm)
+    comm = start_mpi_and_petsc(comm)
     from hmmpetsc.cell.upscale import upscale as upscale_tensor
     from hmmpetsc.model.given_arrays import gridded_tensor
 
@@ -317,16 +317,16 @@ def reconstruct(
     """
     if not isinstance(results, Results):
         raise InputError("results: give what `run` returns, or Results(folder)")
-    comm = started(comm)
+    comm = start_mpi_and_petsc(comm)
     from hmmpetsc.results.origin import stored_problem
-    from hmmpetsc.tasks.downscale.flow import FIELDS, Reconstruction
-    from hmmpetsc.tasks.downscale.grid import aliasing, fine_edges
+    from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
+    from hmmpetsc.tasks.downscale.grid import aliasing_warnings, fine_edges
 
     problem = stored_problem(results, comm)
     edges = fine_edges(problem, region, cells)
-    _warn(aliasing(problem, edges), comm)
-    reconstruction = Reconstruction(problem, edges, comm)
-    return reconstruction.of(results.frame(index, FIELDS))
+    _warn(aliasing_warnings(problem, edges), comm)
+    downscaler = Downscaler(problem, edges, comm)
+    return downscaler.flow_at(results.frame(index, COARSE_FIELDS))
 
 
 def _require_case(case: object) -> None:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from hmmpetsc.case import limits
 from hmmpetsc.case.base_cells import SAMPLE_CELLS
-from hmmpetsc.case.containers import Key, TableKind, tables
+from hmmpetsc.case.containers import Key, TableKind, tables_within
 from hmmpetsc.case.definition import CASE
 from hmmpetsc.case.kinds import Schema
 from hmmpetsc.core import units
-from hmmpetsc.model import expression
+from hmmpetsc.model import expression, operations
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 OTHER_DIMENSIONS = {(0, 1, 0): "mass", (1, 1, -2): "force", (3, 0, 0): "volume"}
@@ -153,7 +153,7 @@ def page() -> str:
         fields=chapter("fields"),
         curves=chapter("curves"),
         sample_cells=SAMPLE_CELLS,
-        functions=", ".join(f"`{name}`" for name in expression.FUNCTIONS),
+        functions=", ".join(f"`{name}`" for name in operations.FUNCTIONS),
         units=unit_rows(),
         limits="\n".join(f"| {what} | {limit:,} |" for what, limit in LIMITS),
     )
@@ -170,7 +170,7 @@ def overview() -> str:
 
 def chapter(name: str) -> str:
     """The sections of all the tables that belong to a chapter. One that several keys use stands once."""
-    by_title = {table.title: table for table in tables(CASE) if table.chapter == name and table is not CASE}
+    by_title = {table.title: table for table in tables_within(CASE) if table.chapter == name and table is not CASE}
     return "\n\n".join(section(table) for table in by_title.values())
 
 

@@ -7,7 +7,7 @@
    length, a list or a field. The kinds are in `kinds.py`, `containers.py` and `field_kinds.py`.
 3. `builders/` makes the objects of `hmmpetsc.model` from those values. It reads the files that they name, and checks
    the values against each other and against the mesh.
-4. For `hmmpetsc check` alone, `survey.py` makes the checks that a run makes as it sets itself up, and
+4. For `hmmpetsc check` alone, `run_checks.py` makes the checks that a run makes as it sets itself up, and
    `description.py` puts the case into words.
 
 To add a key:

@@ -43,13 +43,10 @@ class CheckedCase:
         # The arrays go first, so that the case file never refers to arrays that are not there yet.
         if self.arrays:
             _write_arrays(folder / ARRAY_FILE, self.arrays)
-        files.write_text(folder / CASE_FILE, tomli_w.dumps(self.document))
+        files.replace_text(folder / CASE_FILE, tomli_w.dumps(self.document))
 
 
 def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    partial_path = files.partial(path)
-    with files.removed_on_failure(partial_path):
-        # Given a name in place of a stream, NumPy would add ".npz" to it.
-        with partial_path.open("wb") as stream:
-            np.savez(stream, **arrays)
-        partial_path.replace(path)
+    # Given a name in place of a stream, NumPy would add ".npz" to it.
+    with files.replacing(path) as temporary, temporary.open("wb") as stream:
+        np.savez(stream, **arrays)

@@ -185,12 +185,12 @@ class TableKind(Kind[TableValues]):
         return tuple(key.kind for key in self.keys)
 
 
-def tables(kind: Kind[object]) -> Iterator[TableKind]:
+def tables_within(kind: Kind[object]) -> Iterator[TableKind]:
     """The kind itself if it is a table, and then all the tables within it, at any depth."""
     if isinstance(kind, TableKind):
         yield kind
     for inner_kind in kind.inner_kinds:
-        yield from tables(inner_kind)
+        yield from tables_within(inner_kind)
 
 
 @dataclass(frozen=True)

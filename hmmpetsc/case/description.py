@@ -111,7 +111,7 @@ def _curve_text(curve: RelativePermeability | CapillaryPressure) -> str:
         return f"from a table of {len(curve.saturation)} rows"
     if curve == NO_CAPILLARITY:
         return "none"
-    words = [type(curve).__name__.removesuffix("Pressure")]
+    words = [type(curve).__name__.removesuffix("Pressure").removesuffix("Permeability")]
     for name, value in asdict(curve).items():
         value_text = _numbers_text(value) if isinstance(value, tuple) else f"{value:g}"
         words.append(f"{name} = {value_text}")

@@ -68,11 +68,11 @@ TAGS: dict[type, _ClassTags] = {
     Constant: _ClassTags("Constant", [_FieldTag("value", "value")]),
     Grid: _ClassTags("Grid", [_FieldTag("values", "values"), _FieldTag("edges", "edges")]),
     Tensor: _ClassTags("Tensor", [_FieldTag("entries", "entries")]),
-    curves.Corey: _ClassTags(
+    curves.CoreyPermeability: _ClassTags(
         "Corey", [_FieldTag("exponents", "exponents"), _FieldTag("endpoints", "endpoints", (1.0, 1.0))]
     ),
-    curves.BrooksCorey: _ClassTags("BrooksCorey", [_FieldTag("index", "index")]),
-    curves.VanGenuchten: _ClassTags("VanGenuchten", [_FieldTag("n", "n")]),
+    curves.BrooksCoreyPermeability: _ClassTags("BrooksCorey", [_FieldTag("index", "index")]),
+    curves.VanGenuchtenPermeability: _ClassTags("VanGenuchten", [_FieldTag("n", "n")]),
     curves.TabulatedPermeability: _ClassTags(
         "TabulatedPermeability",
         [_FieldTag("saturation", "saturation"), _FieldTag("wetting", "wetting"), _FieldTag("nonwetting", "nonwetting")],

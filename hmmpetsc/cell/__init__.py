@@ -1,7 +1,7 @@
 """From the rock in a window to its effective permeability tensor.
 
 The coarse mesh, of size H, cannot follow the permeability K. So each vertex is given an effective tensor K_eff, which
-passes the same flow as the rock in a window D round it. For each axis i, the cell problem finds the pressure y_i + w_i
+passes the same flow as the rock in a window round it. For each axis i, the cell problem finds the pressure y_i + w_i
 in the window whose mean gradient is the unit vector e_i:
 
     ∇ · K (e_i + ∇w_i) = 0,        K_eff,ij = the mean of K (e_i + ∇w_i) · (e_j + ∇w_j).

@@ -28,7 +28,7 @@ class Correctors:
     """(windows,): their indices among the windows that were asked for."""
     edges: tuple[Floats, ...]
     """For each axis, (windows, voxels + 1) borders in m. A two-scale formula's count from the start of a period."""
-    nodal: Floats
+    basis: Floats
     """(windows, *nodes along each axis, i), in m: w_i, with the mean zero."""
     flux: Floats
     """(windows, *voxels along each axis, i, axis), in m²: the mean of K (e_i + ∇w_i) in each voxel."""
@@ -42,16 +42,16 @@ def correctors(
     centres: Floats,
     sizes: Floats,
     refinement: Ints | int = 0,
-    limit: int | None = None,
+    voxel_limit: int | None = None,
 ) -> Iterator[Correctors]:
     """Solve on this rank, a batch at a time, in the windows that `CellPool` takes for the same arguments.
 
     lower, upper     (d,), in m           the corners of the box at which windows are cut
     centres, sizes   (n, d), in m         the windows
     refinement       (n,), or one level   each level doubles the voxels along every axis
-    limit                                 the voxels above which a window is subsampled; by default the pool's limit
+    voxel_limit                           the voxels above which a window is subsampled; by default the pool's limit
     """
-    field = WindowedField(permeability, settings, lower, upper, voxel_limit=limit)
+    field = WindowedField(permeability, settings, lower, upper, voxel_limit=voxel_limit)
     factors = np.broadcast_to(1 << np.asarray(refinement), len(centres))
     windows = field.place_windows(centres, sizes, factors)
     with closing(CellSolver(settings.boundary)) as solver:
@@ -71,7 +71,7 @@ def _solve_windows(solver: CellSolver, field: WindowedField, rows: Ints, meshes:
     return Correctors(
         rows=rows,
         edges=meshes.edges,
-        nodal=basis.reshape(len(cells), *cells.node_shape, cells.dim),
+        basis=basis.reshape(len(cells), *cells.node_shape, cells.dim),
         flux=voxel_fluxes.reshape(len(cells), *cells.shape, cells.dim, cells.dim),
     )
 

@@ -10,7 +10,7 @@ from hmmpetsc.cell.interpolation import interpolate_records, lattice_stencil
 from hmmpetsc.cell.keys import FIELD, JOB, SIGNATURE, WINDOW, key_width, settings_signature
 from hmmpetsc.cell.values import CellValues, by_name, record_width, values_from_records
 from hmmpetsc.cell.windows import WindowedField
-from hmmpetsc.cell.work import Workers
+from hmmpetsc.cell.work import CellWorkers
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.rows import groups
 from hmmpetsc.model.fields import Tensor
@@ -27,9 +27,9 @@ class CellPool:
 
     A window's values depend neither on the number of ranks nor on what else is asked for.
 
-    permeabilities   the fields that windows may be asked of
-    lower, upper     (d,), in m: the corners of the mesh's bounding box, at which windows are cut
-    indicators       whether to compute `flux_jump` and `sampling_error`, which are zero otherwise
+    permeabilities    the fields that windows may be asked of
+    lower, upper      (d,), in m: the corners of the mesh's bounding box, at which windows are cut
+    with_indicators   whether to compute `flux_jump` and `sampling_error`, which are zero otherwise
     """
 
     def __init__(
@@ -39,18 +39,18 @@ class CellPool:
         permeabilities: Sequence[Tensor],
         lower: Floats,
         upper: Floats,
-        indicators: bool,
+        with_indicators: bool,
     ) -> None:
         self._comm = comm
         self._settings = settings
-        self._with_indicators = indicators
+        self._with_indicators = with_indicators
         self._lower = np.asarray(lower, float)
         self._upper = np.asarray(upper, float)
         self._dim = len(lower)
         self._fields = [WindowedField(tensor, settings, lower, upper) for tensor in permeabilities]
-        self._workers = Workers(comm, self._fields, settings, self._dim, indicators)
+        self._workers = CellWorkers(comm, self._fields, settings, self._dim, with_indicators)
         self._cache = RecordCache(comm, settings.cache, key_width(self._dim), record_width(self._dim))
-        self._signature = settings_signature(settings, indicators)
+        self._signature = settings_signature(settings, with_indicators)
 
     @property
     def solves(self) -> int:
@@ -61,15 +61,15 @@ class CellPool:
     def solves(self, count: int) -> None:
         self._workers.solves = int(count)
 
-    def evaluate(self, source: Ints, centres: Floats, sizes: Floats, refinement: Ints) -> CellValues:
+    def evaluate(self, field_numbers: Ints, centres: Floats, sizes: Floats, refinement: Ints) -> CellValues:
         """Collective: the values of the windows round n points. Each rank passes its own points, or none.
 
-        source       (n,)     each point's field, as an index into `permeabilities`
-        centres      (n, d)   the points, in m
-        sizes        (n, d)   the extents of their dual volumes, in m
-        refinement   (n,)     levels: each doubles the voxels of the cell mesh along every axis
+        field_numbers   (n,)     each point's field, as an index into `permeabilities`
+        centres         (n, d)   the points, in m
+        sizes           (n, d)   the extents of their dual volumes, in m
+        refinement      (n,)     levels: each doubles the voxels of the cell mesh along every axis
         """
-        field_numbers = np.asarray(source, np.int64)
+        field_numbers = np.asarray(field_numbers, np.int64)
         centres = np.asarray(centres, float).reshape(len(field_numbers), self._dim)
         sizes = np.asarray(sizes, float).reshape(len(field_numbers), self._dim)
         factors = 1 << np.clip(np.asarray(refinement, np.int64), 0, _MAX_REFINEMENT)

@@ -1,6 +1,6 @@
 """Reading a permeability field in the voxels of cell meshes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, product
 from math import prod
 
@@ -13,10 +13,10 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.model.expression import Call
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.operations import DISCONTINUOUS
 
 POINTS_PER_VOXEL = {2: 4, 3: 3}
 """By dimension: along each axis of a voxel, a formula that can jump is read at so many points."""
-_DISCONTINUOUS_UFUNCS = (np.sign, np.floor, np.ceil, np.mod, np.floor_divide, np.atan2)
 _SLOW_VARIABLES = frozenset("xyz")
 _EIGENVALUE_SLACK = 1e-10
 """An eigenvalue may be negative by this fraction of the window's greatest K, as rounding makes a singular tensor's."""
@@ -172,15 +172,7 @@ def _can_jump(field: Field) -> bool:
     """Whether the field is a formula with a discontinuous operation."""
     if not isinstance(field, Formula):
         return False
-    operations = [step.operation for step in field.steps if isinstance(step, Call)]
-    return not all(_is_continuous(operation) for operation in operations)
-
-
-def _is_continuous(operation: Callable[..., object]) -> bool:
-    """Comparisons, `where` and `round` are plain functions. The only plain function that is continuous is `clip`."""
-    if operation in _DISCONTINUOUS_UFUNCS:
-        return False
-    return isinstance(operation, np.ufunc | np.vectorize) or operation is np.clip
+    return any(step.operation in DISCONTINUOUS for step in field.steps if isinstance(step, Call))
 
 
 def _is_same_in_every_period(field: Field) -> bool:

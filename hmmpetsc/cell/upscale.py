@@ -12,7 +12,7 @@ from hmmpetsc.cell.keys import FIELD, WINDOW, job_width
 from hmmpetsc.cell.resolution import plan_meshes, total_voxels
 from hmmpetsc.cell.values import values_from_records
 from hmmpetsc.cell.windows import WindowedField, most_voxels
-from hmmpetsc.cell.work import Workers
+from hmmpetsc.cell.work import CellWorkers
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Field, Tensor
@@ -68,7 +68,7 @@ def upscale(
         jobs[:, WINDOW] = block_windows(field, edges, own_blocks, refine)
         _refuse_large_blocks(field, jobs[:, WINDOW])
         own_porosity = None if porosity is None else block_means(porosity, edges, own_blocks)
-    with closing(Workers(comm, [field], settings, field.dim, with_indicators=False)) as workers:
+    with closing(CellWorkers(comm, [field], settings, field.dim, with_indicators=False)) as workers:
         values = values_from_records(workers.run(jobs), field.dim)
 
     def of_all_blocks(of_own_blocks: Floats) -> Floats:

@@ -34,7 +34,7 @@ _HASH_SEEDS = (0, 1)
 _NO_GROUP = -1
 
 
-class Workers:
+class CellWorkers:
     """All ranks, as they solve cell problems together. Close it after use."""
 
     def __init__(

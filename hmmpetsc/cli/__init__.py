@@ -13,7 +13,7 @@ import sys
 import time
 
 from hmmpetsc import __version__
-from hmmpetsc.cli import exit_status, failure, first_process, launch, mpi_library, notes, petsc_options
+from hmmpetsc.cli import exit_status, failure, first_process, launch, mpi_library, notes, petsc_options, printing
 
 VERBS = {
     "demo": "run an example that ships in the package",
@@ -41,6 +41,7 @@ def main() -> int:
     """Run the command in `sys.argv`, as the whole work of this process. Returns the exit status."""
     started = time.monotonic()
     launch.set_environment()
+    printing.escape_unprintable_characters()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     own_words, petsc_words = petsc_options.split_arguments(sys.argv[1:])
     verb = own_words[0] if own_words else None

@@ -17,17 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from hmmpetsc.case import load_case
     from hmmpetsc.case.description import describe
-    from hmmpetsc.case.survey import Survey
+    from hmmpetsc.case.run_checks import RunChecks
 
-    survey = Survey()
+    run_checks = RunChecks()
     try:
-        case = load_case(arguments.case, arguments.set, review=survey.review)
+        case = load_case(arguments.case, arguments.set, review=run_checks.review)
     finally:
         # The warnings are printed for a case that is refused, too.
-        for warning in survey.warnings:
+        for warning in run_checks.warnings:
             print(f"warning: {warning}", file=sys.stderr)
 
-    for line in describe(case, survey.counts):
+    for line in describe(case, run_checks.counts):
         print(line)
     for notice in case.notices:
         print(f"note: {notice}")

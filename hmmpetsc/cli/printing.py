@@ -1,6 +1,8 @@
 """What the verbs share in their output: counts and times as text, and what to do when a stream is closed."""
 
+import io
 import os
+import sys
 from collections.abc import Iterable
 from typing import NamedTuple, TextIO
 
@@ -42,3 +44,9 @@ def simulated_time_text(time: float, end: float) -> str:
 def discard_output(stream: TextIO) -> None:
     """Send all that is written to the stream from now on to the null device, also what C libraries write."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def escape_unprintable_characters() -> None:
+    """Under an ASCII locale, a well's name or a unit would otherwise end the command as it is printed."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from hmmpetsc.parallel.agree import on_first_rank
     from hmmpetsc.parallel.runtime import MPI
-    from hmmpetsc.results.writer import on_first_rank
     from hmmpetsc.tasks.reconstruct import reconstruct_into_folder, update_report
 
     comm = MPI.COMM_WORLD

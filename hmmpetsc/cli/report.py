@@ -17,9 +17,9 @@ def main(arguments: argparse.Namespace) -> int:
     start_mpi()
     start_petsc([])
 
+    from hmmpetsc.parallel.agree import on_first_rank
     from hmmpetsc.parallel.runtime import MPI
     from hmmpetsc.report import write_report
-    from hmmpetsc.results.writer import on_first_rank
 
     def write_and_print() -> None:
         path = write_report(arguments.folder)

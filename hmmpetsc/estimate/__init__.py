@@ -2,13 +2,13 @@
 
 It compares two fluxes, for each of two equations: TOTAL (the pressure equation) and WETTING (the saturation equation).
 
-    −K⁰V    Darcy's law applied to the computed pressure and saturation. K⁰ is the effective permeability, and V the
-            driving force: the mobility times the gradient of the potential. This flux does not conserve mass.
-    u       The equilibrated flux, which is rebuilt from the scheme's own fluxes. It conserves mass, but does not
-            quite obey Darcy's law.
+    −K_eff V   Darcy's law applied to the computed pressure and saturation. K_eff is the effective permeability, and V
+               the driving force: the mobility times the gradient of the potential. This flux does not conserve mass.
+    u          The equilibrated flux, which is rebuilt from the scheme's own fluxes. It conserves mass, but does not
+               quite obey Darcy's law.
 
-The exact solution has one flux that does both, so the mismatch u + K⁰V measures the error. The modules, in the order
-in which to read them:
+The exact solution has one flux that does both, so the mismatch u + K_eff V measures the error. The modules, in the
+order in which to read them:
 
     indicators      what is estimated, and the `Estimator` that the rest of the program calls
     reference       the piece: the part of a cell in one dual volume, on which everything is computed

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath
 from hmmpetsc.core.tensors.packed import XX, XY, XZ, YY, YZ, ZZ, Symmetric, Vector
-from hmmpetsc.estimate.vectors import Basis
+from hmmpetsc.core.tensors.vectors import Basis
 
 EQUATIONS = 2
 """TOTAL and WETTING, as in `flow.columns`."""
@@ -34,13 +34,13 @@ class PieceGeometry(Protocol):
     edges: Floats
     """(d, d, width), in m: the vectors t_k, indexed by k and then by axis."""
     edge_contrasts: Floats
-    """(d, width): (k_other − k_own) / (k_other + k_own), where k is K⁰ along the edge at either end."""
+    """(d, width): (k_other − k_own) / (k_other + k_own), where k is K_eff along the edge at either end."""
     permeability: Floats
-    """The tensor K⁰, in m²."""
+    """The tensor K_eff, in m²."""
     resistance: Floats
     """The tensor of `EstimatorCells.resistances`, in 1/m²."""
     permeability_error: Floats
-    """The tensor K⁰_exact − K⁰, in m². It is set only if the case gives the exact one."""
+    """The tensor K_exact − K_eff, in m². It is set only if the case gives the exact one."""
 
 
 class PieceFlow(Protocol):
@@ -51,19 +51,19 @@ class PieceFlow(Protocol):
     old_drops: Floats
     """(d, width): the same at its start."""
     darcy_on_dual_faces: Floats
-    """(d, width): the flux of −K⁰Ṽ."""
+    """(d, width): the flux of −K_eff Ṽ."""
     darcy_on_cell_faces: Floats
     """(d, width)."""
     correction_on_dual_faces: Floats
-    """(d, width): the flux of δ = u + K⁰Ṽ. Until `start_equilibration` has run, it holds that of u."""
+    """(d, width): the flux of δ = u + K_eff Ṽ. Until `start_equilibration` has run, it holds that of u."""
     correction_on_cell_faces: Floats
     """(d, width)."""
     imbalance: Floats
     """(width,), in m³/s: the net outflow that δ still lacks. The solve on a patch puts its potential here."""
     series_flux: Floats
-    """The vector K⁰(Ṽ − V), in m/s."""
+    """The vector K_eff (Ṽ − V), in m/s."""
     flux_change: Floats
-    """The vector K⁰(V_old − V), in m/s."""
+    """The vector K_eff (V_old − V), in m/s."""
     integrals: Floats
     """(integrals, width): over each piece. The module `integrals` names the rows."""
 

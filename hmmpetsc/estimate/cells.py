@@ -34,11 +34,11 @@ class EstimatorCells(NamedTuple):
     tensor_index: Ints
     """(cells, d + 1): each piece's row of `tensors`."""
     tensors: Floats
-    """(n, 6): K⁰, in m²."""
+    """(n, 6): K_eff, in m²."""
     edge_contrasts: Floats
-    """(cells, edges): (k_b − k_a) / (k_b + k_a) for the edge from corner a to b, where k is K⁰ along that edge."""
+    """(cells, edges): (k_b − k_a) / (k_b + k_a) for the edge from corner a to b, where k is K_eff along that edge."""
     resistances: Floats
-    """(owned, 6), in 1/m²: the inverse of each dual volume's mean K⁰, with its anisotropy capped."""
+    """(owned, 6), in 1/m²: the inverse of each dual volume's mean K_eff, with its anisotropy capped."""
     exact_tensors: Floats
     """(owned, 6), in m²: the true homogenised permeability. It has no rows unless the case gives one."""
 

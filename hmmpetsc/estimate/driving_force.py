@@ -1,18 +1,18 @@
-"""The driving force V of each equation, in 1 / (m s). Darcy's law makes −K⁰V of it, which is a flux in m/s.
+"""The driving force V of each equation, in 1 / (m s). Darcy's law makes −K_eff V of it, which is a flux in m/s.
 
-    TOTAL      V = λ_w ∇ψ_w + λ_n ∇ψ_n       −K⁰V is the flux of both phases together
-    WETTING    V = λ_w ∇ψ_w + ∇Υ             −K⁰V is the flux of the wetting phase
+    TOTAL      V = λ_w ∇ψ_w + λ_n ∇ψ_n       −K_eff V is the flux of both phases together
+    WETTING    V = λ_w ∇ψ_w + ∇Υ             −K_eff V is the flux of the wetting phase
 
 Here λ_α is a phase's mobility, and ψ_α = P − ρ_α g · x its potential. The global pressure P and the Kirchhoff transform
 Υ, which carries the capillary flux, are defined in `model.curve_tables`. All are interpolated linearly between a cell's
 corners, and V is taken as constant on each piece, with the mobilities at the piece's centroid.
 
-V is known by its drops V · t_k along the piece's edges. Where K⁰ differs between the two ends of an edge, the two
+V is known by its drops V · t_k along the piece's edges. Where K_eff differs between the two ends of an edge, the two
 halves of that edge conduct in series, so most of the drop falls in the tighter one. Ṽ is V with each drop so divided:
 
-    Ṽ · t = 2 k_other / (k_own + k_other) V · t,        where k is K⁰ along the edge.
+    Ṽ · t = 2 k_other / (k_own + k_other) V · t,        where k is K_eff along the edge.
 
-Unlike K⁰V, K⁰Ṽ then carries one flux along the whole edge, as the scheme does.
+Unlike K_eff V, K_eff Ṽ then carries one flux along the whole edge, as the scheme does.
 """
 
 from typing import NamedTuple
@@ -20,8 +20,8 @@ from typing import NamedTuple
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath, inline
 from hmmpetsc.core.tensors.packed import Symmetric, Vector, dot
+from hmmpetsc.core.tensors.vectors import Basis, combination, cross, entrywise_product, minus, plus, scaled
 from hmmpetsc.estimate.batch import PieceFlow, PieceGeometry, load_edges, load_tensor, load_vector
-from hmmpetsc.estimate.vectors import Basis, combination, cross, entrywise_product, minus, plus, scaled
 from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN
 from hmmpetsc.flow.fluxes import FluxLaw
 from hmmpetsc.flow.tables import VolumeCurves, find_row, saturation_at, value

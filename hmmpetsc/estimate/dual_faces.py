@@ -8,7 +8,7 @@ closest to Darcy's:
     f + Bᵀs,     with the strengths s that minimise     Σ_e (f + Bᵀs − g)_e² / w_e.
 
 Row m of B is loop m, with ±1 at its edges. A dual face has the area vector A and the harmonic mean K of its two pieces'
-K⁰. Its Darcy flux is g = −A · KV, with V at the cell's centroid, and its weight is w = A · KA. The least squares give
+K_eff. Its Darcy flux is g = −A · KV, with V at the cell's centroid, and its weight is w = A · KA. Least squares give
 
     s = −(B W⁻¹ Bᵀ)⁻¹ B W⁻¹ (f − g),
 
@@ -24,10 +24,10 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import fastmath, inline, kernel
 from hmmpetsc.core.tensors.packed import Symmetric, Vector, dot, harmonic_mean, inverse, times, vector_at
+from hmmpetsc.core.tensors.vectors import minus, plus, scaled, unsigned
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.cells import EstimatorCells
 from hmmpetsc.estimate.driving_force import NODAL_MOBILITY_N, NODAL_MOBILITY_W, PhaseMobilities, edge_drops
-from hmmpetsc.estimate.vectors import minus, plus, scaled, unsigned
 from hmmpetsc.flow.columns import TOTAL, WETTING
 from hmmpetsc.mesh.simplex import corner_pairs
 

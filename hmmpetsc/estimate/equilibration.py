@@ -1,7 +1,7 @@
 """The equilibrated flux u: continuous across every face, and with the scheme's own net outflow from each dual volume.
 
-The kernels hold it as Darcy's flux plus a correction, u = −K⁰Ṽ + δ, each given by what leaves through the faces of the
-pieces. Darcy's flux is constant on a piece and so has no net outflow. δ is found in three steps.
+The kernels hold it as Darcy's flux plus a correction, u = −K_eff Ṽ + δ, each given by what leaves through the faces of
+the pieces. Darcy's flux is constant on a piece and so has no net outflow. δ is found in three steps.
 
 1. On the dual faces u is known from `dual_faces`, and δ is the difference.
 2. On a cell face, the Darcy fluxes of the two sides disagree. δ makes up for that, most of it on the side that conducts
@@ -17,11 +17,11 @@ from collections.abc import Sequence
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath
 from hmmpetsc.core.tensors.packed import dot, times
+from hmmpetsc.core.tensors.vectors import scaled, unsigned
 from hmmpetsc.estimate.batch import EQUATIONS, PieceFlow
 from hmmpetsc.estimate.driving_force import PieceForces
 from hmmpetsc.estimate.laplacian import PatchFactors, solve_in_place
 from hmmpetsc.estimate.patches import INFLOW_LINK, INNER_LINK, PRESSURE_LINK, Patches, PatchLinks
-from hmmpetsc.estimate.vectors import scaled, unsigned
 from hmmpetsc.flow.columns import TOTAL, WETTING
 
 

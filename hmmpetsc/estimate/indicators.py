@@ -1,6 +1,6 @@
 """The error indicators of one step. There are two estimates, and each sums over the dual volumes D and both equations.
 
-u is the equilibrated flux, V the driving force and K⁰ the effective permeability, as the package's docstring says.
+u is the equilibrated flux, V the driving force and K_eff the effective permeability, as the package's docstring says.
 ‖·‖ is the L² norm over D.
 
 The estimate η of Henning, Ohlberger and Schweizer bounds the error in saturation and pressure, up to a constant:
@@ -8,10 +8,10 @@ The estimate η of Henning, Ohlberger and Schweizer bounds the error in saturati
     η² = Σ_D ∫ (η_CR + η_CF + η_DF + η_APP)² + η_MOD² dt
 
     η_CR  = α^(−½) (H / π) ‖Φ ∂t S + div u − q‖    coarse residual: the mass that u fails to balance within D
-    η_DF  = α^(−½) ‖u + K⁰V‖                       diffusive flux: how far u is from Darcy's law
+    η_DF  = α^(−½) ‖u + K_eff V‖                   diffusive flux: how far u is from Darcy's law
     η_CF  = α^(−½) (β_D / α_D) m_D ‖V‖             fine residual: the error of the cell problem's solution
     η_APP = α^(−½) (β_D / α_D) a_D ‖V‖             approximation: the rock that the cell problem's voxels miss
-    η_MOD = α^(−½) ‖(K⁰_exact − K⁰) V‖             modelling: the error of the effective permeability itself
+    η_MOD = α^(−½) ‖(K_exact − K_eff) V‖           modelling: the error of the effective permeability itself
 
     α          the least permeability of the whole model that is not zero
     α_D, β_D   the least and the greatest permeability in the window of D
@@ -19,17 +19,17 @@ The estimate η of Henning, Ohlberger and Schweizer bounds the error in saturati
     Φ, S, q    the porosity, the wetting saturation and the sources. The TOTAL equation has no Φ ∂t S
     m_D        the jumps of the cell problem's flux across the faces of its own mesh
     a_D        the difference between the rock and its samples in the cell problem, weighted by that problem's gradient
-    K⁰_exact   the true homogenised permeability. Where the case gives none, η_MOD is zero
+    K_exact    the true homogenised permeability. Where the case gives none, η_MOD is zero
 
 u balances D as a whole, so two things make up η_CR: that ∂t S varies within D, and the solver's residual.
 
-The weighted estimate measures the mismatch as ‖(K⁰)^(−½) (u + K⁰V)‖. It has no α or β, which differ by many orders
+The weighted estimate measures the mismatch as ‖K_eff^(−½) (u + K_eff V)‖. It has no α or β, which differ by many orders
 of magnitude in real rock, and so it is the one that steers the adaptation. It has four parts, in which V is
 replaced by the Ṽ of `driving_force`:
 
     space           the mismatch at the step's end
     time            what the change of V over the step adds to it
-    cell            the flux times the relative gap between the two bounds on K⁰
+    cell            the flux times the relative gap between the two bounds on K_eff
     linearisation   the solver's residual
 """
 
@@ -67,28 +67,28 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
-PARTS = ("space", "time", "cell", "linearisation")
+WEIGHTED_PARTS = ("space", "time", "cell", "linearisation")
 """The parts of the weighted estimate."""
-NAMES = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *PARTS, "front", "flow")
+INDICATORS = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *WEIGHTED_PARTS, "front", "flow")
 """All indicators, in the order in which checkpoints store them.
 
 `pressure` and `saturation` are η for the TOTAL and for the WETTING equation alone. `front` is what the WETTING equation
 adds to `space`. `flow` is the weighted norm of the flux itself, against which a relative error is measured.
 """
 
-_PRESSURE = NAMES.index("pressure")
-_SATURATION = NAMES.index("saturation")
-_CR = NAMES.index("CR")
-_CF = NAMES.index("CF")
-_DF = NAMES.index("DF")
-_APP = NAMES.index("APP")
-_MOD = NAMES.index("MOD")
-_SPACE = NAMES.index("space")
-_TIME = NAMES.index("time")
-_CELL = NAMES.index("cell")
-_LINEARISATION = NAMES.index("linearisation")
-_FRONT = NAMES.index("front")
-_FLOW = NAMES.index("flow")
+_PRESSURE = INDICATORS.index("pressure")
+_SATURATION = INDICATORS.index("saturation")
+_CR = INDICATORS.index("CR")
+_CF = INDICATORS.index("CF")
+_DF = INDICATORS.index("DF")
+_APP = INDICATORS.index("APP")
+_MOD = INDICATORS.index("MOD")
+_SPACE = INDICATORS.index("space")
+_TIME = INDICATORS.index("time")
+_CELL = INDICATORS.index("cell")
+_LINEARISATION = INDICATORS.index("linearisation")
+_FRONT = INDICATORS.index("front")
+_FLOW = INDICATORS.index("flow")
 
 _GAUSS_POINTS = (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3))
 """Two fractions of a step. The mean of a cubic at these is its mean over the step."""
@@ -98,7 +98,7 @@ _SAMPLES_PER_EDGE = 2
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The squares of the indicators `NAMES`, as means over one step."""
+    """The squares of the indicators `INDICATORS`, as means over one step."""
 
     local: Floats
     """(owned, names): on each dual volume."""
@@ -107,11 +107,11 @@ class Estimate:
 
     def at_vertices(self, name: str) -> Floats:
         """(owned,): one column of `local`."""
-        return self.local[:, NAMES.index(name)]
+        return self.local[:, INDICATORS.index(name)]
 
     def __getitem__(self, name: str) -> float:
         """One of the `totals`."""
-        return float(self.totals[NAMES.index(name)])
+        return float(self.totals[INDICATORS.index(name)])
 
 
 class _Coefficients(NamedTuple):
@@ -128,9 +128,9 @@ class _Coefficients(NamedTuple):
     sampling_error: Floats
     """(β_D / α_D) a_D, in m²."""
     gap: Floats
-    """(upper − lower) / (upper + lower) of the bounds on K⁰."""
+    """(upper − lower) / (upper + lower) of the bounds on K_eff."""
     mean_permeability: Floats
-    """The mean of the diagonal of K⁰, in m²."""
+    """The mean of the diagonal of K_eff, in m²."""
 
 
 class Estimator:
@@ -146,7 +146,7 @@ class Estimator:
 
     def estimate(self, result: StepResult) -> Estimate:
         """The indicators of a solved step."""
-        local = np.zeros((self._mesh.owned, len(NAMES)))
+        local = np.zeros((self._mesh.owned, len(INDICATORS)))
         _add_indicators(self._integrator.integrate(result), self._coefficients, result.step.length, local)
         # einsum sums down the rows of a narrow array faster than `sum` does.
         own_totals = np.einsum("ij->j", local)
@@ -249,7 +249,7 @@ def _add_eta(
 
 @fastmath
 def _mismatch_norm(sums: Floats, back: float) -> float:
-    """‖u + K⁰V‖ at the fraction `back` of the step before its end. Rounding can make its square negative."""
+    """‖u + K_eff V‖ at the fraction `back` of the step before its end. Rounding can make its square negative."""
     square = sums[MISMATCH_SQUARED] + 2 * back * sums[MISMATCH_BY_CHANGE] + back**2 * sums[CHANGE_SQUARED]
     return np.sqrt(max(square, 0.0))
 

@@ -3,10 +3,10 @@
 u is constant over a step, while V runs linearly from V_old at its start to V at its end. At the fraction τ of the step
 back from its end, the mismatch between the two fluxes is therefore
 
-    u + K⁰V(τ) = r + τ e,        with r = u + K⁰V and e = K⁰(V_old − V).
+    u + K_eff V(τ) = r + τ e,        with r = u + K_eff V and e = K_eff (V_old − V).
 
-Three integrals so give its norm at any time, and three more give that of V. The kernels hold δ = u + K⁰Ṽ in the place
-of u, so that r = δ − s with s = K⁰(Ṽ − V). Of all these fields, only δ varies within a piece.
+Three integrals so give its norm at any time, and three more give that of V. The kernels hold δ = u + K_eff Ṽ in the
+place of u, so that r = δ − s with s = K_eff (Ṽ − V). Of all these fields, only δ varies within a piece.
 """
 
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from typing import NamedTuple
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath
 from hmmpetsc.core.tensors.packed import Vector, dot, times
+from hmmpetsc.core.tensors.vectors import Basis, combination, component_sum, plus
 from hmmpetsc.estimate.batch import PieceFlow, PieceGeometry, load_edges, load_tensor, load_vector, store_vector
 from hmmpetsc.estimate.driving_force import PieceForces
 from hmmpetsc.estimate.reference import ReferencePiece
-from hmmpetsc.estimate.vectors import Basis, combination, component_sum, plus
 
 # The integrals of one equation, each with what is integrated.
 MISMATCH_SQUARED = 0
@@ -33,13 +33,13 @@ FORCE_BY_OLD = 4
 OLD_FORCE_SQUARED = 5
 """V_old · V_old."""
 CORRECTION_ENERGY = 6
-"""δ · Rδ, with the resistance R, which is about the inverse of K⁰."""
+"""δ · Rδ, with the resistance R, which is about the inverse of K_eff."""
 CHANGE_ENERGY = 7
-"""(Ṽ_old − Ṽ) · K⁰(Ṽ_old − Ṽ)."""
+"""(Ṽ_old − Ṽ) · K_eff (Ṽ_old − Ṽ)."""
 FLOW_ENERGY = 8
-"""Ṽ · K⁰Ṽ."""
+"""Ṽ · K_eff Ṽ."""
 MODEL_ERROR = 9
-"""|(K⁰_exact − K⁰) V(τ)|², as a mean over the step."""
+"""|(K_exact − K_eff) V(τ)|², as a mean over the step."""
 INTEGRAL_COUNT = 10
 
 

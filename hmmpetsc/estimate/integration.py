@@ -12,6 +12,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import fastmath
+from hmmpetsc.core.tensors.vectors import unsigned
 from hmmpetsc.estimate.batch import EQUATIONS, PieceBatch, PieceFlow, PieceGeometry, empty_batch
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.cells import EstimatorCells, estimator_cells
@@ -29,7 +30,6 @@ from hmmpetsc.estimate.laplacian import PatchFactors, factorise
 from hmmpetsc.estimate.loading import StepFields, load_patch
 from hmmpetsc.estimate.patches import Patches, build_patches
 from hmmpetsc.estimate.reference import reference_piece
-from hmmpetsc.estimate.vectors import unsigned
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
@@ -198,7 +198,7 @@ def _start_pieces(geometry: PieceGeometry, flow: PieceFlow, count: int, has_exac
 
 @fastmath
 def _copy_outflows(flow: PieceFlow, corners: Ints, outflows: Floats, dim: int) -> None:
-    """Write u = −K⁰Ṽ + δ on the faces of a batch's pieces to the rows `corners` of the (n, 2d) array `outflows`."""
+    """Write u = −K_eff Ṽ + δ on the faces of a batch's pieces to the rows `corners` of the (n, 2d) array `outflows`."""
     for piece in range(len(corners)):
         for k in range(dim):
             on_dual_face = flow.darcy_on_dual_faces[k, piece] + flow.correction_on_dual_faces[k, piece]

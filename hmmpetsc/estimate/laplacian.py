@@ -12,8 +12,8 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import fastmath, inline, kernel
+from hmmpetsc.core.tensors.vectors import unsigned
 from hmmpetsc.estimate.patches import INNER_LINK, PRESSURE_LINK, Patches, PatchLinks
-from hmmpetsc.estimate.vectors import unsigned
 
 
 class PatchFactors(NamedTuple):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath
 from hmmpetsc.core.tensors.packed import tensor_at, weighted_sum
+from hmmpetsc.core.tensors.vectors import unsigned
 from hmmpetsc.estimate.batch import EQUATIONS, PieceBatch, PieceGeometry, store_tensor
 from hmmpetsc.estimate.cells import EstimatorCells
 from hmmpetsc.estimate.driving_force import (
@@ -16,7 +17,6 @@ from hmmpetsc.estimate.driving_force import (
 )
 from hmmpetsc.estimate.patches import Patches
 from hmmpetsc.estimate.reference import ReferencePiece
-from hmmpetsc.estimate.vectors import unsigned
 
 
 class StepFields(NamedTuple):

@@ -29,7 +29,7 @@ _NO_FACE = -1
 _LEAST_TRANSMISSIBILITY = 1e-7
 """The floor under a link's, as a fraction of the largest in its patch. It keeps the potentials within bounds."""
 _LEAST_PERMEABILITY = 1e3 * SEALED
-"""Rock is dead if the trace of its K⁰ is no more than this."""
+"""Rock is dead if the trace of its K_eff is no more than this."""
 _TRACE_OF_PORES = 1e-9
 """The fraction of its cell that is added to a piece's pore volume, so that a patch without pores has a total too."""
 _DEAD_WEIGHT = 1e-30
@@ -208,7 +208,7 @@ def _place_among_others(corner: int, left_out: int) -> int:
 
 @inline
 def _half_transmissibility(cells: EstimatorCells, faces: _CellFaces, cell: int, corner: int, opposite: int) -> float:
-    """|T| ∇φ · K⁰∇φ, in m³: the permeability across the face, times its area, over the cell's height, and over d."""
+    """|T| ∇φ · K_eff ∇φ, in m³: the permeability across the face, times its area, over d times the cell's height."""
     normal = vector_at(faces.hat_gradients, cell, opposite)
     permeability = tensor_at(cells.tensors, cells.tensor_index[cell, corner])
     return cells.volumes[cell] * dot(normal, times(permeability, normal))

@@ -18,7 +18,7 @@ from hmmpetsc.flow.tables import VolumeCurves, volume_curves
 from hmmpetsc.flow.well_layout import WellLayout, lay_out_wells
 from hmmpetsc.model import curve_tables
 from hmmpetsc.model.boundaries import Boundary
-from hmmpetsc.model.curves import Curves
+from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.fields import Field
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.settings import Scheme
@@ -40,7 +40,7 @@ class FlowModel:
     """What the equations need besides a graph. Rock types, wells and boundaries are in the order that the graph has."""
 
     fluids: Fluids
-    rock_types: Sequence[Curves]
+    rock_types: Sequence[RockCurves]
     scheme: Scheme = "upwind"
     wells: Sequence[Well] = ()
     boundaries: Sequence[Boundary] = ()
@@ -146,9 +146,9 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
 def _sampled_rock_types(model: FlowModel) -> list[Floats]:
     if fault := curve_tables.scheme_fault(model.scheme, model.rock_types):
         raise InputError(f"solver.scheme: {fault}")
-    rock_types = [curve_tables.sampled(curves, model.fluids) for curves in model.rock_types]
+    rock_types = [curve_tables.sample_curves(curves, model.fluids) for curves in model.rock_types]
     if model.scheme == "kirchhoff_upsilon":
-        return [curve_tables.over_kirchhoff(rows) for rows in rock_types]
+        return [curve_tables.with_kirchhoff_unknown(rows) for rows in rock_types]
     return rock_types
 
 

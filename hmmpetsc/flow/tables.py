@@ -11,7 +11,14 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import inline, kernel
-from hmmpetsc.model.curve_tables import COLUMNS, DIFFUSION, LEAST_STEP, SATURATION_OFFSET, UNKNOWN, joined
+from hmmpetsc.model.curve_tables import (
+    COLUMNS,
+    DIFFUSION,
+    LEAST_UNKNOWN_STEP,
+    SATURATION_OFFSET,
+    UNKNOWN,
+    join_rock_types,
+)
 from hmmpetsc.volumes.graph import SubVolumes
 
 _BUCKETS = 2048
@@ -98,7 +105,7 @@ def volume_curves(subvolumes: SubVolumes, rock_types: Sequence[Floats]) -> Volum
     groups = []
     for bits in combinations.tolist():
         meeting = [rows for number, rows in enumerate(rock_types) if bits >> number & 1]
-        groups.append(meeting if len(meeting) == 1 else joined(meeting))
+        groups.append(meeting if len(meeting) == 1 else join_rock_types(meeting))
     first_table = np.cumsum([0, *map(len, groups)])
     place_in_volume = np.arange(len(volume)) - subvolumes.start[volume]
     table = first_table[combination_of_volume[volume]] + place_in_volume
@@ -144,9 +151,9 @@ def _extended(group: Sequence[Floats]) -> list[Floats]:
         if len(group) > 1:
             head[:, SATURATION_OFFSET] = [-1, 0] - head[:, UNKNOWN]
             tail[:, SATURATION_OFFSET] = [1, 2] - tail[:, UNKNOWN]
-        if residual_w <= LEAST_STEP:
+        if residual_w <= LEAST_UNKNOWN_STEP:
             head = head[:1]
-        if residual_n <= LEAST_STEP:
+        if residual_n <= LEAST_UNKNOWN_STEP:
             tail = tail[1:]
         result.append(np.concatenate([head, rows, tail]))
     return result

@@ -11,7 +11,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.simplex import shape
-from hmmpetsc.parallel.exchange import Route, offset
+from hmmpetsc.parallel.exchange import Route, rows_before
 from hmmpetsc.parallel.runtime import MPI
 
 
@@ -57,6 +57,6 @@ def balancing_route(comm: MPI.Comm, leaves: Leaves) -> Route:
     """Collective. The route on which whole families move so that every rank gets about as many leaves."""
     _, family = leaves.families()
     sizes = np.bincount(family)
-    middle_leaf = offset(comm, len(leaves)) + sizes.cumsum() - sizes / 2
+    middle_leaf = rows_before(comm, len(leaves)) + sizes.cumsum() - sizes / 2
     ranks = (middle_leaf * comm.size / comm.allreduce(len(leaves))).astype(np.int64)
     return Route(comm, ranks[family])

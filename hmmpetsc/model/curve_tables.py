@@ -20,7 +20,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.model.curves import Curves, TabulatedPermeability, TabulatedPressure
+from hmmpetsc.model.curves import RockCurves, TabulatedPermeability, TabulatedPressure
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.settings import Scheme
 
@@ -43,7 +43,7 @@ COLUMNS = 8
 
 INTERVALS = 1024
 """The mobile range is cut into this many equal steps of S."""
-LEAST_STEP = 1e-12
+LEAST_UNKNOWN_STEP = 1e-12
 """Rows whose u differ by less count as one, because a slope between them would be mostly rounding error."""
 _LEAST_SATURATION_STEP = 1e-9
 """The same for a row of a user's table that falls almost on one of the equal steps."""
@@ -58,7 +58,7 @@ _LEAST_RISE = 1e-200
 """A floor under the change of Pc over an interval where it is flat. Any pressure divided by it is still finite."""
 
 
-def scheme_fault(scheme: Scheme, rock_types: Sequence[Curves]) -> str | None:
+def scheme_fault(scheme: Scheme, rock_types: Sequence[RockCurves]) -> str | None:
     """Return why a scheme cannot work with these curves, with the remedy, or None if it can."""
     if scheme != "upwind" and len(rock_types) > 1:
         return f'"{scheme}" needs one rock type, but the regions have {len(rock_types)} sets of curves. Use "upwind"'
@@ -70,12 +70,12 @@ def scheme_fault(scheme: Scheme, rock_types: Sequence[Curves]) -> str | None:
     return None
 
 
-def _pressure_falls_strictly(curves: Curves) -> bool:
+def _pressure_falls_strictly(curves: RockCurves) -> bool:
     _, _, capillary_pressure = curves.at(_sample_saturations(curves))
     return bool((np.diff(capillary_pressure) < 0).all())
 
 
-def sampled(curves: Curves, fluids: Fluids) -> Floats:
+def sample_curves(curves: RockCurves, fluids: Fluids) -> Floats:
     """Return the table of one rock type over its mobile range, with u = S."""
     saturation = _sample_saturations(curves)
     kr_w, kr_n, capillary_pressure = curves.at(saturation)
@@ -95,7 +95,7 @@ def sampled(curves: Curves, fluids: Fluids) -> Floats:
     return table
 
 
-def _sample_saturations(curves: Curves) -> Floats:
+def _sample_saturations(curves: RockCurves) -> Floats:
     """Equal steps over the mobile range, and the rows of a user's tables, so that their corners are kept."""
     low, high = curves.mobile_range
     tabulated: list[float] = []
@@ -115,8 +115,8 @@ def _running_integral(integrand: Floats, variable: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(trapezoids)])
 
 
-def over_kirchhoff(table: Floats) -> Floats:
-    """Return a copy of a `sampled` table with u = Υ / max Υ in the place of u = S."""
+def with_kirchhoff_unknown(table: Floats) -> Floats:
+    """Return a copy of a table of `sample_curves` with u = Υ / max Υ in the place of u = S."""
     saturation = table[:, UNKNOWN]
     greatest_kirchhoff = table[-1, KIRCHHOFF]
     trace = _SATURATION_TRACE * np.linspace(0, 1, len(table))
@@ -128,8 +128,8 @@ def over_kirchhoff(table: Floats) -> Floats:
     return result
 
 
-def joined(tables: Sequence[Floats]) -> list[Floats]:
-    """Return the `sampled` tables of several rock types over one u, along which all have the same capillary pressure.
+def join_rock_types(tables: Sequence[Floats]) -> list[Floats]:
+    """Return the tables of several rock types over one u, along which all have the same capillary pressure.
 
     The path visits each level of Pc that any type has, from the highest down. It visits each twice, with the least and
     the greatest saturation that a type can have there, because Pc may be flat.
@@ -139,7 +139,7 @@ def joined(tables: Sequence[Floats]) -> list[Floats]:
     pressure = np.repeat(levels, 2)
     saturations = [_saturation_path(table, levels) for table in tables]
     unknown = _common_unknown(saturations, pressure)
-    is_kept = np.diff(unknown, prepend=-np.inf) > LEAST_STEP
+    is_kept = np.diff(unknown, prepend=-np.inf) > LEAST_UNKNOWN_STEP
 
     result = []
     for table, saturation in zip(tables, saturations, strict=True):

@@ -20,7 +20,7 @@ Newton's method needs finite values and slopes."""
 
 
 @dataclass(frozen=True)
-class Corey:
+class CoreyPermeability:
     """Power laws: kr_w = e_w s^a and kr_n = e_n (1 − s)^b."""
 
     exponents: tuple[float, float]
@@ -38,7 +38,7 @@ class Corey:
 
 
 @dataclass(frozen=True)
-class BrooksCorey:
+class BrooksCoreyPermeability:
     """Brooks and Corey's curves, with Burdine's pore model: kr_w = s^(3 + 2/λ), kr_n = (1 − s)² (1 − s^(1 + 2/λ))."""
 
     index: float
@@ -52,7 +52,7 @@ class BrooksCorey:
 
 
 @dataclass(frozen=True)
-class VanGenuchten:
+class VanGenuchtenPermeability:
     """Van Genuchten's curves, with Mualem's pore model and his tortuosity exponent of 1/2 for both phases.
 
     With m = 1 − 1/n and F = (1 − s^(1/m))^m, they are kr_w = √s (1 − F)² and kr_n = √(1 − s) F².
@@ -154,13 +154,13 @@ class TabulatedPressure:
     """Pc in each row, in Pa."""
 
 
-RelativePermeability = Corey | BrooksCorey | VanGenuchten | TabulatedPermeability
+RelativePermeability = CoreyPermeability | BrooksCoreyPermeability | VanGenuchtenPermeability | TabulatedPermeability
 CapillaryPressure = LinearPressure | BrooksCoreyPressure | VanGenuchtenPressure | TabulatedPressure
 NO_CAPILLARITY = LinearPressure(0.0)
 
 
 @dataclass(frozen=True)
-class Curves:
+class RockCurves:
     """The curves of one rock type."""
 
     relative_permeability: RelativePermeability

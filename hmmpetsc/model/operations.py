@@ -102,7 +102,7 @@ FUNCTIONS = {
     "clip": Function(np.clip, 3),
     "where": Function(_where, 3),
 }
-"""The manual lists them in this order. `cell.sampler` must be able to tell which of them jump."""
+"""The manual lists them in this order. One that is not continuous also belongs in `DISCONTINUOUS`."""
 
 BINARY_OPERATORS = {
     "or": BinaryOperator(Precedence.OR, logical_or),
@@ -121,3 +121,12 @@ BINARY_OPERATORS = {
     "%": BinaryOperator(Precedence.PRODUCT, np.mod),
     "**": BinaryOperator(Precedence.POWER, np.power),
 }
+
+DISCONTINUOUS: frozenset[Operation] = frozenset(
+    [
+        *(FUNCTIONS[name].operation for name in ("sign", "floor", "ceil", "round", "atan2", "mod", "where")),
+        *(BINARY_OPERATORS[symbol].operation for symbol in ("or", "and", "<", "<=", ">", ">=", "==", "!=", "//", "%")),
+        logical_not,
+    ]
+)
+"""The operations whose result can jump. A formula with one of them is read at several points in each voxel."""

@@ -11,7 +11,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.simplex import sample_points
-from hmmpetsc.model.curves import Curves
+from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.rock import CURVE_PROPERTIES, Rock
 from hmmpetsc.model.selection import Selection
 
@@ -77,10 +77,10 @@ class Regions:
         choices = [self.choice(membership, name) for name in CURVE_PROPERTIES]
         return np.asarray(np.ravel_multi_index(choices, self._code_shape))
 
-    def curves(self, code: int) -> Curves:
+    def curves(self, code: int) -> RockCurves:
         choices = np.unravel_index(code, self._code_shape)
         parts = (self.given(name)[choice] for name, choice in zip(CURVE_PROPERTIES, choices, strict=True))
-        return Curves(*parts)
+        return RockCurves(*parts)
 
     @property
     def _code_shape(self) -> tuple[int, ...]:

@@ -4,6 +4,17 @@ from dataclasses import dataclass
 
 from hmmpetsc.core.arrays import Floats
 
+FORMAT_NAME = "hmmpetsc-model"
+"""The attribute `format`, by which `readers.grids.hdf5_file` tells such a file from any other HDF5 file."""
+FORMAT_VERSION = 1
+"""The format of an upscaled model in HDF5. Arrays are indexed by block along x, y and z. A file of version 1 holds
+
+    attributes                   format, version, and unit = "mD"
+    permeability, lower, upper   (*blocks, d, d), in mD: each block's tensor and its two bounds
+    porosity                     (*blocks), if the model has one
+    edges_x, edges_y, edges_z    the borders of the blocks, in m. A 2D model has no edges_z
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class UpscaledModel:

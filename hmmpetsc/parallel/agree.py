@@ -3,11 +3,14 @@
 A rank that raised by itself would leave the others waiting for it at their next exchange.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.parallel.runtime import MPI
+
+Value = TypeVar("Value")
 
 
 @contextmanager
@@ -30,3 +33,10 @@ def collective_errors(comm: MPI.Comm) -> Iterator[None]:
     first_failed = comm.allreduce(no_rank if error is None else comm.rank, MPI.MIN)
     if first_failed != no_rank:
         raise comm.bcast(error, root=first_failed)
+
+
+def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
+    """Collective. Rank 0 alone calls `action`, and every rank gets its result or raises its error."""
+    with collective_errors(comm):
+        result = action() if comm.rank == 0 else None
+    return comm.bcast(result)

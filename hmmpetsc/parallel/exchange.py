@@ -71,7 +71,7 @@ def reduced(comm: MPI.Comm, values: ArrayLike, operation: MPI.Op = MPI.SUM) -> N
     return result
 
 
-def offset(comm: MPI.Comm, count: int) -> int:
+def rows_before(comm: MPI.Comm, count: int) -> int:
     """The sum of `count` over the lower ranks: where this rank's rows start among those of all."""
     total_before = cast(MPI.Intracomm, comm).exscan(count)
     return 0 if total_before is None else int(total_before)

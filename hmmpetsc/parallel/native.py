@@ -39,7 +39,7 @@ def cones(plex: PETSc.DMPlex, count: int) -> Ints:
     return np.ctypeslib.as_array(entries, (count,)).astype(np.int64)
 
 
-def write_blocks(matrix: PETSc.Mat, inner: Floats, outer: Floats) -> None:
+def overwrite_values(matrix: PETSc.Mat, inner: Floats, outer: Floats) -> None:
     """Overwrite all values of an assembled AIJ or BAIJ matrix, straight in its storage.
 
     inner   the entries in this rank's own columns: contiguous, and in the order in which PETSc stores them

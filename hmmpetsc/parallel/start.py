@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 
-def started(comm: "Comm | None") -> "Comm":
+def start_mpi_and_petsc(comm: "Comm | None") -> "Comm":
     """Start MPI and PETSc, and return the communicator to work on: the given one, or else that of all ranks.
 
     PETSc gets neither the program's arguments nor its signals. If the program has started PETSc itself, that stands.

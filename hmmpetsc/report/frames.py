@@ -35,7 +35,7 @@ class FieldPictures:
     """For each time that is shown: `time`, the count of `vertices`, the number of its `mesh`, and the pictures
     `saturation`, `pressure` in Pa, and `estimate` if the estimator was on."""
     effective_rock: PageData
-    """At the last time: the number of its `mesh`, and as `diagonal` a picture of log₁₀(K⁰_ii / mD) for each axis i."""
+    """At the last time: the number of its `mesh`, and as `diagonal` a picture of log₁₀(K_eff / mD) along each axis."""
     meshes: list[list[PageData]]
     """The drawing of each mesh on each plane."""
 

@@ -4,7 +4,7 @@ import json
 from importlib.util import find_spec
 from pathlib import Path
 
-from hmmpetsc.core.files import partial, removed_on_failure
+from hmmpetsc.core.files import replacing
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.content import page_content
@@ -30,14 +30,12 @@ def write_report(folder: Path, problem: Problem | None = None) -> Path:
     before_scripts, after_scripts = template.split(_PLACE_OF_SCRIPTS)
 
     path = folder / layout.REPORT
-    temporary = partial(path)
-    with removed_on_failure(temporary):
+    with replacing(path) as temporary:
         with temporary.open("wb") as file:
             file.write(before_scripts)
             for script in scripts:
                 file.writelines((b"<script>", script, b"</script>\n"))
             file.write(after_scripts)
-        temporary.replace(path)
     return path
 
 

@@ -52,7 +52,7 @@ def reconstructed_flow_picture(folder: Path) -> PageData | None:
     coarse, fine   log₁₀ of the Darcy speed in m/day: the run's, and the reconstructed one
     pressure       the reconstructed one, in Pa
     """
-    paths = layout.numbered(folder / layout.FINE)
+    paths = layout.numbered_files(folder / layout.RECONSTRUCTED)
     if not paths:
         return None
     with open_field_file(paths[-1]) as file:

@@ -15,13 +15,13 @@ import h5py
 from numpy.typing import NDArray
 
 from hmmpetsc import __version__
-from hmmpetsc.core.files import flush_to_disk, partial, removed_on_failure, to_json
+from hmmpetsc.core.files import flush_to_disk, partial_path, remove_files, replacing
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
-from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
+from hmmpetsc.results.json_text import to_json
 from hmmpetsc.simulation.records import RestartState
 
 FORMAT_VERSION = 1
@@ -118,28 +118,26 @@ def write_checkpoint(comm: MPI.Comm, path: Path, state: RestartState, header: Ch
         "case": case_text,
     }
     arrays = {f"{_STATE_GROUP}/{name}": rows for name, rows in state.arrays.items()}
-    write_arrays(comm, partial(path), attributes, arrays, user_block=_SEAL_BYTES)
+    write_arrays(comm, partial_path(path), attributes, arrays, user_block=_SEAL_BYTES)
 
 
 def commit_checkpoint(path: Path) -> None:
     """Seal, flush and rename a written checkpoint. The oldest one is removed only when this one is safe on the disk."""
-    temporary = partial(path)
-    with removed_on_failure(temporary):
+    with replacing(path) as temporary:
         with temporary.open("r+b") as file:
             seal = _compute_seal(file)
             file.seek(0)
             file.write(seal)
         flush_to_disk(temporary)
-        temporary.replace(path)
     flush_to_disk(path.parent)
-    oldest_first = layout.numbered(path.parent)
-    remove(oldest_first[:-_CHECKPOINTS_KEPT])
+    oldest_first = layout.numbered_files(path.parent)
+    remove_files(oldest_first[:-_CHECKPOINTS_KEPT])
 
 
 def search_checkpoints(folder: Path) -> CheckpointSearch:
     """Go through the checkpoints of a results folder from the newest, until one is whole."""
     damaged: list[Path] = []
-    for path in reversed(layout.numbered(folder / layout.CHECKPOINTS)):
+    for path in reversed(layout.numbered_files(folder / layout.CHECKPOINTS)):
         if is_whole(path):
             return CheckpointSearch(path, tuple(damaged))
         damaged.append(path)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.core.files import partial
+from hmmpetsc.core.files import partial_path
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results.field_file import CELLS, FORMAT_VERSION, POINTS, FieldFileOutline, padded_name
@@ -30,10 +30,10 @@ def write_field_file(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint
         if values.shape[1:] in (_VECTOR_2D, _TENSOR_2D):
             arrays[padded_name(name)] = _padded_to_3d(values)
 
-    datasets = write_arrays(comm, partial(path), attributes, arrays)
+    datasets = write_arrays(comm, partial_path(path), attributes, arrays)
     with collective_errors(comm):
         if comm.rank == 0:
-            partial(path).replace(path)
+            partial_path(path).replace(path)
     return FieldFileOutline(path, snapshot.time, datasets)
 
 

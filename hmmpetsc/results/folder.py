@@ -4,9 +4,9 @@ import errno
 import fcntl
 import os
 import time
-from collections.abc import Iterable
 from pathlib import Path
 
+from hmmpetsc.core.files import remove_files
 from hmmpetsc.errors import InputError
 from hmmpetsc.results import layout
 
@@ -55,7 +55,7 @@ class FolderLock:
                 raise InputError(f"{self._folder}: another run has just written here. Choose another --output")
         (self._folder / layout.FIELDS).mkdir(exist_ok=True)
         (self._folder / layout.CHECKPOINTS).mkdir(exist_ok=True)
-        remove(layout.partial_files(self._folder))
+        remove_files(layout.partial_files(self._folder))
         return self._file_system_has_locks
 
     def release(self) -> None:
@@ -110,9 +110,3 @@ class FolderLock:
             # Lustre and NFS can be mounted without locks. The run then goes on without one.
             self._file_system_has_locks = False
         return True
-
-
-def remove(paths: Iterable[Path]) -> None:
-    """Remove files in the given order. One that is gone already is no error."""
-    for path in paths:
-        path.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ A user may keep other files there. The lists hold only names that the program it
 import re
 from pathlib import Path
 
+from hmmpetsc.case import file_names
 from hmmpetsc.core.files import PARTIAL
 
 SUMMARY = "summary.json"
@@ -14,15 +15,15 @@ WELLS = "wells.csv"
 INDEX = "solution.xdmf"
 """The index of the field files, which ParaView opens."""
 REPORT = "report.html"
-CASE = "case.toml"
-CASE_ARRAYS = "case_arrays.npz"
+CASE = file_names.CASE_FILE
+CASE_ARRAYS = file_names.ARRAY_FILE
 """The arrays of a case that was built in Python."""
 LOCK = ".hmmpetsc-lock"
 
 # Subfolders.
 FIELDS = "fields"
 CHECKPOINTS = "checkpoints"
-FINE = "fine"
+RECONSTRUCTED = "fine"
 """Holds the flow on the rock's own grid, which `hmmpetsc reconstruct` writes."""
 
 _NUMBERED_NAME = re.compile(r"[0-9]{6,}\.h5")
@@ -43,7 +44,7 @@ def number_of(path: Path) -> int:
     return int(path.stem)
 
 
-def numbered(subfolder: Path) -> list[Path]:
+def numbered_files(subfolder: Path) -> list[Path]:
     """The field files or the checkpoints in a subfolder, oldest first."""
     paths = [path for path in subfolder.glob("*.h5") if _NUMBERED_NAME.fullmatch(path.name)]
     return sorted(paths, key=number_of)
@@ -60,8 +61,8 @@ def derived_files(folder: Path) -> list[Path]:
     """The files that describe the results as they were when the run last ended. A restart makes them stale."""
     return [
         *_existing(folder, SUMMARY, REPORT),
-        *(folder / FINE).glob("*.h5"),
-        *(folder / FINE).glob("*.xdmf"),
+        *(folder / RECONSTRUCTED).glob("*.h5"),
+        *(folder / RECONSTRUCTED).glob("*.xdmf"),
     ]
 
 
@@ -71,10 +72,10 @@ def result_files(folder: Path) -> list[Path]:
     The checkpoints come first, because none may outlive the results that it belongs to.
     """
     return [
-        *numbered(folder / CHECKPOINTS),
+        *numbered_files(folder / CHECKPOINTS),
         *derived_files(folder),
         *_existing(folder, INDEX, HISTORY, WELLS),
-        *numbered(folder / FIELDS),
+        *numbered_files(folder / FIELDS),
     ]
 
 

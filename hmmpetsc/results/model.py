@@ -2,22 +2,11 @@
 
 from pathlib import Path
 
-from hmmpetsc.core.files import partial, removed_on_failure
+from hmmpetsc.core.files import replacing
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.upscaled import UpscaledModel
+from hmmpetsc.model.upscaled import FORMAT_NAME, FORMAT_VERSION, UpscaledModel
 from hmmpetsc.results.grdecl import grdecl_losses, write_grdecl
-
-FORMAT_NAME = "hmmpetsc-model"
-"""The attribute `format`, by which `readers.grids.hdf5_file` tells such a file from any other HDF5 file."""
-FORMAT_VERSION = 1
-"""The format of an upscaled model in HDF5. Arrays are indexed by block along x, y and z. A file of version 1 holds
-
-    attributes                   format, version, and unit = "mD"
-    permeability, lower, upper   (*blocks, d, d), in mD: each block's tensor and its two bounds
-    porosity                     (*blocks), if the model has one
-    edges_x, edges_y, edges_z    the borders of the blocks, in m. A 2D model has no edges_z
-"""
 
 _GRDECL_SUFFIXES = (".grdecl", ".inc")
 _HDF5_SUFFIXES = (".h5", ".hdf5")
@@ -45,13 +34,11 @@ def write_model(path: Path, model: UpscaledModel, thickness: float = 1.0) -> lis
     """
     check_model_path(path)
     is_hdf5 = path.suffix.lower() in _HDF5_SUFFIXES
-    temporary = partial(path)
-    with removed_on_failure(temporary):
+    with replacing(path) as temporary:
         if is_hdf5:
             _write_hdf5(temporary, model)
         else:
             write_grdecl(temporary, model, thickness)
-        temporary.replace(path)
     if is_hdf5:
         return []
     return [f"{path}: {loss}" for loss in grdecl_losses(model)]

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from hmmpetsc.core.files import remove_files
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointHeader
 from hmmpetsc.results.field_file import read_outline
-from hmmpetsc.results.folder import remove
 from hmmpetsc.results.step_tables import StepTables, create_step_tables
 from hmmpetsc.results.tables import rows_until
 from hmmpetsc.results.xdmf import write_index
@@ -32,7 +32,7 @@ class PreparedFolder:
 
 def clear_results(folder: Path, first_record: StepRecord) -> PreparedFolder:
     """Replace whatever results the folder holds by the rows for time 0 and an empty index."""
-    remove(layout.result_files(folder))
+    remove_files(layout.result_files(folder))
     tables = create_step_tables(folder, first_record)
     write_index(folder / layout.INDEX, outlines=())
     tables.append(first_record)
@@ -51,16 +51,16 @@ def cut_back_results(
     # Everything is read first, so that a file which cannot be read leaves the folder as it was.
     history_rows = rows_until(folder / layout.HISTORY, header.time)
     well_rows = rows_until(folder / layout.WELLS, header.time)
-    field_files = layout.numbered(folder / layout.FIELDS)
+    field_files = layout.numbered_files(folder / layout.FIELDS)
     kept_files = [path for path in field_files if layout.number_of(path) < header.field_file_count]
     later_files = field_files[len(kept_files) :]
     outlines = [read_outline(path) for path in kept_files]
 
-    remove(damaged_checkpoints)
-    remove(layout.derived_files(folder))
+    remove_files(damaged_checkpoints)
+    remove_files(layout.derived_files(folder))
     # The index is cut first, so that it never names a file that is gone.
     write_index(folder / layout.INDEX, outlines)
-    remove(later_files)
+    remove_files(later_files)
     tables = create_step_tables(folder, record, history_rows, well_rows)
 
     warnings = []

@@ -131,7 +131,7 @@ class Results:
     @cached_property
     def field_files(self) -> Sequence[Path]:
         """The HDF5 file of each output time, in the order of `times`."""
-        return layout.numbered(self.folder / layout.FIELDS)
+        return layout.numbered_files(self.folder / layout.FIELDS)
 
     @cached_property
     def times(self) -> Floats:

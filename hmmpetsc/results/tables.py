@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 
-from hmmpetsc.core.files import naming, write_text
+from hmmpetsc.core.files import errors_naming, replace_text
 from hmmpetsc.errors import InputError
 
 TextRow = dict[str, str]
@@ -31,7 +31,7 @@ class CsvTable:
     def append(self, rows: Iterable[Mapping[str, float | str]]) -> None:
         """Add rows, which are in the file when the call returns. A cell that a row lacks stays empty."""
         text = _csv_text(self.columns, [_text_row(row) for row in rows])
-        with naming(self.path), self.path.open("ab") as file:
+        with errors_naming(self.path), self.path.open("ab") as file:
             file.write(text.encode())
 
 
@@ -45,7 +45,7 @@ def create_table(path: Path, columns: Iterable[str], kept_rows: Sequence[TextRow
     header = {name: name for name in all_columns}
     text = _csv_text(all_columns, [header, *kept_rows])
     # The kept rows cannot be computed again, so they must be on the disk before the old file goes.
-    write_text(path, text, flush=bool(kept_rows))
+    replace_text(path, text, flush=bool(kept_rows))
     return CsvTable(path, all_columns)
 
 

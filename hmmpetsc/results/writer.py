@@ -4,10 +4,9 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
 
 from hmmpetsc.core.files import flush_to_disk
-from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointHeader, commit_checkpoint, write_checkpoint
@@ -15,15 +14,6 @@ from hmmpetsc.results.field_writer import write_field_file
 from hmmpetsc.results.prepare import PreparedFolder
 from hmmpetsc.results.xdmf import extend_index
 from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord
-
-Value = TypeVar("Value")
-
-
-def on_first_rank(comm: MPI.Comm, action: Callable[[], Value]) -> Value:
-    """Collective. Rank 0 alone calls `action`, and every rank gets its result or raises its error."""
-    with collective_errors(comm):
-        result = action() if comm.rank == 0 else None
-    return comm.bcast(result)
 
 
 class ResultWriter:

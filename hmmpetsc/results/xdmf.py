@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
-from hmmpetsc.core.files import naming, write_text
+from hmmpetsc.core.files import errors_naming, replace_text
 from hmmpetsc.results.field_file import CELLS, POINTS, FieldFileOutline, ShapesAndTypes, is_field, padded_name
 
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
@@ -27,18 +27,18 @@ _ATTRIBUTE_TYPES = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
 def write_index(path: Path, outlines: Iterable[FieldFileOutline]) -> None:
     """Replace the index by one of these field files."""
     grids = [_grid(path.parent, outline) for outline in outlines]
-    write_text(path, collection(grids))
+    replace_text(path, index_text(grids))
 
 
 def extend_index(path: Path, outline: FieldFileOutline) -> None:
     """Add one field file to the index, at a cost that does not grow with the number before it."""
     new_ending = _grid(path.parent, outline) + _TAIL
-    with naming(path), path.open("r+b") as file:
+    with errors_naming(path), path.open("r+b") as file:
         file.seek(-len(_TAIL), os.SEEK_END)
         file.write(new_ending.encode())
 
 
-def collection(grids: Iterable[str]) -> str:
+def index_text(grids: Iterable[str]) -> str:
     """The whole text of an index, given the `Grid` element of each time."""
     return _HEAD + "".join(grids) + _TAIL
 

@@ -9,7 +9,7 @@ import numpy as np
 from hmmpetsc.adapt.controller import MeshController, MeshMemory
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import SolverError
-from hmmpetsc.estimate.indicators import NAMES, Estimate
+from hmmpetsc.estimate.indicators import INDICATORS, Estimate
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.model.problem import Equilibrium, Problem
@@ -267,7 +267,11 @@ class TimeLoop:
                 self.warnings.append(warning)
 
     def _indicators_or_zeros(self) -> Floats:
-        return np.zeros((self.discretisation.mesh.owned, len(NAMES))) if self._indicators is None else self._indicators
+        return (
+            np.zeros((self.discretisation.mesh.owned, len(INDICATORS)))
+            if self._indicators is None
+            else self._indicators
+        )
 
     def _cell_solves(self) -> int:
         pool = self._discretiser.maker.pool

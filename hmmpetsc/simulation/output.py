@@ -3,14 +3,14 @@
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.estimate.indicators import NAMES, PARTS
+from hmmpetsc.estimate.indicators import INDICATORS, WEIGHTED_PARTS
 from hmmpetsc.flow.columns import CAPILLARY_PRESSURE, GLOBAL_SHIFT, TOTAL, WETTING
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.simulation.discretisation import Discretisation
 from hmmpetsc.simulation.records import Snapshot, WellRecord
 
-_WRITTEN_INDICATORS = ("total", "CR", "CF", "DF", "APP", "MOD", "weighted", *PARTS)
+_WRITTEN_INDICATORS = ("total", "CR", "CF", "DF", "APP", "MOD", "weighted", *WEIGHTED_PARTS)
 
 
 def well_records(result: StepResult) -> tuple[WellRecord, ...]:
@@ -37,9 +37,9 @@ def snapshot(discretisation: Discretisation, result: StepResult, time: float, in
         "velocity": discretisation.cell_fluxes.velocities(result),
     }
     if indicators is not None:
-        squares = dict(zip(NAMES, indicators.T, strict=True))
+        squares = dict(zip(INDICATORS, indicators.T, strict=True))
         squares["total"] = squares["pressure"] + squares["saturation"]
-        squares["weighted"] = sum(squares[name] for name in PARTS)
+        squares["weighted"] = sum(squares[name] for name in WEIGHTED_PARTS)
         fields |= {f"estimator_{name}": np.sqrt(squares[name]) for name in _WRITTEN_INDICATORS}
     return Snapshot(time, mesh.points[: mesh.owned], _positively_oriented_cells(mesh), fields)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.estimate.indicators import NAMES, PARTS, Estimate
+from hmmpetsc.estimate.indicators import INDICATORS, WEIGHTED_PARTS, Estimate
 from hmmpetsc.flow.result import PhaseExchange, StepResult
 from hmmpetsc.parallel.exchange import gather_rows
 
@@ -43,9 +43,9 @@ class Totals(Tagged):
     adaptations: int = 0
     initial_term: float = 0.0
     """The square of the estimate's term for the initial saturation."""
-    squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
+    squares: list[float] = field(default_factory=lambda: [0.0] * len(INDICATORS))
     """The squares of the indicators, integrated over the run."""
-    last_squares: list[float] = field(default_factory=lambda: [0.0] * len(NAMES))
+    last_squares: list[float] = field(default_factory=lambda: [0.0] * len(INDICATORS))
     """The same over the last step."""
 
     TAGS = {
@@ -135,7 +135,7 @@ class Totals(Tagged):
 
     def _estimator_summary(self) -> dict[str, Any]:
         norms = _norms(self.squares, self.initial_term)
-        parts = {name: norms.pop(name) for name in PARTS}
+        parts = {name: norms.pop(name) for name in WEIGHTED_PARTS}
         largest = max(parts, key=lambda name: parts[name])
         return {**norms, "initial": math.sqrt(self.initial_term), "parts": parts, "largest": largest}
 
@@ -156,14 +156,14 @@ class Totals(Tagged):
 
 
 def _norms(indicator_squares: list[float], initial_term: float) -> dict[str, float]:
-    """The figures that the results give, from the squares of the indicators `NAMES`."""
-    squares = dict(zip(NAMES, indicator_squares, strict=True))
-    weighted = sum(squares[name] for name in PARTS)
+    """The figures that the results give, from the squares of the indicators `INDICATORS`."""
+    squares = dict(zip(INDICATORS, indicator_squares, strict=True))
+    weighted = sum(squares[name] for name in WEIGHTED_PARTS)
     reported = {
         "total": initial_term + squares["saturation"] + squares["pressure"],
         **{name: squares[name] for name in _PAPERS_INDICATORS},
         "weighted": weighted,
         "relative": weighted / max(squares["flow"], weighted, TINY),
-        **{name: squares[name] for name in PARTS},
+        **{name: squares[name] for name in WEIGHTED_PARTS},
     }
     return {name: math.sqrt(square) for name, square in reported.items()}

@@ -34,7 +34,7 @@ class PatternMatrix:
         """Collective. Replace all values with those of an array over the entries. A block is stored by column."""
         if self.mat.getType() in (f"seq{self._native_type}", f"mpi{self._native_type}"):
             own_entries = self._pattern.row_start[OTHER_COLUMNS, 0]
-            native.write_blocks(self.mat, values[:own_entries], values[own_entries:])
+            native.overwrite_values(self.mat, values[:own_entries], values[own_entries:])
         else:
             self._insert(values)
 

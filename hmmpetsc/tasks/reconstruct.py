@@ -10,15 +10,15 @@ import numpy as np
 
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.problem import Problem
+from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
 from hmmpetsc.results.origin import stored_problem
 from hmmpetsc.results.reader import Results
-from hmmpetsc.results.writer import on_first_rank
 from hmmpetsc.tasks.downscale import files
-from hmmpetsc.tasks.downscale.flow import FIELDS, Reconstruction
-from hmmpetsc.tasks.downscale.grid import aliasing, fine_edges
+from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
+from hmmpetsc.tasks.downscale.grid import aliasing_warnings, fine_edges
 
 WantedTimes = list[float] | Literal["last", "all"]
 """Times in s, each of which stands for the output that is nearest to it."""
@@ -58,9 +58,9 @@ def reconstruct_into_folder(
     outputs = _nearest_outputs(results, times)
     problem = stored_problem(results, comm)
     edges = fine_edges(problem, region, cells)
-    reconstruction = Reconstruction(problem, edges, comm)
+    downscaler = Downscaler(problem, edges, comm)
     for output in outputs:
-        flow = reconstruction.of(results.frame(output, FIELDS))
+        flow = downscaler.flow_at(results.frame(output, COARSE_FIELDS))
         if output == outputs[0]:
             # The earlier files go only once a flow has been computed, so that a request which is refused spares them.
             on_first_rank(comm, partial(files.clear, folder))
@@ -68,10 +68,10 @@ def reconstruct_into_folder(
         on_first_rank(comm, partial(files.write_flow, folder, file_name, flow))
     on_first_rank(comm, partial(files.write_index, folder))
     return WrittenReconstruction(
-        index_path=folder / layout.FINE / files.INDEX,
+        index_path=folder / layout.RECONSTRUCTED / files.INDEX,
         times=results.times[outputs].tolist(),
         voxel_counts=[len(axis_edges) - 1 for axis_edges in edges],
-        warnings=aliasing(problem, edges),
+        warnings=aliasing_warnings(problem, edges),
         problem=problem,
     )
 

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
 from hmmpetsc.errors import InputError
-from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, CheckpointSearch, search_checkpoints
 from hmmpetsc.results.summary import Summary, read_summary
-from hmmpetsc.results.writer import on_first_rank
 from hmmpetsc.tasks.observer import Observer
 
 _TIME_ROUNDING = 1e-14

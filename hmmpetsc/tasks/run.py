@@ -14,6 +14,7 @@ from typing import Literal
 from hmmpetsc import __version__
 from hmmpetsc.case import CheckedCase
 from hmmpetsc.errors import InputError, SolverError
+from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.parallel.unused import unused_options
@@ -23,7 +24,7 @@ from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, Checkp
 from hmmpetsc.results.folder import FolderLock
 from hmmpetsc.results.prepare import PreparedFolder, clear_results, cut_back_results
 from hmmpetsc.results.summary import Summary, write_summary
-from hmmpetsc.results.writer import ResultWriter, on_first_rank
+from hmmpetsc.results.writer import ResultWriter
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import StepRecord
 from hmmpetsc.tasks.observer import Observer
@@ -104,7 +105,7 @@ def _explaining_file_errors(folder: Path) -> Iterator[None]:
             remedy = "The disk or your quota is full. Free some space"
         else:
             remedy = "Mend that or choose another --output"
-        if layout.numbered(folder / layout.CHECKPOINTS):
+        if layout.numbered_files(folder / layout.CHECKPOINTS):
             remedy += ", and go on with --restart: the last checkpoint is whole"
         place = error.filename or folder
         raise InputError(f"{place}: {error.strerror or error}. {remedy}") from error

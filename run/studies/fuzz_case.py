@@ -24,10 +24,10 @@ import tomli_w
 
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
-from hmmpetsc.case.containers import tables
+from hmmpetsc.case.containers import tables_within
 from hmmpetsc.case.definition import CASE
 from hmmpetsc.case.description import describe
-from hmmpetsc.case.survey import Survey
+from hmmpetsc.case.run_checks import RunChecks
 from hmmpetsc.core import units
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.formula import Formula
@@ -36,7 +36,7 @@ from run.studies.console import argument_parser
 MOST_SECONDS = 10.0
 """For one input."""
 MOST_FAULTS_SHOWN = 5
-KEYS = sorted({key.name for table in tables(CASE) for key in table.keys})
+KEYS = sorted({key.name for table in tables_within(CASE) for key in table.keys})
 FILES = ["grid.npy", "rock.grdecl", "swof.inc", "imported_mesh.msh"]
 NUMBERS = [0, 1, 2, 3, -1, 0.5, 1e-59, 1e59, 1e300, 10**30, math.nan, math.inf]
 WORDS = ["", "shut", "all", "xmin", "1 m", "2 day", "5 mD", "mD", "x < 1", "1 / x", "X + t"]
@@ -151,7 +151,7 @@ def set_a_known_key(document: dict, value, random: Random) -> None:
     if isinstance(table, list) and table:
         table = table[0]
     if isinstance(table, dict):
-        definition = next(tables(top_key.kind))
+        definition = next(tables_within(top_key.kind))
         table[random.choice(definition.keys).name] = value
 
 
@@ -174,9 +174,9 @@ def case_trial(random: Random, folder: Path) -> Trial:
 
     def read():
         (folder / "a.toml").write_text(text)
-        survey = Survey()
-        loaded = load_case(folder / "a.toml", settings, review=survey.review)
-        describe(loaded, survey.counts)
+        run_checks = RunChecks()
+        loaded = load_case(folder / "a.toml", settings, review=run_checks.review)
+        describe(loaded, run_checks.counts)
         loaded.write(folder)
         try:
             again = load_case(folder / "case.toml")

@@ -58,8 +58,8 @@ def print_reference_cases() -> None:
         "lens, centre of mass": plume.centre.round(3),
         "lens, share inside": plume.fraction_in_lens,
         "spe10_top6, pore volumes of oil": top6.history["nonwetting_out"][-1] / top6.summary["pore_volume"],
-        "two_scale, worst entry of K⁰, %": 100 * np.abs(tensor_errors / exact_tensors).max(),
-        "two_scale, K⁰ in norm, %": 100 * np.linalg.norm(tensor_errors) / np.linalg.norm(exact_tensors),
+        "two_scale, worst entry of K_eff, %": 100 * np.abs(tensor_errors / exact_tensors).max(),
+        "two_scale, K_eff in norm, %": 100 * np.linalg.norm(tensor_errors) / np.linalg.norm(exact_tensors),
         "largest mass error": max(result.summary["mass_error"] for result in results.values()),
         "two rocks on 60, 120, 240, 480 cells": np.round(two_rocks, 4),
     }
@@ -158,7 +158,7 @@ def local_errors() -> None:
 
 
 def dual_volume_errors(coarse: flows.Outcome, resolved: flows.Outcome) -> tuple[np.ndarray, np.ndarray]:
-    """The L² errors on each coarse dual volume: of the velocity over √(trace K⁰), and of the saturation."""
+    """The L² errors on each coarse dual volume: of the velocity over √(trace K_eff), and of the saturation."""
     mesh = coarse.last
     fine_cells = resolved.last.cells
     fine_corners = resolved.last.points[fine_cells]

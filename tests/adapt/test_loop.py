@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hmmpetsc.cell.work import Workers
+from hmmpetsc.cell.work import CellWorkers
 from hmmpetsc.errors import InputError
 from run.testbed import flows, laminate
 from run.testbed.front import front_error, front_tables
@@ -41,8 +41,8 @@ def test_the_time_part_picks_the_step():
 
 
 def test_no_window_is_solved_twice(monkeypatch):
-    asked, solve = [], Workers.run
-    monkeypatch.setattr(Workers, "run", lambda self, keys: asked.extend(map(tuple, keys)) or solve(self, keys))
+    asked, solve = [], CellWorkers.run
+    monkeypatch.setattr(CellWorkers, "run", lambda self, keys: asked.extend(map(tuple, keys)) or solve(self, keys))
     tables = front_tables(6, levels=2, max_vertices=300)
     tables["rock"] |= {"permeability": np.exp(np.random.default_rng(0).normal(0, 0.1, (48, 48)))}
     summary = flows.simulate(flows.problem(**tables)).summary

@@ -9,7 +9,7 @@ import pytest
 
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
-from hmmpetsc.case.containers import tables
+from hmmpetsc.case.containers import tables_within
 from hmmpetsc.case.definition import CASE
 from tests.case.support import TEXT, load
 from tests.support import ROOT, SHARED_CASES
@@ -30,7 +30,7 @@ def test_the_schema_and_the_page_are_current():
 
 
 def test_every_key_is_described_in_sentences():
-    descriptions = {key.description for table in tables(CASE) for key in table.keys}
+    descriptions = {key.description for table in tables_within(CASE) for key in table.keys}
     is_sentence = re.compile(r"[A-Z]\S*( \S+){3,}\.").fullmatch
     assert [text for text in descriptions if not is_sentence(text)] == []
 

@@ -218,7 +218,7 @@ def test_corrector_of_a_laminate_is_the_sawtooth():
     rock = isotropic([[1.0], [3.0]], (np.array([0.0, 2.0, 4.0]), np.array([0.0, 1.0])))
     size = np.array([4.0, 1.0])
     (found,) = correctors(rock, MultiscaleSettings(), 0 * size, size, size[None] / 2, size[None])
-    assert_allclose(found.nodal[0, :, 0], [[-0.5, 0], [0.5, 0], [-0.5, 0]], atol=1e-12)
+    assert_allclose(found.basis[0, :, 0], [[-0.5, 0], [0.5, 0], [-0.5, 0]], atol=1e-12)
     assert_allclose(found.flux[0, :, 0], [np.diag([1.5, 1]), np.diag([1.5, 3])], atol=1e-12)
 
 
@@ -226,7 +226,7 @@ def test_jump_matches_a_sum_over_the_edges_by_hand():
     count, values = 4, rough((4, 4))
     ones = np.ones((1, 2))
     (found,) = correctors(isotropic(values), MultiscaleSettings(), 0 * ones[0], ones[0], ones / 2, ones)
-    w = found.nodal[0]
+    w = found.basis[0]
     along_x, along_y = count * np.diff(w, axis=0) + [1, 0], count * np.diff(w, axis=1) + [0, 1]
     below = values[..., None, None] * np.stack([along_x[:, :-1], along_y[1:]], axis=-1)
     above = values[..., None, None] * np.stack([along_x[:, 1:], along_y[:-1]], axis=-1)

@@ -15,7 +15,8 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.model.formula import Formula
 from hmmpetsc.readers.grids.read import GridRequest, read_grid, read_permeability
 from hmmpetsc.results.model import write_model
-from tests import exact, flows
+from run.testbed import flows
+from run.testbed.laminate import two_scale_tables
 from tests.cell.rocks import anisotropic, formula, grid, isotropic, random_tensors, rough
 from tests.support import DATA, hmmpetsc, needs_data
 
@@ -109,7 +110,7 @@ def test_command_on_an_array(tmp_path):
 
 
 def test_command_on_a_two_scale_case(tmp_path):
-    (tmp_path / "case.toml").write_text(tomli_w.dumps(flows.tables(**exact.two_scale_tables(4, resolution=32))))
+    (tmp_path / "case.toml").write_text(tomli_w.dumps(flows.tables(**two_scale_tables(4, resolution=32))))
     (block,) = json.loads(hmmpetsc("upscale", tmp_path / "case.toml", "--json", "--refine", 2).stdout)["blocks"]
     # At the block's centre the laminae range from 0.3 to 5.7 m², about a mean of 3.
     along, across = 3, np.sqrt(0.3 * 5.7)

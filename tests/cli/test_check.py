@@ -1,4 +1,5 @@
 import argparse
+import os
 
 import pytest
 
@@ -26,6 +27,12 @@ def test_all_problems_are_listed_at_once(tmp_path):
     expected = ["2 cP", "Did you mean 'porosity'", "not positive definite", "3 components", "selects no boundary face"]
     assert len(lines) == len(expected)
     assert all(words in line for words, line in zip(expected, lines, strict=True))
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    path = written(tmp_path, TEXT + '[[well]]\nname = "Süd"\nposition = [9, 9]\nradius = 0.1\npressure = "1 bar"\n')
+    done = hmmpetsc("check", path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "S\\xfcd at" in done.stdout
 
 
 def test_a_sound_case_is_described(tmp_path, capsys):

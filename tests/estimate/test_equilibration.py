@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from hmmpetsc.estimate.reference import reference_piece
-from tests import exact, flows
+from run.testbed import flows
+from run.testbed.manufactured import SCHEMES
 from tests.solvers.test_newton import everything
 
 
@@ -16,7 +17,7 @@ def test_a_piece_reproduces_constant_and_radial_fields(dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("scheme", exact.SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES)
 def test_fluxes_are_continuous_and_balance_every_dual_volume(dim, scheme):
     with flows.opened(everything(dim, scheme)) as simulation:
         simulation.step()

@@ -53,7 +53,7 @@ def out(tmp_path):
 
 
 def checkpoints(folder):
-    return layout.numbered(folder / layout.CHECKPOINTS)
+    return layout.numbered_files(folder / layout.CHECKPOINTS)
 
 
 def test_the_files_are_those_of_the_interface(unbroken):

@@ -10,9 +10,9 @@ from hmmpetsc.model import curves
 _Curve = TypeVar("_Curve")
 
 _RELATIVE_PERMEABILITY_MODELS: Mapping[str, Callable[..., curves.RelativePermeability]] = {
-    "corey": curves.Corey,
-    "brooks_corey": curves.BrooksCorey,
-    "van_genuchten": curves.VanGenuchten,
+    "corey": curves.CoreyPermeability,
+    "brooks_corey": curves.BrooksCoreyPermeability,
+    "van_genuchten": curves.VanGenuchtenPermeability,
 }
 _CAPILLARY_PRESSURE_MODELS: Mapping[str, Callable[..., curves.CapillaryPressure]] = {
     "linear": curves.LinearPressure,

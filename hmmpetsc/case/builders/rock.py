@@ -16,7 +16,7 @@ from hmmpetsc.case.containers import TableValues
 from hmmpetsc.case.definition.rock import PROPERTY_NAMES
 from hmmpetsc.case.messages import AlreadyReported
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.curves import NO_CAPILLARITY, Curves, TabulatedPermeability
+from hmmpetsc.model.curves import NO_CAPILLARITY, RockCurves, TabulatedPermeability
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
@@ -36,10 +36,10 @@ def build_rocks(table: TableValues, context: BuildContext) -> tuple[Rock, ...]:
 def _with_defaults(base: Rock, table: TableValues) -> Rock:
     """The rock of `[rock]` must set every property. The defaults go into the document too."""
     if "residual_saturations" not in table:
-        base = replace(base, residual_saturations=Curves.residual_saturations)
+        base = replace(base, residual_saturations=RockCurves.residual_saturations)
         # Beside a table they would have no effect, so the stored case would draw a warning.
         if not isinstance(base.relative_permeability, TabulatedPermeability):
-            table.raw["residual_saturations"] = list(Curves.residual_saturations)
+            table.raw["residual_saturations"] = list(RockCurves.residual_saturations)
     if "capillary_pressure" not in table:
         base = replace(base, capillary_pressure=NO_CAPILLARITY)
         table.raw["capillary_pressure"] = {"model": "linear", "maximum": 0.0}
@@ -102,7 +102,7 @@ def _warn_of_unused_residuals(table: TableValues, rock: Rock, base: Rock) -> Non
         )
 
 
-def find_rock_types(rocks: tuple[Rock, ...], context: BuildContext) -> list[Curves]:
+def find_rock_types(rocks: tuple[Rock, ...], context: BuildContext) -> list[RockCurves]:
     """The distinct sets of curves that the cells have. On a very large mesh, only those of a sample of the cells."""
     if not rocks:
         raise AlreadyReported
@@ -111,7 +111,7 @@ def find_rock_types(rocks: tuple[Rock, ...], context: BuildContext) -> list[Curv
         raise AlreadyReported
     regions_with_curves = [region for region in regions if _sets_a_curve(region)]
     if not regions_with_curves:
-        return [Curves(base.relative_permeability, base.capillary_pressure, base.residual_saturations)]
+        return [RockCurves(base.relative_permeability, base.capillary_pressure, base.residual_saturations)]
 
     mesh = context.mesh
     rock_of_cells = Regions(mesh, [base, *regions_with_curves])

@@ -4,7 +4,7 @@ The checks of each value, the filled-in case, the JSON schema and the manual's p
 The docstring of `hmmpetsc.case` has the steps for adding a key.
 """
 
-from hmmpetsc.case.containers import Key, ListKind, TableKind, tables
+from hmmpetsc.case.containers import Key, ListKind, TableKind, tables_within
 from hmmpetsc.case.definition import conditions, mesh, rock, settings, wells
 
 CASE = TableKind(
@@ -38,7 +38,7 @@ CASE = TableKind(
 def _header_of_key() -> dict[str, str]:
     """For each name, the first header under which it is a key, such as `[fluids]` for `gravity`."""
     header_of_key: dict[str, str] = {}
-    for table in tables(CASE):
+    for table in tables_within(CASE):
         has_own_header = table.title.startswith("[") and ":" not in table.title
         if has_own_header:
             header = table.title.split()[0]

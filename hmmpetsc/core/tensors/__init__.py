@@ -1,1 +1,1 @@
-"""The algebra of symmetric 2 × 2 and 3 × 3 tensors: `stacks` on NumPy arrays, and `packed` inside kernels."""
+"""The algebra of symmetric 2 × 2 and 3 × 3 tensors: `stacks` on arrays, `packed` and `vectors` in kernels."""

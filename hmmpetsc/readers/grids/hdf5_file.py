@@ -11,18 +11,15 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
+from hmmpetsc.model.upscaled import FORMAT_NAME, FORMAT_VERSION
 from hmmpetsc.readers.grids.array_file import ArrayFile, check_array_header, refused_if_damaged
 from hmmpetsc.readers.grids.voxels import GridFile, GridRequest, StoredArray, Voxels
-
-# The attributes that `results.model.write_model` gives an upscaled model.
-_MODEL_FORMAT = "hmmpetsc-model"
-_MODEL_VERSION = 1
 
 
 def open_hdf5(path: Path) -> GridFile:
     """Open an HDF5 file as an upscaled model if it is one, and else as plain arrays."""
     with _opened(path) as file:
-        is_model = _text_attribute(file, "format") == _MODEL_FORMAT
+        is_model = _text_attribute(file, "format") == FORMAT_NAME
     return ModelFile(path) if is_model else Hdf5File(path)
 
 
@@ -61,8 +58,8 @@ class ModelFile:
 
     def __init__(self, path: Path) -> None:
         with _opened(path) as file:
-            if file.attrs.get("version") != _MODEL_VERSION or _text_attribute(file, "unit") != "mD":
-                raise InputError(f"{path}: only models of version {_MODEL_VERSION}, in mD, are read. Upscale again.")
+            if file.attrs.get("version") != FORMAT_VERSION or _text_attribute(file, "unit") != "mD":
+                raise InputError(f"{path}: only models of version {FORMAT_VERSION}, in mD, are read. Upscale again.")
         datasets = Hdf5File(path)
         self._arrays = _permeability_entries(datasets)
         self._dim = self._arrays["PERMXX"].ndim

@@ -7,13 +7,12 @@ import h5py
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.files import partial, write_text
+from hmmpetsc.core.files import remove_files, replace_text, replacing
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.fine_flow import FineFlow
-from hmmpetsc.results.folder import remove
 from hmmpetsc.results.hdf5 import write_arrays
-from hmmpetsc.results.xdmf import collection, data_item
+from hmmpetsc.results.xdmf import data_item, index_text
 
 INDEX = "fine.xdmf"
 FORMAT_VERSION = 1
@@ -28,9 +27,9 @@ _ATTRIBUTE_TYPES = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
 
 def clear(folder: Path) -> None:
     """Make `fine/` within a results folder, or remove from it what an earlier downscaling wrote."""
-    fine_folder = folder / layout.FINE
+    fine_folder = folder / layout.RECONSTRUCTED
     fine_folder.mkdir(exist_ok=True)
-    remove([fine_folder / INDEX, *layout.numbered(fine_folder)])
+    remove_files([fine_folder / INDEX, *layout.numbered_files(fine_folder)])
 
 
 def write_flow(folder: Path, name: str, flow: FineFlow) -> None:
@@ -41,17 +40,15 @@ def write_flow(folder: Path, name: str, flow: FineFlow) -> None:
         arrays[field_name] = _in_paraview_layout(getattr(flow, field_name), dim)
     attributes = {"format_version": FORMAT_VERSION, "time": flow.time, "dimension": dim}
 
-    path = folder / layout.FINE / name
-    unfinished = partial(path)
-    write_arrays(MPI.COMM_SELF, unfinished, attributes, arrays)
-    unfinished.replace(path)
+    with replacing(folder / layout.RECONSTRUCTED / name) as temporary:
+        write_arrays(MPI.COMM_SELF, temporary, attributes, arrays)
 
 
 def write_index(folder: Path) -> None:
     """Write the index of all files in `fine/`. Call it on one rank."""
-    fine_folder = folder / layout.FINE
-    grids = (_xdmf_grid(path) for path in layout.numbered(fine_folder))
-    write_text(fine_folder / INDEX, collection(grids))
+    fine_folder = folder / layout.RECONSTRUCTED
+    grids = (_xdmf_grid(path) for path in layout.numbered_files(fine_folder))
+    replace_text(fine_folder / INDEX, index_text(grids))
 
 
 def _edges_in_3d(edges: tuple[Floats, ...]) -> tuple[Floats, ...]:

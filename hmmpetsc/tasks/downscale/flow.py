@@ -24,7 +24,7 @@ from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame
 from hmmpetsc.tasks.downscale.response import CORRECTOR_ROW, VELOCITY_ROWS, responses, uniform_response
 
-FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
+COARSE_FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
 """The coarse fields that a frame must hold."""
 
 _VOXELS_PER_BATCH = 300_000
@@ -36,7 +36,7 @@ _RESOLVING_SPACING = 0.6
 """A mesh resolves a grid if its spacing is below this fraction of the smallest voxel: one half, with a margin."""
 
 
-class Reconstruction:
+class Downscaler:
     """Downscales the output times of one run onto one grid.
 
     A voxel's response costs cell problems, which the ranks divide among them. It depends on the rock and on how fine
@@ -56,8 +56,8 @@ class Reconstruction:
         self._levels = np.full(voxel_count, np.nan)
         """The level of the mesh for which each response was computed. NaN where there is none yet."""
 
-    def of(self, frame: Frame) -> FineFlow:
-        """Collective. The fine flow at the time of a frame, which holds the `FIELDS`. Every rank gets all of it."""
+    def flow_at(self, frame: Frame) -> FineFlow:
+        """Collective. The whole fine flow at the time of a frame, which must hold the `COARSE_FIELDS`."""
         onto_grid = interpolation(frame.points, frame.cells, self._axes)
         inside = onto_grid.inside
         if not inside.any():

@@ -34,7 +34,7 @@ def fine_edges(problem: Problem, region: Region | None, cells: Sequence[int] | N
     return _even_edges(lower, upper, cells)
 
 
-def aliasing(problem: Problem, edges: Sequence[Floats]) -> list[str]:
+def aliasing_warnings(problem: Problem, edges: Sequence[Floats]) -> list[str]:
     """A list of one warning if the voxels are too large to show the period of a two-scale formula, else of none."""
     largest_voxel = np.array([np.diff(borders).max() for borders in edges])
     periods = [tensor.period for tensor in _permeabilities(problem) if tensor.period]

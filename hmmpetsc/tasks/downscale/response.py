@@ -8,7 +8,7 @@ the lattice's hat functions φ_a blend them:
 
 A bar is the mean under φ_a, which is how the scheme averages U round a vertex. So the fine flow carries what the coarse
 one does, whatever the window's sides did to the correctors. For a two-scale formula the mean is over one period, F̄ is
-K⁰, and this is the classical u = −λ K (I + ∇w) ∇P. The pressure is not driven by U: where F̄ is nearly singular, that
+K_eff, and this is the classical u = −λ K (I + ∇w) ∇P. The pressure is not driven by U: where F̄ is nearly singular, that
 would magnify U's error.
 
 A response is a (d + 1, d) array: the matrix Σ φ F F̄⁻¹, and below it the vector Σ φ (w − w̄), in m.
@@ -74,13 +74,15 @@ def responses(problem: Problem, permeability: Tensor, points: Floats, spacing: F
     window_size = _OVERSAMPLING[dim] * hat_size
     sizes = np.broadcast_to(window_size, blend.centres.shape)
     settings = _cell_settings(problem, permeability, window_size, voxel_size)
-    limit = most_voxels(is_diagonal=False)
+    voxel_limit = most_voxels(is_diagonal=False)
     # The window of a two-scale formula is one period, and counts from that period's start.
     places = points % permeability.period if permeability.period else points
     hat_spacing = None if permeability.period else spacing
 
     result = np.zeros((len(points), dim + 1, dim))
-    for batch in correctors(permeability, settings, mesh.lower, mesh.upper, blend.centres, sizes, limit=limit):
+    for batch in correctors(
+        permeability, settings, mesh.lower, mesh.upper, blend.centres, sizes, voxel_limit=voxel_limit
+    ):
         pairs, window = _pairs_of_windows(blend, batch.rows)
         point = blend.point[pairs]
         voxel = [_holding_voxels(batch.edges[axis], window, places[point, axis]) for axis in range(dim)]
@@ -167,7 +169,7 @@ def _mean_weights(batch: Correctors, centres: Floats, hat_spacing: Floats | None
 def _voxel_responses(batch: Correctors, mean_weights: Floats) -> Floats:
     """(windows, *voxels per axis, d + 1, d): F F̄⁻¹ and w − w̄ in each voxel of each window."""
     dim = len(batch.edges)
-    corrector = batch.nodal
+    corrector = batch.basis
     for axis in range(1, dim + 1):
         # From the nodes to the middles of the voxels, one axis at a time.
         corrector = (np.delete(corrector, 0, axis) + np.delete(corrector, -1, axis)) / 2

@@ -20,7 +20,7 @@ from hmmpetsc.model.selection import Selection
 
 
 @dataclass
-class Survey:
+class RunChecks:
     """Hand its `review` to `load_case`. It keeps what `check` prints besides the case's problems."""
 
     counts: dict[str, int] = field(default_factory=dict)

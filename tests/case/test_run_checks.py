@@ -4,7 +4,7 @@ import pytest
 
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
-from hmmpetsc.case.survey import Survey
+from hmmpetsc.case.run_checks import RunChecks
 from hmmpetsc.errors import InputError
 from tests.case.support import SOLID, written
 from tests.support import python
@@ -15,9 +15,9 @@ DEAD = 'rock.region.0={where = "x < 2", permeability = 0}'
 
 
 def checked(folder, *settings):
-    survey = Survey()
-    load_case(written(folder), settings, review=survey.review)
-    return survey
+    run_checks = RunChecks()
+    load_case(written(folder), settings, review=run_checks.review)
+    return run_checks
 
 
 def test_an_inflow_may_cover_a_part_of_a_face_but_a_pressure_may_not(tmp_path):
