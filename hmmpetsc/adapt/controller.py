@@ -111,7 +111,7 @@ class MeshController:
         when_new.shortfall = min(when_new.shortfall, now.shortfall)
         return None
 
-    def better_cell_refinement(self, volumes: CoarseVolumes, estimate: Estimate) -> Ints | None:
+    def better_window_levels(self, volumes: CoarseVolumes, estimate: Estimate) -> Ints | None:
         """The levels of the own cells' cell meshes, raised by one in the families where the cell part leads.
 
         None if the cell meshes will do.
@@ -119,7 +119,7 @@ class MeshController:
         if estimate["cell"] <= max(estimate["space"], _OTHER_BUDGET * self.tolerance**2 * estimate["flow"]):
             return None
         mesh = volumes.mesh
-        own = slice(mesh.own_cells)
+        own = slice(mesh.own_cell_count)
         leads = estimate.at_vertices("cell") > estimate.at_vertices("space")
         leads_at_corners = mesh.partition.with_ghosts(leads.astype(np.int64))[mesh.cells[own]]
         is_refinable = volumes.medium.values.refinable[volumes.medium.tensor_index[own]]
@@ -128,7 +128,7 @@ class MeshController:
         is_wanted = sum_by(family, leads_at_corners.any(axis=1)) > 0
         is_possible = sum_by(family, ~is_refinable.all(axis=1)) == 0
         is_raised = (is_wanted & is_possible)[family]
-        return volumes.cell_refinement + is_raised if mesh.comm.allreduce(bool(is_raised.any())) else None
+        return volumes.window_levels + is_raised if mesh.comm.allreduce(bool(is_raised.any())) else None
 
     def step_excess(self, estimate: Estimate) -> float:
         """The step's length over the one at which its time part would equal the space part, or use up its budget."""
@@ -160,7 +160,7 @@ class MeshController:
         """Conformity adds vertices that no forecast knows, so a mesh is built again until it fits the budget."""
         choice = self._choose(forecast)
         for attempt in itertools.count():
-            targets = forecast.targets(choice)[mesh.cells[: mesh.own_cells]]
+            targets = forecast.targets(choice)[mesh.cells[: mesh.own_cell_count]]
             leaves = refine_towards(mesh, targets, self._settings.refiner)
             vertex_count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
             self.memory.built_per_forecast = _rounded(vertex_count / forecast.vertices[choice])

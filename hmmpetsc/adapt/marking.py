@@ -81,7 +81,7 @@ class Marker:
         self._weight = cell_counts / math.factorial(mesh.dim + 1)
         self._weight *= mesh.vertex_count / float(reduced(mesh.comm, self._weight.sum()))
 
-        permeability = np.abs(volumes.medium.transmissibilities.sum(axis=1)) / mesh.volumes ** (1 - 2 / mesh.dim)
+        permeability = np.abs(volumes.medium.transmissibilities.sum(axis=1)) / mesh.cell_volumes ** (1 - 2 / mesh.dim)
         self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / cell_counts)
 
         i, j = volumes.graph.connections.volumes.T

@@ -33,7 +33,7 @@ def refine_plex(mesh: DistributedMesh, wanted: Ints) -> Leaves:
     with plex.measured_in(mesh.plex, mesh.base.spacing):
         children, scaled_points = _adapt(mesh.plex, _marked_points(mesh, mesh.with_ghost_cells(wanted)))
     parents, points = _ancestry(mesh, children, scaled_points)
-    is_own = parents < mesh.own_cells
+    is_own = parents < mesh.own_cell_count
     return _sorted_leaves(mesh, children[is_own], parents[is_own], points)
 
 

@@ -12,7 +12,7 @@ from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
-from hmmpetsc.mesh.simplex import shape
+from hmmpetsc.mesh.simplex import measures_and_gradients
 
 _INWARD = 1e-3
 """A corner is located this fraction of the way to its leaf's centre, so that it is found in its own base cell."""
@@ -41,7 +41,7 @@ def _interpolate(old: Leaves, values: Floats, new: Leaves) -> Floats:
     count, corners, dim = new.corners.shape
     inward = new.corners + _INWARD * (new.corners.mean(axis=1, keepdims=True) - new.corners)
     holder, _ = locate(old.corners, inward.reshape(-1, dim))
-    _, hat_gradients = shape(old.corners)
+    _, hat_gradients = measures_and_gradients(old.corners)
     gradients = np.einsum("nam,nak->nmk", values - values[:, :1], hat_gradients)
     offsets = new.corners.reshape(-1, dim) - old.corners[holder, 0]
     result = values[holder, 0] + np.einsum("nmk,nk->nm", gradients[holder], offsets)

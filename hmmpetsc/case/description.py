@@ -16,8 +16,8 @@ from hmmpetsc.model.curves import (
     NO_CAPILLARITY,
     CapillaryPressure,
     RelativePermeability,
-    TabulatedPermeability,
     TabulatedPressure,
+    TabulatedRelPerm,
 )
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 from hmmpetsc.model.fluids import Fluids
@@ -89,7 +89,7 @@ def _rock_lines(rock: Rock) -> Iterator[str]:
     if rock.capillary_pressure:
         yield f"capillary pressure {_curve_text(rock.capillary_pressure)}"
     residual_saturations = rock.residual_saturations
-    if isinstance(rock.relative_permeability, TabulatedPermeability):
+    if isinstance(rock.relative_permeability, TabulatedRelPerm):
         residual_saturations = rock.relative_permeability.residual_saturations
     if residual_saturations:
         yield f"residual saturations {_numbers_text(residual_saturations)}"
@@ -107,11 +107,11 @@ def _permeability_lines(tensor: Tensor) -> Iterator[str]:
 
 
 def _curve_text(curve: RelativePermeability | CapillaryPressure) -> str:
-    if isinstance(curve, TabulatedPermeability | TabulatedPressure):
+    if isinstance(curve, TabulatedRelPerm | TabulatedPressure):
         return f"from a table of {len(curve.saturation)} rows"
     if curve == NO_CAPILLARITY:
         return "none"
-    words = [type(curve).__name__.removesuffix("Pressure").removesuffix("Permeability")]
+    words = [type(curve).__name__.removesuffix("Pressure").removesuffix("RelPerm")]
     for name, value in asdict(curve).items():
         value_text = _numbers_text(value) if isinstance(value, tuple) else f"{value:g}"
         words.append(f"{name} = {value_text}")

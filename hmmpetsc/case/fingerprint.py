@@ -68,12 +68,12 @@ TAGS: dict[type, _ClassTags] = {
     Constant: _ClassTags("Constant", [_FieldTag("value", "value")]),
     Grid: _ClassTags("Grid", [_FieldTag("values", "values"), _FieldTag("edges", "edges")]),
     Tensor: _ClassTags("Tensor", [_FieldTag("entries", "entries")]),
-    curves.CoreyPermeability: _ClassTags(
+    curves.CoreyRelPerm: _ClassTags(
         "Corey", [_FieldTag("exponents", "exponents"), _FieldTag("endpoints", "endpoints", (1.0, 1.0))]
     ),
-    curves.BrooksCoreyPermeability: _ClassTags("BrooksCorey", [_FieldTag("index", "index")]),
-    curves.VanGenuchtenPermeability: _ClassTags("VanGenuchten", [_FieldTag("n", "n")]),
-    curves.TabulatedPermeability: _ClassTags(
+    curves.BrooksCoreyRelPerm: _ClassTags("BrooksCorey", [_FieldTag("index", "index")]),
+    curves.VanGenuchtenRelPerm: _ClassTags("VanGenuchten", [_FieldTag("n", "n")]),
+    curves.TabulatedRelPerm: _ClassTags(
         "TabulatedPermeability",
         [_FieldTag("saturation", "saturation"), _FieldTag("wetting", "wetting"), _FieldTag("nonwetting", "nonwetting")],
     ),

@@ -1,6 +1,6 @@
 """Whether the wells of a case can flow: each must meet live rock, and in a closed model their rates must balance.
 
-Rock is *live* where it has both permeability and porosity, and else *dead*.
+To a well, rock is *live* where it has both permeability and porosity, and else *dead*.
 """
 
 import math

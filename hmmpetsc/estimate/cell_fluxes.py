@@ -51,7 +51,7 @@ class CellFluxes:
         velocities = np.empty((len(mesh.cells), mesh.dim))
         for axis in range(mesh.dim):
             x = mesh.points[mesh.cells, axis]
-            velocities[:, axis] = np.einsum("ce,ce->c", fluxes, x[:, second] - x[:, first]) / mesh.volumes
+            velocities[:, axis] = np.einsum("ce,ce->c", fluxes, x[:, second] - x[:, first]) / mesh.cell_volumes
         return velocities
 
     def velocities(self, result: StepResult) -> Floats:

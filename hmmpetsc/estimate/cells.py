@@ -55,7 +55,7 @@ def estimator_cells(volumes: CoarseVolumes, exact_permeability: Tensor | None) -
     return EstimatorCells(
         vertices=mesh.cells.astype(np.uint32),
         points=mesh.points,
-        volumes=mesh.volumes,
+        volumes=mesh.cell_volumes,
         pore_volumes=volumes.medium.pore_volumes,
         subvolumes=volumes.corner_subvolumes.astype(np.uint32),
         tensor_index=tensor_index,

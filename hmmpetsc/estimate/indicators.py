@@ -167,15 +167,15 @@ class Estimator:
         the square in L², over α times the least eigenvalue of the Laplacian on the mesh's bounding box.
         """
         mesh = self._mesh
-        own = slice(mesh.own_cells)
+        own = slice(mesh.own_cell_count)
         corners = mesh.points[mesh.cells[own]]
         saturations = self._integrator.corner_saturations(state)[own]
         samples = sample_points(mesh.dim, _SAMPLES_PER_EDGE)
-        squares = np.zeros(mesh.own_cells)
+        squares = np.zeros(mesh.own_cell_count)
         with collective_errors(mesh.comm):
             for barycentric in samples:
                 squares += (saturations @ barycentric - initial.at(barycentric @ corners)) ** 2
-        l2_squared = float(reduced(mesh.comm, (squares * mesh.volumes[own]).sum())) / len(samples)
+        l2_squared = float(reduced(mesh.comm, (squares * mesh.cell_volumes[own]).sum())) / len(samples)
 
         box_sides = mesh.base.upper - mesh.base.lower
         least_eigenvalue = ((np.pi / box_sides) ** 2).sum()

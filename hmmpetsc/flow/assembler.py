@@ -164,7 +164,7 @@ class Assembler:
             is_given = (~is_interior).astype(np.int64)
             # A well couples volumes that are not even ghosts of each other's ranks.
             nearby = partition.numbers[partition.with_ghosts(is_given) > 0]
-            perforated = operator.graph.perforations.volume[
+            perforated = operator.graph.perforations.global_volume[
                 at_perforations(operator.comm, operator.wells, is_given) > 0
             ]
             self._is_interior = is_interior

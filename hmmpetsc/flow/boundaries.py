@@ -1,4 +1,14 @@
-"""The boundary conditions and the sources of one step, as values at the owned volumes."""
+"""The boundary conditions and the sources of one step, as values at the owned volumes.
+
+A new kind of boundary passes through four places:
+
+1. Its keys are in `case.definition.conditions`. `case.builders.conditions` turns them into a `Boundary`.
+2. `volumes.coarse.boundary` finds the volumes or the faces at which it acts.
+3. If it prescribes a pressure or a rate, this module gives its values for a step, and nothing else changes.
+4. If its rate depends on the state, as an aquifer's does, it is a source like a well. `flow.wells.add_wells` is the
+   pattern: the assembler calls it to take the rates off the balances, and to add their derivatives to the Jacobian.
+   `flow.datums` must then count it as giving a pressure, and `flow.result` as flow through the boundary.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,12 +22,13 @@ from hmmpetsc.flow.state import unknown_for_saturation
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.volumes.graph import InflowBoundary, PressureBoundary
 
+# The kinds of volume. Each has its own pair of equations, which `flow.residual` states.
 INTERIOR = 0
-"""Both balances hold."""
+"""Both balances hold. A volume on a closed boundary, or on one with a given inflow, is of this kind too."""
 DIRICHLET = 1
 """The pressure and the saturation are given."""
 OUTFLOW = 2
-"""The pressure is given, and fluid passes with the volume's own fractional flow."""
+"""The pressure is given. Fluid passes, out or in, with the volume's own fractional flow."""
 PRESSURE_DATUM = 3
 """As OUTFLOW, at a volume that fixes the level of the pressure in closed rock. No fluid should pass."""
 

@@ -13,11 +13,11 @@ from hmmpetsc.volumes.graph import VolumeGraph
 
 @dataclass(frozen=True, eq=False)
 class Compartments:
-    """A dead volume has neither a connection nor a perforation, and is in no compartment."""
+    """An isolated volume has neither a connection nor a perforation, and is in no compartment."""
 
     count: int
     of_volume: Ints
-    """(owned,): the compartment of each volume, or `count` if it is dead."""
+    """(owned,): the compartment of each volume, or `count` if it is isolated."""
     first_volumes: Ints
     """The owned volumes that are the first of their compartments."""
     places: Floats
@@ -31,7 +31,7 @@ def find_compartments(graph: VolumeGraph, wells: WellLayout) -> Compartments:
     partition = graph.partition
     labels = compartment_labels(graph)
     is_live = graph.total_transmissibility > 0
-    is_live[wells.volume[wells.is_owned]] = True
+    is_live[wells.local_volume[wells.is_owned]] = True
     first_volumes = np.flatnonzero(is_live & (labels == partition.numbers[: partition.owned]))
     all_labels = gather_rows(partition.comm, labels[first_volumes])
     of_volume = np.where(is_live, np.searchsorted(all_labels, labels), len(all_labels))

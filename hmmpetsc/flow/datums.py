@@ -1,7 +1,8 @@
 """Closed rock: compartments that no boundary or well gives a pressure.
 
 The fluids are incompressible, so the rates into closed rock must balance, and the level of its pressure is arbitrary.
-One of its volumes is therefore a datum, which keeps the pressure that it has. So is every dead volume.
+Its first volume is therefore a datum, which keeps the pressure that it has. So is every isolated volume: one with
+neither a connection nor a perforation.
 """
 
 from dataclasses import dataclass

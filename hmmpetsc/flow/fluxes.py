@@ -8,8 +8,11 @@ A connection has the transmissibility T. With Δ for the value at i less that at
     upwind       F_α = T λ_α (Δp_α + ρ_α g · (x_j − x_i)),                 λ_α from where the flux comes from
     Kirchhoff    F_α = T (λ_α (ΔP + ρ_α g · (x_j − x_i)) ± (dΥ/du) Δu),    all at the mean of u; + for the wetting phase
 
+λ_α is the phase's mobility, P the global pressure and Υ the Kirchhoff transform. u is the saturation unknown: with the
+upwind scheme and one rock type it is S itself. `model.curve_tables` defines all three.
+
 A connection of negative T is safe only while the positive ones round it outweigh it. Upwinding can break that, and the
-step then has no solution. So on such a connection a mobility is capped by the least one nearby at the step's start.
+step then has no solution. So the upwind scheme caps the mobilities on such a connection: see `caps_of_connection`.
 """
 
 from typing import NamedTuple
@@ -38,7 +41,7 @@ from hmmpetsc.flow.pattern import BACKWARD, FORWARD, Pattern
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.tables import Tables, find_row, slope, value
 from hmmpetsc.model import curve_tables
-from hmmpetsc.volumes.graph import Adjacency, Connections
+from hmmpetsc.volumes.graph import Adjacency, Connections, connection_and_end
 
 
 class FluxLaw(NamedTuple):
@@ -156,13 +159,14 @@ def _phase_upwind(
     connections: Connections, connection: int, properties: Floats, column: int, cap: float, potential_difference: float
 ) -> _PhaseFlux:
     """`column` is that of the phase's mobility, and the next one holds its derivative."""
-    leaves_i = connections.transmissibility[connection] * potential_difference >= 0
-    upstream = connections.subvolumes[connection, 0] if leaves_i else connections.subvolumes[connection, 1]
+    # The sign of the flux decides, so on a negative connection the upstream end has the lower potential.
+    i_is_upstream = connections.transmissibility[connection] * potential_difference >= 0
+    upstream = connections.subvolumes[connection, 0] if i_is_upstream else connections.subvolumes[connection, 1]
     mobility = properties[upstream, column]
     if mobility > cap:
         return _PhaseFlux(cap * potential_difference, cap, 0.0, 0.0)
     by_upstream_u = properties[upstream, column + 1] * potential_difference
-    if leaves_i:
+    if i_is_upstream:
         return _PhaseFlux(mobility * potential_difference, mobility, by_upstream_u, 0.0)
     return _PhaseFlux(mobility * potential_difference, mobility, 0.0, by_upstream_u)
 
@@ -197,7 +201,10 @@ def _phase_centred(
 
 @inline
 def caps_of_connection(connections: Connections, connection: int, mobility_caps: Floats) -> tuple[float, float]:
-    """The most that the wetting and the non-wetting mobility may be on a connection."""
+    """The most that the wetting and the non-wetting mobility may be on a connection.
+
+    Each end has a cap: the least mobility round it at the step's start. The larger of the two holds.
+    """
     if connections.transmissibility[connection] >= 0:
         return np.inf, np.inf
     i = connections.volumes[connection, 0]
@@ -214,7 +221,7 @@ def find_mobility_caps(connections: Connections, adjacency: Adjacency, state: Fl
         least_w = np.inf
         least_n = np.inf
         for place in range(adjacency.start[volume], adjacency.start[volume + 1]):
-            connection = adjacency.ends[place] >> 1
+            connection, _ = connection_and_end(adjacency, place)
             for end in range(2):
                 subvolume = connections.subvolumes[connection, end]
                 least_w = min(least_w, state.subvolume_properties[subvolume, MOBILITY_W])

@@ -31,7 +31,7 @@ _LEAST_MOBILITY = 1e-8
 """The floor in the Jacobian, as a fraction of the least total mobility in any curve."""
 _LEAST_POROSITY = 1e-2
 """A residual is scaled by a pore volume of at least this fraction of the mean porosity."""
-_DEAD_STIFFNESS = 1e-12
+_ISOLATED_STIFFNESS = 1e-12
 """That of a volume that conducts nothing, as a fraction of the largest."""
 
 
@@ -85,6 +85,10 @@ class FlowOperator:
     def comm(self) -> MPI.Comm:
         return self.graph.partition.comm
 
+    @property
+    def has_gravity_or_capillarity(self) -> bool:
+        return self.scaling.pressure != 0
+
     def state(self, owned_unknowns: Floats) -> FlowState:
         """Collective. The state that has these (owned, 2) unknowns."""
         state = empty_state(self.graph.partition, self.curves)
@@ -102,8 +106,8 @@ class FlowOperator:
 def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     """Collective."""
     comm = graph.partition.comm
-    rock_types = _sampled_rock_types(model)
-    all_rows = np.concatenate(rock_types)
+    tables = _table_of_each_rock_type(model)
+    all_rows = np.concatenate(tables)
     total_mobility = all_rows[:, curve_tables.MOBILITY_W] + all_rows[:, curve_tables.MOBILITY_N]
     law = FluxLaw(
         is_kirchhoff=model.scheme != "upwind",
@@ -113,8 +117,8 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     )
     wells, well_rows, well_columns = lay_out_wells(graph, model.wells)
 
-    owned = wells.is_owned
-    to_wells = sum_by(wells.volume[owned], wells.well_index[owned], graph.partition.owned)
+    is_owned = wells.is_owned
+    to_wells = sum_by(wells.local_volume[is_owned], wells.well_index[is_owned], graph.partition.owned)
     stiffness = (graph.total_transmissibility + to_wells) * total_mobility.max()
     largest_stiffness = comm.allreduce(stiffness.max(initial=TINY_TO_SQUARE), MPI.MAX)
     total_pore_volume = float(reduced(comm, graph.pore_volume.sum()))
@@ -122,7 +126,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     hydrostatic_step = max(law.density_w, law.density_n) * (graph.gravity * graph.typical_height)
     scaling = Scaling(
         pore_volume=np.maximum(graph.pore_volume, _LEAST_POROSITY * mean_porosity * graph.bulk_volume),
-        stiffness=np.where(stiffness > 0, stiffness, _DEAD_STIFFNESS * largest_stiffness),
+        stiffness=np.where(stiffness > 0, stiffness, _ISOLATED_STIFFNESS * largest_stiffness),
         pressure=float(np.abs(all_rows[:, curve_tables.CAPILLARY_PRESSURE]).max() + hydrostatic_step),
     )
     transmissibility_per_pore_volume = float(reduced(comm, graph.total_transmissibility.sum())) / total_pore_volume
@@ -131,7 +135,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         graph=graph,
         model=model,
         law=law,
-        curves=volume_curves(graph.subvolumes, rock_types),
+        curves=volume_curves(graph.subvolumes, tables),
         wells=wells,
         compartments=find_compartments(graph, wells),
         pattern=build_pattern(graph.partition, graph.connections.volumes, well_rows, well_columns),
@@ -139,17 +143,17 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         largest_stiffness=largest_stiffness,
         total_pore_volume=total_pore_volume,
         has_negative_transmissibility=comm.allreduce(bool((graph.connections.transmissibility < 0).any()), MPI.LOR),
-        capillary_rate=max(map(_mean_capillary_diffusion, rock_types)) * transmissibility_per_pore_volume,
+        capillary_rate=max(map(_mean_capillary_diffusion, tables)) * transmissibility_per_pore_volume,
     )
 
 
-def _sampled_rock_types(model: FlowModel) -> list[Floats]:
+def _table_of_each_rock_type(model: FlowModel) -> list[Floats]:
     if fault := curve_tables.scheme_fault(model.scheme, model.rock_types):
         raise InputError(f"solver.scheme: {fault}")
-    rock_types = [curve_tables.sample_curves(curves, model.fluids) for curves in model.rock_types]
+    tables = [curve_tables.sample_curves(curves, model.fluids) for curves in model.rock_types]
     if model.scheme == "kirchhoff_upsilon":
-        return [curve_tables.with_kirchhoff_unknown(rows) for rows in rock_types]
-    return rock_types
+        return [curve_tables.with_kirchhoff_unknown(rows) for rows in tables]
+    return tables
 
 
 def _mean_capillary_diffusion(rows: Floats) -> float:

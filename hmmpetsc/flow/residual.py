@@ -6,7 +6,11 @@ With B_t and B_w the total and the wetting balance of a volume, and f its fracti
     OUTFLOW, PRESSURE_DATUM     stiffness × (p + shift Π − given) = 0     B_w − f B_t = 0
     DIRICHLET                   the same                                  u − given = 0
 
-Each but the last is multiplied by Δt / pore volume, which makes it a change of saturation.
+p is the pressure unknown and u the saturation unknown. Π is the global pressure less the wetting one, and `shift` is
+−1, 0 or 1, so that p + shift Π is the pressure that the case gives. B_w − f B_t = 0 says that what the volume has left
+over leaves it with its own fractional flow.
+
+Each equation but the last is multiplied by Δt / pore volume, which makes it a change of saturation.
 """
 
 from typing import NamedTuple
@@ -60,7 +64,7 @@ def start_balances(
     old: FlowState,
     state: FlowState,
     inflow: Floats,
-    step: float,
+    dt: float,
     balance: Floats,
     blocks: Floats,
 ) -> None:
@@ -68,26 +72,26 @@ def start_balances(
 
     pore_volume       (owned,)       in m³
     inflow, balance   (owned, 2)     [TOTAL, WETTING], in m³/s
-    step                             in s
+    dt                               the step's length, in s
     blocks            (entries, 4)   or NO_JACOBIAN
     """
     for entry in range(len(blocks)):
         for column in range(BLOCK_SIZE):
             blocks[entry, column] = 0.0
     for volume in range(len(balance)):
-        capacity = pore_volume[volume] / step
+        capacity = pore_volume[volume] / dt
         change = state.volume_properties[volume, SATURATION] - old.volume_properties[volume, SATURATION]
         balance[volume, TOTAL] = -inflow[volume, TOTAL]
         balance[volume, WETTING] = capacity * change - inflow[volume, WETTING]
         if len(blocks):
             by_u = capacity * state.volume_properties[volume, D_SATURATION]
-            least = _LEAST_STORAGE * scaling.pore_volume[volume] / step
+            least = _LEAST_STORAGE * scaling.pore_volume[volume] / dt
             blocks[pattern.diagonal[volume], WETTING_BY_U] = max(by_u, least)
 
 
 @inline
 def scale_residual(
-    scaling: Scaling, conditions: Conditions, state: FlowState, step: float, balance: Floats, residual: Floats
+    scaling: Scaling, conditions: Conditions, state: FlowState, dt: float, balance: Floats, residual: Floats
 ) -> tuple[float, int, float, float, float]:
     """Fill the (owned, 2) residual from the finished balances. Returns the fields of `ResidualNorms`."""
     largest = 0.0
@@ -97,19 +101,20 @@ def scale_residual(
     lost_by_rounding = 0.0
     for volume in range(len(balance)):
         kind = conditions.kind[volume]
-        scale = step / scaling.pore_volume[volume]
+        scale = dt / scaling.pore_volume[volume]
         pressure = state.unknowns[volume, PRESSURE]
-        total = balance[volume, TOTAL]
-        wetting = balance[volume, WETTING]
         if kind == INTERIOR:
+            total = balance[volume, TOTAL]
+            wetting = balance[volume, WETTING]
             lost_total += total
-        else:
-            wetting -= fractional_flow(state.volume_properties, volume)[0] * total
-            conditioned = pressure + conditions.shift[volume] * state.volume_properties[volume, GLOBAL_SHIFT]
-            total = scaling.stiffness[volume] * (conditioned - conditions.pressure[volume])
-        if kind == DIRICHLET:
+            lost_wetting += wetting
+        elif kind == DIRICHLET:
+            total = _pressure_condition(scaling, conditions, state, volume)
             wetting = (state.unknowns[volume, SATURATION_UNKNOWN] - conditions.saturation_unknown[volume]) / scale
         else:
+            total = _pressure_condition(scaling, conditions, state, volume)
+            fraction, _ = fractional_flow(state.volume_properties, volume)
+            wetting = balance[volume, WETTING] - fraction * balance[volume, TOTAL]
             lost_wetting += wetting
         residual[volume, TOTAL] = scale * total
         residual[volume, WETTING] = scale * wetting
@@ -120,7 +125,14 @@ def scale_residual(
         if scale * (size - rounding) > largest:
             largest = scale * (size - rounding)
             worst_volume = volume
-    return largest, worst_volume, step * lost_total, step * lost_wetting, step * lost_by_rounding
+    return largest, worst_volume, dt * lost_total, dt * lost_wetting, dt * lost_by_rounding
+
+
+@inline
+def _pressure_condition(scaling: Scaling, conditions: Conditions, state: FlowState, volume: int) -> float:
+    """stiffness × (p + shift Π − given), in m³/s."""
+    shift = conditions.shift[volume] * state.volume_properties[volume, GLOBAL_SHIFT]
+    return scaling.stiffness[volume] * (state.unknowns[volume, PRESSURE] + shift - conditions.pressure[volume])
 
 
 @inline
@@ -130,7 +142,7 @@ def scale_jacobian(
     pattern: Pattern,
     is_interior_column: Flags,
     state: FlowState,
-    step: float,
+    dt: float,
     balance: Floats,
     blocks: Floats,
     pressure_matrix: Floats,
@@ -144,7 +156,7 @@ def scale_jacobian(
     """
     for volume in range(len(balance)):
         kind = conditions.kind[volume]
-        scale = step / scaling.pore_volume[volume]
+        scale = dt / scaling.pore_volume[volume]
         if kind == INTERIOR:
             for part in (OWN_COLUMNS, OTHER_COLUMNS):
                 for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):

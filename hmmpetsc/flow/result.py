@@ -90,7 +90,7 @@ class StepResult:
         from_sources = self.step.inflows.from_sources
         result = self.balance.copy() if from_sources is None else self.balance + from_sources
         result[:, WETTING] -= self.operator.graph.pore_volume / self.step.length * self.saturation_change
-        np.add.at(result, wells.volume[wells.is_owned], self.well_flows.rates[wells.is_owned])
+        np.add.at(result, wells.local_volume[wells.is_owned], self.well_flows.rates[wells.is_owned])
         return result
 
     def exchange_rates(self) -> PhaseExchange:

@@ -27,7 +27,7 @@ from hmmpetsc.model import curve_tables
 from hmmpetsc.parallel.partition import Partition
 
 _WIDEST_RANGE = (-2.0, 3.0)
-"""Of u, when it is sought for a saturation."""
+"""The bracket in which u is sought for a saturation. It holds the guard rows of every table."""
 _MOST_BISECTIONS = 200
 
 

@@ -55,7 +55,7 @@ def pose_step(operator: FlowOperator, old: FlowState, start: float, end: float) 
         guess = operator.state(unknowns)
 
     return TimeStep(
-        length=end - start or _INSTANT,
+        length=end - start if end > start else _INSTANT,
         old=old,
         first_guess=with_given_pressures(conditions, guess),
         conditions=conditions,

@@ -93,8 +93,8 @@ def _look_up(tables: Tables, table: Ints, u: Floats, column: int) -> Floats:
     return result
 
 
-def volume_curves(subvolumes: SubVolumes, rock_types: Sequence[Floats]) -> VolumeCurves:
-    """`rock_types` holds the sampled rows of each."""
+def volume_curves(subvolumes: SubVolumes, table_of_type: Sequence[Floats]) -> VolumeCurves:
+    """`table_of_type` holds the sampled rows of each rock type."""
     counts = np.diff(subvolumes.start)
     volume = np.repeat(np.arange(len(counts)), counts)
     type_bits = np.zeros(len(counts), np.int64)
@@ -104,7 +104,7 @@ def volume_curves(subvolumes: SubVolumes, rock_types: Sequence[Floats]) -> Volum
 
     groups = []
     for bits in combinations.tolist():
-        meeting = [rows for number, rows in enumerate(rock_types) if bits >> number & 1]
+        meeting = [rows for number, rows in enumerate(table_of_type) if bits >> number & 1]
         groups.append(meeting if len(meeting) == 1 else join_rock_types(meeting))
     first_table = np.cumsum([0, *map(len, groups)])
     place_in_volume = np.arange(len(volume)) - subvolumes.start[volume]
@@ -136,7 +136,11 @@ def pack(groups: Sequence[Sequence[Floats]]) -> Tables:
 
 
 def _extended(group: Sequence[Floats]) -> list[Floats]:
-    """Add the immobile ranges, in which all types of a group reach S = 0 or 1 together, and a range beyond each."""
+    """Add two rows before each table of a group, and two after it. The curves are constant over them.
+
+    The inner row ends the immobile range: all types of the group reach S = 0, or S = 1, there together. The outer row
+    is a guard at S = −1 or S = 2, so that an iterate beyond the physical range still finds a row.
+    """
     ends = np.array([rows[[0, -1], UNKNOWN] + rows[[0, -1], SATURATION_OFFSET] for rows in group])
     residual_w = ends[:, 0].mean()
     residual_n = 1 - ends[:, 1].mean()

@@ -20,7 +20,7 @@ class WellLayout(NamedTuple):
     """(wells,)."""
     start: Ints
     """(wells + 1,): where each well's perforations start."""
-    volume: Ints
+    local_volume: Ints
     """(perforations,): a local number, or −1 where another rank owns the volume."""
     well_index: Floats
     """(perforations,), in m³."""
@@ -29,7 +29,7 @@ class WellLayout(NamedTuple):
 
     @property
     def is_owned(self) -> Flags:
-        return self.volume >= 0
+        return self.local_volume >= 0
 
 
 def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout, Ints, Ints]:
@@ -51,11 +51,11 @@ def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout
 
     roles = np.array([_ROLES[well.inject] for well in wells], np.int64)
     layout = WellLayout(roles, start, volume, perforations.well_index, first_coupling)
-    return layout, volume[row_perforation], perforations.volume[column_perforation]
+    return layout, volume[row_perforation], perforations.global_volume[column_perforation]
 
 
 def at_perforations(comm: MPI.Comm, layout: WellLayout, values: Ints) -> Ints:
     """Collective. An array over the owned volumes, at the perforations of all ranks."""
-    own = np.zeros(len(layout.volume), np.int64)
-    own[layout.is_owned] = values[layout.volume[layout.is_owned]]
+    own = np.zeros(len(layout.local_volume), np.int64)
+    own[layout.is_owned] = values[layout.local_volume[layout.is_owned]]
     return reduced(comm, own)

@@ -100,7 +100,7 @@ def add_wells(
 ) -> WellFlows:
     """Collective. Take the wells' rates off the balances, and add their derivatives to the blocks if there are any."""
     layout = operator.wells
-    count = len(layout.volume)
+    count = len(layout.local_volume)
     flows = WellFlows(np.zeros(len(layout.role)), np.zeros((count, 2)), np.zeros(count))
     if count:
         _add_wells(layout, controls, _rock_at_perforations(operator, state), operator.pattern, flows, balance, blocks)
@@ -108,7 +108,7 @@ def add_wells(
 
 
 def _rock_at_perforations(operator: FlowOperator, state: FlowState) -> Floats:
-    rock = np.zeros((len(operator.wells.volume), _ROCK_COLUMNS))
+    rock = np.zeros((len(operator.wells.local_volume), _ROCK_COLUMNS))
     _sample_owned_rock(operator.wells, operator.law.is_kirchhoff, state, rock)
     if operator.comm.size > 1:
         operator.comm.Allreduce(MPI.IN_PLACE, rock)
@@ -120,7 +120,7 @@ def _sample_owned_rock(layout: WellLayout, is_kirchhoff: bool, state: FlowState,
     properties = state.volume_properties
     for well in range(len(layout.role)):
         for perforation in range(layout.start[well], layout.start[well + 1]):
-            volume = layout.volume[perforation]
+            volume = layout.local_volume[perforation]
             if volume < 0:
                 continue
             if layout.role[well] == NONWETTING_INJECTOR:
@@ -161,7 +161,7 @@ def _add_wells(
             wetting_fraction, d_wetting_fraction = _wetting_fraction(layout.role[well], rock, perforation, rate)
             flows.rates[perforation, TOTAL] = rate
             flows.rates[perforation, WETTING] = wetting_fraction * rate
-            volume = layout.volume[perforation]
+            volume = layout.local_volume[perforation]
             if volume < 0:
                 continue
             balance[volume, TOTAL] -= rate
@@ -170,7 +170,8 @@ def _add_wells(
                 continue
 
             blocks[pattern.diagonal[volume], WETTING_BY_U] -= d_wetting_fraction * rate
-            # On a rate, what one perforation takes more, all give back in proportion to their productivities.
+            # On a rate, what one perforation takes more, all give back in proportion to their productivities J:
+            # ∂q_a/∂x_b = (δ_ab − J_a / Σ J) × (∂q_b/∂x_b at a fixed p_bh), where x is p or u.
             gives_back = _productivity(rock, flows, perforation) / well_productivity if is_on_rate else 0.0
             for other in range(first if is_on_rate else perforation, last if is_on_rate else perforation + 1):
                 if other == perforation:
@@ -195,9 +196,11 @@ def _solve_well(layout: WellLayout, controls: WellControls, rock: Floats, well: 
     last = layout.start[well + 1]
     rate = controls.rate[well]
     limit = controls.bottom_hole_pressure[well]
+    has_rate = not np.isnan(rate)
+    has_limit = not np.isnan(limit)
     for perforation in range(first, last):
         flows.effective_index[perforation] = layout.well_index[perforation]
-    if np.isnan(rate) and np.isnan(limit):
+    if not has_rate and not has_limit:
         flows.bottom_hole_pressure[well] = _pressure_for_rate(controls, rock, flows, first, last, 0.0)
         for perforation in range(first, last):
             flows.effective_index[perforation] = 0.0
@@ -206,11 +209,11 @@ def _solve_well(layout: WellLayout, controls: WellControls, rock: Floats, well: 
     direction = -1.0 if layout.role[well] == PRODUCER else 1.0
     closed_fraction = _CLOSED_FRACTION if controls.is_enforced else 1.0
     pressure = limit
-    is_on_rate = not np.isnan(rate)
+    is_on_rate = has_rate
     for _ in range(last - first + 1):
         if is_on_rate:
             pressure = _pressure_for_rate(controls, rock, flows, first, last, rate)
-            if direction * (pressure - limit) > 0 and controls.is_enforced:
+            if has_limit and controls.is_enforced and direction * (pressure - limit) > 0:
                 pressure = limit
                 is_on_rate = False
         has_changed = False
@@ -221,7 +224,7 @@ def _solve_well(layout: WellLayout, controls: WellControls, rock: Floats, well: 
             flows.effective_index[perforation] = index
         if not has_changed:
             break
-        is_on_rate = not np.isnan(rate)
+        is_on_rate = has_rate
     flows.bottom_hole_pressure[well] = pressure
     return is_on_rate
 

@@ -15,20 +15,20 @@ from hmmpetsc.mesh import plex
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.numbering import Numbering, local_vertices, number_vertices
-from hmmpetsc.mesh.simplex import shape
+from hmmpetsc.mesh.simplex import measures_and_gradients
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.partition import owner_of, star_forest
 from hmmpetsc.parallel.runtime import MPI, PETSc
 
 
 class DistributedMesh:
-    """Arrays over cells hold the `own_cells` first, and arrays over vertices the `owned` ones.
+    """Arrays hold the rank's own cells or vertices first. There are `own_cell_count` and `owned` of them.
 
     base_cells    (local cells,)            the base cell that each descends from
     cells         (local cells, d + 1)      local vertex numbers
     points        (local vertices, d)       in m
     numbers       (local vertices,)         global vertex numbers
-    volumes       (local cells,)            in m³; in 2D with the mesh's thickness
+    cell_volumes  (local cells,)            in m³; in 2D with the mesh's thickness
     gradients     (local cells, d + 1, d)   of the hat functions, in 1/m
     is_inverted   (local cells,)            whether the corners are in negative orientation
     plex                                    the same cells and vertices in the same order, with their faces and edges
@@ -39,7 +39,7 @@ class DistributedMesh:
         self.comm = comm
         self.base = base
         self.dim = base.dim
-        self.own_cells = len(leaves)
+        self.own_cell_count = len(leaves)
 
         self.numbering = number_vertices(comm, leaves.corners)
         first, stop = self.numbering.ranges[comm.rank : comm.rank + 2].tolist()
@@ -52,14 +52,14 @@ class DistributedMesh:
         global_cells = self.with_ghost_cells(self.numbering.cells)
         self.cells, self.numbers, self.points = local_vertices(first, self.owned, global_cells, corners)
 
-        measures, self.gradients = shape(corners)
+        measures, self.gradients = measures_and_gradients(corners)
         self.is_inverted = measures < 0
-        self.volumes = np.abs(measures) * base.thickness
+        self.cell_volumes = np.abs(measures) * base.thickness
         self.plex = self._build_plex()
 
     @property
     def leaves(self) -> Leaves:
-        own = slice(self.own_cells)
+        own = slice(self.own_cell_count)
         return Leaves(self.base_cells[own], self.points[self.cells[own]])
 
     @property
@@ -75,8 +75,8 @@ class DistributedMesh:
 
     def least_of_ranks(self, values: Floats) -> Floats:
         """Collective. For an array over the local cells, the least value that any rank holds for each entry."""
-        own = values[: self.own_cells].copy()
-        np.minimum.at(own, self._lent_cells, self._lending_route.reply(values[self.own_cells :]))
+        own = values[: self.own_cell_count].copy()
+        np.minimum.at(own, self._lent_cells, self._lending_route.reply(values[self.own_cell_count :]))
         return self.with_ghost_cells(own)
 
     def families(self) -> tuple[Ints, Ints]:
@@ -112,8 +112,8 @@ class DistributedMesh:
         """For each ghost cell and ghost vertex, its owner and its number in the owner's DMPlex."""
         comm = self.comm
         cell_count = len(self.cells)
-        ghost_cells = np.arange(self.own_cells, cell_count)
-        original_cells = self.with_ghost_cells(np.arange(self.own_cells))[ghost_cells]
+        ghost_cells = np.arange(self.own_cell_count, cell_count)
+        original_cells = self.with_ghost_cells(np.arange(self.own_cell_count))[ghost_cells]
 
         ghosts = self.numbers[self.owned :]
         ghost_vertices = cell_count + self.owned + np.arange(len(ghosts))

@@ -16,7 +16,7 @@ from hmmpetsc.mesh import plex
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.distributed import DistributedMesh
 from hmmpetsc.mesh.leaves import Leaves
-from hmmpetsc.mesh.simplex import face_corners, shape
+from hmmpetsc.mesh.simplex import face_corners, measures_and_gradients
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI
 
@@ -39,25 +39,25 @@ def boundary_label(group: str) -> str:
 class DualMesh(DistributedMesh):
     """`partition` tells which rank owns each dual volume. `dual_volumes` is (owned,), in m³."""
 
-    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves, rock_types: Callable[[Ints], Ints]) -> None:
-        """Collective. `rock_types` gives the number of the rock type of each of some base cells."""
+    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves, rock_type_of: Callable[[Ints], Ints]) -> None:
+        """Collective. `rock_type_of` gives the number of the rock type of each of some base cells."""
         super().__init__(comm, base, leaves)
         self.plex.setName("coarse mesh")
         self._label_boundary_groups()
-        self._label_rock_types(rock_types)
+        self._label_rock_types(rock_type_of)
         plex.put_one_value_at_each_vertex(self.plex)
         plex.read_options(self.plex)
         exchange = plex.ghost_exchange(self.plex, np.arange(self.owned, len(self.points)))
         self.partition = Partition(comm, self.numbering.ranges, self.numbers, exchange)
 
         vector = self.plex.getGlobalVec(DUAL_VOLUMES)
-        vector.array[:] = self.sum_corners(self.volumes[:, None] / (self.dim + 1))
+        vector.array[:] = self.sum_corners(self.cell_volumes[:, None] / (self.dim + 1))
         self.dual_volumes: Floats = vector.array_r.copy()
         self.plex.viewFromOptions("-dm_view")
         vector.viewFromOptions("-dual_volumes_view")
         self.plex.restoreGlobalVec(vector, DUAL_VOLUMES)
 
-    def rock_types(self) -> Ints:
+    def rock_type_of_cells(self) -> Ints:
         """(local cells,)."""
         types = np.zeros(len(self.cells), np.int64)
         values = self.plex.getLabelIdIS(ROCK_TYPE_LABEL)
@@ -83,7 +83,7 @@ class DualMesh(DistributedMesh):
 
     def dual_means(self, rows: Floats, row_of_corner: Ints) -> Floats:
         """(owned, ...): the mean over each dual volume of what `rows[row_of_corner]` gives at the corners."""
-        corner_volumes = self.volumes[:, None] / (self.dim + 1)
+        corner_volumes = self.cell_volumes[:, None] / (self.dim + 1)
         columns = rows.reshape(len(rows), math.prod(rows.shape[1:])).T
         sums = np.column_stack([self.sum_corners(column[row_of_corner] * corner_volumes) for column in columns])
         means = sums / self.dual_volumes[:, None]
@@ -95,7 +95,7 @@ class DualMesh(DistributedMesh):
         Its volume is rounded to the base mesh's typical one times a power of two, so that windows recur.
         """
         spacing = self.base.spacing
-        relative_volumes = self.volumes * math.factorial(self.dim) / (spacing.prod() * self.base.thickness)
+        relative_volumes = self.cell_volumes * math.factorial(self.dim) / (spacing.prod() * self.base.thickness)
         mean_exponent = self.sum_corners(np.log2(relative_volumes)[:, None]) / self.cells_per_vertex()
         exponent = self.partition.with_ghosts(np.rint(mean_exponent + _ROUND_UP))
         return spacing * np.exp2(exponent / self.dim)[:, None]
@@ -104,9 +104,9 @@ class DualMesh(DistributedMesh):
         self.partition.close()
         super().close()
 
-    def _label_rock_types(self, rock_types: Callable[[Ints], Ints]) -> None:
+    def _label_rock_types(self, rock_type_of: Callable[[Ints], Ints]) -> None:
         base_cells, family = self.families()
-        types = rock_types(base_cells)[family]
+        types = rock_type_of(base_cells)[family]
         strata = {rock_type: np.flatnonzero(types == rock_type) for rock_type in np.unique(types).tolist()}
         plex.set_label(self.plex, ROCK_TYPE_LABEL, strata)
 
@@ -123,7 +123,7 @@ class DualMesh(DistributedMesh):
         is_outer = self.base.in_face_group("all", base_cells)[family]
         near = np.flatnonzero(is_outer.any(axis=1))
         base_corners = self.base.corners(self.base_cells[near])
-        _, base_gradients = shape(base_corners)
+        _, base_gradients = measures_and_gradients(base_corners)
         offsets = self.points[self.cells[near]] - base_corners[:, :1]
         # Indexed by cell, face of the base cell, and corner of the cell.
         barycentric = np.einsum("nfk,nak->nfa", base_gradients, offsets)

@@ -10,7 +10,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.lattice import lattice_points
 from hmmpetsc.mesh.locate import BOX_MARGIN, locate
-from hmmpetsc.mesh.simplex import bounds, shape
+from hmmpetsc.mesh.simplex import bounds, measures_and_gradients
 
 BATCH = 100_000
 """Cells at a time."""
@@ -59,7 +59,7 @@ def holding_cells(corners_of: Callable[[Ints], Floats], cell_count: int, axes: S
 
 def _held_points(corners: Floats, axes: Sequence[Floats]) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Batches of the lattice points that these cells hold: their numbers, cells and barycentric coordinates."""
-    measure, _ = shape(corners)
+    measure, _ = measures_and_gradients(corners)
     # A section through a mesh has triangles of no area. A point on a face goes to the later cell, as between batches.
     cells = np.flatnonzero(measure != 0)[::-1]
     if len(cells) == 0:

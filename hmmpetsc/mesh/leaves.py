@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
-from hmmpetsc.mesh.simplex import shape
+from hmmpetsc.mesh.simplex import measures_and_gradients
 from hmmpetsc.parallel.exchange import Route, rows_before
 from hmmpetsc.parallel.runtime import MPI
 
@@ -39,8 +39,8 @@ class Leaves:
     def generations(self, mesh: BaseMesh) -> Ints:
         """How many times its base cell was halved to give each leaf. d generations make a level."""
         base_cells, family = self.families()
-        base_measures, _ = shape(mesh.corners(base_cells))
-        measures, _ = shape(self.corners)
+        base_measures, _ = measures_and_gradients(mesh.corners(base_cells))
+        measures, _ = measures_and_gradients(self.corners)
         return np.rint(np.log2(np.abs(base_measures[family] / measures))).astype(np.int64)
 
     def sent(self, route: Route) -> "Leaves":

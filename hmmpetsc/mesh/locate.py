@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import kernel
-from hmmpetsc.mesh.simplex import bounds, shape
+from hmmpetsc.mesh.simplex import bounds, measures_and_gradients
 
 BOX_MARGIN = 1e-6
 """How far a cell's bounding box is widened, as a fraction of the size of a cell."""
@@ -51,7 +51,7 @@ def locate(corners: Floats, points: Floats) -> tuple[Ints, Floats]:
         return np.full(len(points), -1), np.zeros((len(points), dim + 1))
     corners = np.ascontiguousarray(corners)
     points = np.ascontiguousarray(points)
-    _, gradients = shape(corners)
+    _, gradients = measures_and_gradients(corners)
     cells = _holding_cells(corners, gradients, points, _sort_into_buckets(corners, points))
     barycentric = np.einsum("nak,nk->na", gradients[cells], points - corners[cells, 0])
     barycentric[:, 0] += 1

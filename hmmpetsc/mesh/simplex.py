@@ -27,7 +27,7 @@ def kuhn_simplices(dim: int) -> Ints:
     return np.concatenate([np.zeros_like(steps[:, :1]), steps.cumsum(axis=1)], axis=1)
 
 
-def shape(corners: Floats) -> tuple[Floats, Floats]:
+def measures_and_gradients(corners: Floats) -> tuple[Floats, Floats]:
     """The signed measure of each simplex, as (n,), and the gradients of its hat functions, as (n, d + 1, d).
 
     The hat function of a corner is its barycentric coordinate: 1 at that corner, and 0 on the face opposite.

@@ -10,8 +10,10 @@ With the mobilities λ_α = kr_α / μ_α and λ = λ_w + λ_n, and both integra
     Π(S) = ∫ (λ_n / λ) Pc' dS          the global pressure P less the wetting pressure p_w
     Υ(S) = −∫ (λ_w λ_n / λ) Pc' dS     the Kirchhoff transform
 
-A table is an array of shape (rows, 8), with the columns named below. Checkpoints hold u, so whatever defines u here is
-part of their format.
+A table is an array of shape (rows, 8), with the columns named below. A state's properties have columns of the same
+names but other numbers, in `flow.columns`. So write these with their module: `curve_tables.MOBILITY_W`.
+
+Checkpoints hold u, so whatever defines u here is part of their format.
 """
 
 from collections.abc import Sequence
@@ -20,7 +22,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.model.curves import RockCurves, TabulatedPermeability, TabulatedPressure
+from hmmpetsc.model.curves import RockCurves, TabulatedPressure, TabulatedRelPerm
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.settings import Scheme
 
@@ -100,7 +102,7 @@ def _sample_saturations(curves: RockCurves) -> Floats:
     low, high = curves.mobile_range
     tabulated: list[float] = []
     for curve in (curves.relative_permeability, curves.capillary_pressure):
-        if isinstance(curve, TabulatedPermeability | TabulatedPressure):
+        if isinstance(curve, TabulatedRelPerm | TabulatedPressure):
             tabulated.extend(curve.saturation)
     equal_steps = np.linspace(low, high, INTERVALS + 1)
     inner = np.union1d(equal_steps[1:-1], tabulated)

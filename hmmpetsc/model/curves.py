@@ -20,7 +20,7 @@ Newton's method needs finite values and slopes."""
 
 
 @dataclass(frozen=True)
-class CoreyPermeability:
+class CoreyRelPerm:
     """Power laws: kr_w = e_w s^a and kr_n = e_n (1 − s)^b."""
 
     exponents: tuple[float, float]
@@ -38,7 +38,7 @@ class CoreyPermeability:
 
 
 @dataclass(frozen=True)
-class BrooksCoreyPermeability:
+class BrooksCoreyRelPerm:
     """Brooks and Corey's curves, with Burdine's pore model: kr_w = s^(3 + 2/λ), kr_n = (1 − s)² (1 − s^(1 + 2/λ))."""
 
     index: float
@@ -52,7 +52,7 @@ class BrooksCoreyPermeability:
 
 
 @dataclass(frozen=True)
-class VanGenuchtenPermeability:
+class VanGenuchtenRelPerm:
     """Van Genuchten's curves, with Mualem's pore model and his tortuosity exponent of 1/2 for both phases.
 
     With m = 1 − 1/n and F = (1 − s^(1/m))^m, they are kr_w = √s (1 − F)² and kr_n = √(1 − s) F².
@@ -71,7 +71,7 @@ class VanGenuchtenPermeability:
 
 
 @dataclass(frozen=True)
-class TabulatedPermeability:
+class TabulatedRelPerm:
     """A user's table of relative permeabilities, which is linear between its rows."""
 
     saturation: tuple[float, ...]
@@ -154,7 +154,7 @@ class TabulatedPressure:
     """Pc in each row, in Pa."""
 
 
-RelativePermeability = CoreyPermeability | BrooksCoreyPermeability | VanGenuchtenPermeability | TabulatedPermeability
+RelativePermeability = CoreyRelPerm | BrooksCoreyRelPerm | VanGenuchtenRelPerm | TabulatedRelPerm
 CapillaryPressure = LinearPressure | BrooksCoreyPressure | VanGenuchtenPressure | TabulatedPressure
 NO_CAPILLARITY = LinearPressure(0.0)
 
@@ -171,7 +171,7 @@ class RockCurves:
     @property
     def mobile_range(self) -> tuple[float, float]:
         """S_wr and 1 − S_nr."""
-        if isinstance(self.relative_permeability, TabulatedPermeability):
+        if isinstance(self.relative_permeability, TabulatedRelPerm):
             residual_w, residual_n = self.relative_permeability.residual_saturations
         else:
             residual_w, residual_n = self.residual_saturations
@@ -184,7 +184,7 @@ class RockCurves:
         s = (saturation - low) / (high - low)
 
         kr_curve = self.relative_permeability
-        if isinstance(kr_curve, TabulatedPermeability):
+        if isinstance(kr_curve, TabulatedRelPerm):
             kr_w = np.interp(saturation, kr_curve.saturation, kr_curve.wetting)
             kr_n = np.interp(saturation, kr_curve.saturation, kr_curve.nonwetting)
         else:

@@ -83,6 +83,10 @@ class Tensor:
         return list(by_identity.values())
 
     @property
+    def is_gridded(self) -> bool:
+        return any(isinstance(field, Grid) for field in self.parts)
+
+    @property
     def is_constant(self) -> bool:
         return all(isinstance(field, Constant) for field in self.parts)
 

@@ -1,6 +1,6 @@
 """How a problem is solved. Each class is one table of the case file, and its fields are that table's keys.
 
-`case.settings` fills the fields by their names, so a field cannot be renamed without its key.
+`case.builders.settings` fills the fields by their names, so a field cannot be renamed without its key.
 """
 
 from collections.abc import Mapping

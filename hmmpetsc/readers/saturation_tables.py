@@ -13,7 +13,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.units import PRESSURE, unit_factor
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.curves import TabulatedPermeability, TabulatedPressure
+from hmmpetsc.model.curves import TabulatedPressure, TabulatedRelPerm
 from hmmpetsc.readers import limits
 from hmmpetsc.readers.eclipse.swof import read_swof
 from hmmpetsc.readers.grids.formats import is_deck
@@ -66,11 +66,11 @@ class _Table:
         raise InputError(f"{self.path}, line {self.line_numbers[row]} (row {row + 1}): {subject} {fault}")
 
 
-def read_relative_permeability(path: Path | str, table: int = 1) -> TabulatedPermeability:
+def read_relative_permeability(path: Path | str, table: int = 1) -> TabulatedRelPerm:
     """The curves krw and krn in a file. `table` picks one of a deck's SWOF tables, counted from 1."""
     rows = _read_table(Path(path), table, ("Sw", "krw", "krn"))
     saturation = _distinct_saturations(rows)
-    curves = TabulatedPermeability(saturation, _curve(rows, "krw"), _curve(rows, "krn"))
+    curves = TabulatedRelPerm(saturation, _curve(rows, "krw"), _curve(rows, "krn"))
     if sum(curves.residual_saturations) >= 1 - _MIN_MOBILE_RANGE:
         raise InputError(f"{path}: at no saturation do both phases flow. Check the columns: Sw, krw, krn.")
     return curves

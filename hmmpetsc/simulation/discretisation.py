@@ -45,7 +45,10 @@ class Discretisation:
 
     @cached_property
     def vertex_tensors(self) -> Floats:
-        """(owned, d, d): the mean effective permeability of each dual volume, in m²."""
+        """(owned, d, d): the mean effective permeability of each dual volume, in m².
+
+        It is for output. On gridded rock the edges conduct by windows of their own: see `Medium.acting_tensors`.
+        """
         medium = self.volumes.medium
         return self.mesh.dual_means(medium.values.tensor, medium.tensor_index)
 
@@ -84,13 +87,13 @@ class Discretiser:
         cells = np.arange(*even_share(self._comm, base.cell_count))
         return self.on_leaves(Leaves.unrefined(base, cells), np.zeros_like(cells))
 
-    def on_leaves(self, leaves: Leaves, cell_refinement: Ints) -> Discretisation:
-        """The leaves are first spread evenly over the ranks. `cell_refinement` is the level of their cell meshes."""
+    def on_leaves(self, leaves: Leaves, window_levels: Ints) -> Discretisation:
+        """The leaves are first spread evenly over the ranks. `window_levels` is the level of their cell meshes."""
         route = balancing_route(self._comm, leaves)
-        return self.on_balanced_leaves(leaves.sent(route), route.send(cell_refinement))
+        return self.on_balanced_leaves(leaves.sent(route), route.send(window_levels))
 
-    def on_balanced_leaves(self, leaves: Leaves, cell_refinement: Ints) -> Discretisation:
-        volumes = self.maker.make(leaves, cell_refinement)
+    def on_balanced_leaves(self, leaves: Leaves, window_levels: Ints) -> Discretisation:
+        volumes = self.maker.make(leaves, window_levels)
         return Discretisation(self._problem, volumes, build_operator(volumes.graph, self.model), self._clock)
 
     def close(self) -> None:

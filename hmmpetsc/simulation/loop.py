@@ -95,6 +95,10 @@ class TimeLoop:
         return self._steps.is_output_time(self.time)
 
     def step(self) -> None:
+        """Advance by one accepted step.
+
+        A solved step is taken again if it asked for another mesh, which it may do once, or if it was far too long.
+        """
         if self.time in self._steps.change_times:
             self._start_from(self.present.state)
         has_new_mesh = False
@@ -104,26 +108,31 @@ class TimeLoop:
             excess = self._step_excess(solved)
             if has_new_mesh:
                 self._accept_new_mesh(solved)
-            if not has_new_mesh and self._adapt(solved):
+            elif self._adapt(solved):
                 has_new_mesh = True
-            elif not self._steps.cut_if_too_long(length, excess):
+                self._totals.repeated_steps += 1
+                continue
+            if not self._steps.cut_if_too_long(length, excess):
                 break
             self._totals.repeated_steps += 1
 
         self._steps.accept(length, excess, solved.end)
         self.present = solved.result
-        self._totals.record_step(solved.result, self.discretisation.mesh.own_cells, solved.end, solved.estimate)
+        self._totals.record_step(solved.result, self.discretisation.mesh.own_cell_count, solved.end, solved.estimate)
         self._indicators = solved.estimate.local * solved.result.step.length if solved.estimate else None
         self._observe()
 
     def record(self) -> StepRecord:
+        """The rows of the history and of the wells' table for the present state."""
         return StepRecord(self._totals.history_row(self.problem.estimator.enabled), self._wells)
 
     def snapshot(self) -> Snapshot:
+        """This rank's part of the present fields."""
         indicators = self._indicators_or_zeros() if self.problem.estimator.enabled else None
         return snapshot(self.discretisation, self.present, self.time, indicators)
 
     def state(self) -> RestartState:
+        """All that a checkpoint needs to go on from here."""
         scalars = StoredScalars(
             totals=self._totals,
             step_memory=self._steps.memory,
@@ -137,6 +146,7 @@ class TimeLoop:
         return RestartState(scalars.to_record(), arrays)
 
     def summary(self) -> dict[str, Any]:
+        """The run's totals so far, under the keys of `summary.json`."""
         medium = self.discretisation.volumes.medium
         is_subsampled = medium.values.subsampled[medium.tensor_index]
         subsampled_vertices = np.count_nonzero(self.discretisation.mesh.sum_corners(is_subsampled.astype(np.float64)))
@@ -160,11 +170,11 @@ class TimeLoop:
             with self.clock.stage("estimator"):
                 estimator = self.discretisation.estimator
                 self._totals.initial_term = estimator.initial_term(self.present.state, problem.initial)
-        self._totals.record_start(self.present, self.discretisation.mesh.own_cells)
+        self._totals.record_start(self.present, self.discretisation.mesh.own_cell_count)
         self._observe()
 
     def _adapt_to_trial_steps(self) -> None:
-        """None of the trial steps counts. Each new mesh takes the initial saturation from the case."""
+        """Time does not advance, though the work is counted. Each new mesh takes the case's initial saturation."""
         for _ in range(self.problem.adapt.levels + _EXTRA_TRIALS - 1):
             if not self._adapt(self._solve_step(), is_trial=True):
                 break
@@ -222,15 +232,15 @@ class TimeLoop:
         with self.clock.stage("adaptation"):
             old = self.discretisation
             leaves = self._meshes.better_leaves(old.volumes, solved.result, solved.estimate, always=is_trial)
-            cell_refinement = self._meshes.better_cell_refinement(old.volumes, solved.estimate)
-            if leaves is None and cell_refinement is None:
+            window_levels = self._meshes.better_window_levels(old.volumes, solved.estimate)
+            if leaves is None and window_levels is None:
                 return False
             new, state = move_to_leaves(
                 self._discretiser,
                 old,
                 self.present.state,
                 old.mesh.leaves if leaves is None else leaves,
-                old.volumes.cell_refinement if cell_refinement is None else cell_refinement,
+                old.volumes.window_levels if window_levels is None else window_levels,
             )
             if is_trial:
                 state = initial_state(self.problem, new.operator)
@@ -254,6 +264,7 @@ class TimeLoop:
         self._totals.adaptations += 1
 
     def _accept_new_mesh(self, solved: _SolvedStep) -> None:
+        """Tell the controller what the new mesh achieved."""
         if solved.estimate is not None:
             with self.clock.stage("adaptation"):
                 self._meshes.accept_new_mesh(self.discretisation.volumes, solved.result, solved.estimate)
@@ -267,11 +278,9 @@ class TimeLoop:
                 self.warnings.append(warning)
 
     def _indicators_or_zeros(self) -> Floats:
-        return (
-            np.zeros((self.discretisation.mesh.owned, len(INDICATORS)))
-            if self._indicators is None
-            else self._indicators
-        )
+        if self._indicators is None:
+            return np.zeros((self.discretisation.mesh.owned, len(INDICATORS)))
+        return self._indicators
 
     def _cell_solves(self) -> int:
         pool = self._discretiser.maker.pool

@@ -47,6 +47,6 @@ def snapshot(discretisation: Discretisation, result: StepResult, time: float, in
 def _positively_oriented_cells(mesh: DualMesh) -> Ints:
     """The own cells, in global vertex numbers."""
     cells = mesh.numbering.cells.copy()
-    is_inverted = mesh.is_inverted[: mesh.own_cells]
+    is_inverted = mesh.is_inverted[: mesh.own_cell_count]
     cells[is_inverted, :2] = cells[is_inverted][:, [1, 0]]
     return cells

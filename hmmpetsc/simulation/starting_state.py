@@ -41,19 +41,19 @@ def _equilibrium_capillary_pressure(problem: Problem, equilibrium: Equilibrium, 
 
 
 def move_to_leaves(
-    discretiser: Discretiser, old: Discretisation, state: FlowState, leaves: Leaves, cell_refinement: Ints
+    discretiser: Discretiser, old: Discretisation, state: FlowState, leaves: Leaves, window_levels: Ints
 ) -> tuple[Discretisation, FlowState]:
     """The discretisation on other leaves of this rank's families, and the state carried over to it.
 
-    `cell_refinement` is given on the old leaves.
+    `window_levels` is given on the old leaves.
     """
     moved = transfer(_at_corners(old, state), leaves, discretiser.maker.rocks.pore_volumes(leaves))
     first_old_leaf_of_family = np.searchsorted(old.mesh.leaves.base, leaves.base)
     route = balancing_route(old.mesh.comm, leaves)
-    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(cell_refinement[first_old_leaf_of_family]))
+    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(window_levels[first_old_leaf_of_family]))
 
     mesh = new.mesh
-    weights = new.volumes.medium.pore_volumes + _LEAST_POROSITY * mesh.volumes[:, None]
+    weights = new.volumes.medium.pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
 
     def vertex_means(by_corner: Floats) -> Floats:
         return mesh.sum_corners(weights * mesh.with_ghost_cells(route.send(by_corner))) / mesh.sum_corners(weights)
@@ -66,7 +66,7 @@ def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState
     """At the corners of the own cells, each with the saturation of its own rock type."""
     volumes = discretisation.volumes
     curves = discretisation.operator.curves
-    own = slice(volumes.mesh.own_cells)
+    own = slice(volumes.mesh.own_cell_count)
     unknowns = state.unknowns[volumes.mesh.cells[own]]
     tables = curves.table[volumes.corner_subvolumes[own]]
     saturation = saturations(curves.tables, tables.ravel(), unknowns[..., SATURATION_UNKNOWN].ravel())

@@ -15,10 +15,13 @@ from hmmpetsc.model.problem import Problem
 _ALLOWED_EXCESS = 0.9871
 """Round data give round errors. This is not round, so that the last digit of an error decides nothing."""
 _FIRST_HALVINGS = 3
+"""A run starts with an eighth of `time.step`."""
 _HALVINGS_AFTER_A_CHANGE = 2
 """At least, where a schedule changes."""
 _MOST_HALVINGS_BY_ERROR = 8
+"""Only a failure to converge cuts a step further."""
 _HOLD_OFF_STEPS = 2
+"""After a failure, so many steps pass before the length may double."""
 
 # The run ends when one step has been cut this often, or when this many recent steps have failed and steps are tiny.
 _MOST_CUTS = 14
@@ -33,8 +36,11 @@ _LONGEST_REMAINDER = 1.25
 _SAME_OUTPUT_TIME = 1e-9
 """As a fraction of the time between outputs."""
 _SAME_EVENT = 1e-12
+"""An output time and another event that differ by less than this fraction are one."""
 _SAME_STEP = 1e-7
+"""A step may be longer than planned by this fraction, to end on an event."""
 _SAME_POWER_OF_TWO = 1e-6
+"""Added before a number of halvings is rounded down."""
 
 
 @dataclass
@@ -82,7 +88,7 @@ class StepControl:
         """Steps end exactly on output times, on changes of a schedule, and on the end."""
         event = self._next_event(time)
         remainder = event - time
-        length = self._settings.step / 2**self.memory.halvings
+        length = self._planned_length
         if remainder <= length * (1 + _SAME_STEP):
             return event
         if self._settings.adaptive and remainder < _LONGEST_REMAINDER * length:
@@ -116,7 +122,7 @@ class StepControl:
     def accept(self, length: float, excess: float, end: float) -> None:
         """Choose the next step's length. This one may have been shorter than planned, to end on an event."""
         memory = self.memory
-        planned_excess = excess * self._settings.step / 2**memory.halvings / length if self._settings.adaptive else 0.0
+        planned_excess = excess * self._planned_length / length if self._settings.adaptive else 0.0
         may_double = planned_excess < _ALLOWED_EXCESS / 2 or memory.halvings > _MOST_HALVINGS_BY_ERROR
         if planned_excess > _ALLOWED_EXCESS and memory.halvings < _MOST_HALVINGS_BY_ERROR:
             memory.halvings += 1
@@ -128,6 +134,10 @@ class StepControl:
         memory.hold_off_steps = max(memory.hold_off_steps - 1, 0)
         memory.recent_failures *= _FAILURE_MEMORY
         memory.recent_linear_failures *= _LINEAR_FAILURE_MEMORY
+
+    @property
+    def _planned_length(self) -> float:
+        return self._settings.step / 2**self.memory.halvings
 
     def _next_event(self, time: float) -> float:
         later_changes = self.change_times[bisect_right(self.change_times, time) :]

@@ -61,9 +61,9 @@ def stored_arrays(
     """Collective. This rank's rows. The leaves are left out while they are the base cells themselves."""
     mesh = discretisation.mesh
     leaves = mesh.leaves
-    cell_refinement = discretisation.volumes.cell_refinement
+    window_levels = discretisation.volumes.window_levels
     is_base_mesh = mesh.comm.allreduce(len(leaves)) == mesh.base.cell_count
-    has_finer_cell_meshes = mesh.comm.allreduce(bool(cell_refinement.any()))
+    has_finer_cell_meshes = mesh.comm.allreduce(bool(window_levels.any()))
     kept = slice(0) if is_base_mesh and not has_finer_cell_meshes else slice(None)
 
     pool = discretiser.maker.pool
@@ -73,7 +73,7 @@ def stored_arrays(
         "indicators": indicators,
         "leaf_base": leaves.base[kept],
         "leaf_corners": leaves.corners[kept],
-        "leaf_refinement": cell_refinement[kept],
+        "leaf_refinement": window_levels[kept],
         "cell_keys": cell_keys,
         "cell_values": cell_values,
     }

@@ -2,6 +2,13 @@
 
 A step has converged when its largest scaled residual is below the tolerance, and neither phase has lost volume.
 `-snes_type nrichardson` makes the sweep the solver, and `-npc_snes_max_it 0` leaves Newton without it.
+
+PETSc calls back in this order, once for each Newton iteration:
+
+1. `FixedPointSweep.solve` moves the iterate, unless it rests.
+2. `_compute_jacobian` fills the matrix. GMRES solves with it, and calls `CPR.apply` at each of its iterations.
+3. `_limit_update` shortens the update.
+4. `_compute_residual` and `_test_convergence` judge the new iterate. They also run once before the first iteration.
 """
 
 from dataclasses import dataclass
@@ -67,7 +74,7 @@ class StepSolver:
         self._jacobian = PatternMatrix(operator.graph.partition, operator.pattern, 2, None)
         self._unknowns, self._residual = self._jacobian.mat.createVecs()
         self._pressure = PressureSolver(operator)
-        self._halves = SequentialSolver(operator, self._assembler, self._pressure)
+        self._sequential = SequentialSolver(operator, self._assembler, self._pressure)
         self._cpr = CPR(operator, self._pressure, self._jacobian.mat)
         self._first_norm = 0.0
         self._snes = self._create_snes()
@@ -92,7 +99,7 @@ class StepSolver:
     def solve_pressure(self, state: FlowState, time: float) -> StepResult:
         """The flow that goes with this state's saturation, and with what the schedules ask from this time on."""
         step = pose_step(self._operator, state, time, time)
-        unknowns = self._halves.solve_pressure(step, self._tolerance)
+        unknowns = self._sequential.solve_pressure(step, self._tolerance)
         if unknowns is None:
             raise SolverError(f"the pressure equation at t = {time:g} s failed. See the -pressure_ksp_… options")
         return self._assembler.result(step, unknowns)
@@ -123,7 +130,9 @@ class StepSolver:
         snes.setFunction(self._compute_residual, self._residual)
         snes.setJacobian(self._compute_jacobian, self._jacobian.mat)
         snes.setConvergenceTest(self._test_convergence)
-        sweep = FixedPointSweep(self._operator, self._assembler, self._halves, self._tolerance, self._is_sweep_alone)
+        sweep = FixedPointSweep(
+            self._operator, self._assembler, self._sequential, self._tolerance, self._is_sweep_alone
+        )
         snes.getNPC().setType("python")
         snes.getNPC().setPythonContext(sweep)
         preconditioner = snes.getKSP().getPC()
@@ -136,7 +145,7 @@ class StepSolver:
 
     @property
     def _step(self) -> TimeStep:
-        """The one that SNES is solving."""
+        """The one that SNES is solving. It is kept on the sweep's SNES, where PETSc's callbacks of both can read it."""
         return self._snes.getNPC().getAttr(HISTORY).step
 
     def _compute_residual(self, snes: PETSc.SNES, unknowns: PETSc.Vec, residual: PETSc.Vec) -> None:

@@ -103,6 +103,6 @@ def _transmissibility_matrix(operator: FlowOperator) -> Floats:
     row_sums = sum_by(ends.ravel(), transmissibility.repeat(2), partition.local)
     values[pattern.diagonal] = row_sums[: partition.owned] * _DIAGONAL_GAIN
     values *= _LARGEST_ENTRY / operator.comm.allreduce(values.max(initial=_LEAST_DIAGONAL), MPI.MAX)
-    dead = pattern.diagonal[values[pattern.diagonal] == 0]
-    values[dead] = 1
+    isolated = pattern.diagonal[values[pattern.diagonal] == 0]
+    values[isolated] = 1
     return values

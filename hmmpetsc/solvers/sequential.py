@@ -76,7 +76,7 @@ class SequentialSolver:
         well_rates = evaluation.well_flows.rates
         injects = operator.wells.is_owned & (well_rates[:, TOTAL] > 0)
         inflow = step.inflows.by_volume.copy()
-        np.add.at(inflow, operator.wells.volume[injects], well_rates[injects])
+        np.add.at(inflow, operator.wells.local_volume[injects], well_rates[injects])
         problem = TransportProblem(
             law=operator.law,
             curves=operator.curves,
@@ -87,7 +87,7 @@ class SequentialSolver:
             kind=step.conditions.kind,
             mobility_caps=step.mobility_caps,
             old=step.old,
-            step=step.length,
+            dt=step.length,
             total_flux=graph.connections.transmissibility * evaluation.flux_per_transmissibility[:, TOTAL],
             inflow=inflow,
         )

@@ -39,12 +39,17 @@ class FixedPointSweep:
     """The context of a SNES of the type `python`. PETSc calls its public methods."""
 
     def __init__(
-        self, operator: FlowOperator, assembler: Assembler, halves: SequentialSolver, tolerance: float, is_alone: bool
+        self,
+        operator: FlowOperator,
+        assembler: Assembler,
+        sequential: SequentialSolver,
+        tolerance: float,
+        is_alone: bool,
     ) -> None:
         """`is_alone` tells that the sweep is the whole solver, and not the preconditioner of Newton's method."""
         self._comm = operator.comm
         self._assembler = assembler
-        self._halves = halves
+        self._sequential = sequential
         self._is_alone = is_alone
         if is_alone:
             self._passes = _PASSES_ALONE
@@ -95,12 +100,12 @@ class FixedPointSweep:
     def _sweep(self, history: SweepHistory, unknowns: Floats) -> Floats | None:
         """None if the pressure solver fails."""
         if history.has_swept or self._is_alone:
-            updated = self._halves.update_pressure(history.step, unknowns)
+            updated = self._sequential.update_pressure(history.step, unknowns)
             if updated is None:
                 return None
             unknowns = updated
         history.has_swept = True
-        return self._halves.update_saturation(history.step, unknowns, self._passes, self._transport_tolerance)
+        return self._sequential.update_saturation(history.step, unknowns, self._passes, self._transport_tolerance)
 
     def _largest_residual(self, step: TimeStep, unknowns: Floats) -> float:
         return float(reduced(self._comm, self._assembler.evaluate(step, unknowns).norms.largest, MPI.MAX))
@@ -108,4 +113,4 @@ class FixedPointSweep:
 
 def _is_one_way(operator: FlowOperator) -> bool:
     """Whether both phases follow the total flux, on one rank. One pass in flow order is then exact."""
-    return operator.comm.size == 1 and operator.scaling.pressure == 0 and not operator.law.is_kirchhoff
+    return operator.comm.size == 1 and not operator.has_gravity_or_capillarity and not operator.law.is_kirchhoff

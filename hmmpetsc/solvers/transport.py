@@ -1,11 +1,11 @@
 """The second half of the fixed-point sweep: new saturations, with the total flux F of every connection held.
 
 Volumes are visited from upstream to downstream, with a scalar solve at each. Without gravity and capillarity one pass
-solves the transport problem exactly, whatever the step. With F held, the wetting flux out of a volume is
+solves the transport problem exactly, whatever the step. With F held, the wetting flux from i to j is
 
-    F_w = λ_w (F − λ_n D) / (λ_w + λ_n),      D = T (ΔPc + (ρ_n − ρ_w) g · Δx)
+    F_w = λ_w (F − λ_n D) / (λ_w + λ_n),      D = T (Pc_i − Pc_j + (ρ_n − ρ_w) g · (x_j − x_i))
 
-D is the capillary-gravity drive. Where it is positive, it pushes the non-wetting phase out and draws the wetting in.
+D is the capillary-gravity drive. Where it is positive, it pushes the non-wetting phase to j and the wetting one to i.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ from hmmpetsc.flow.state import FlowState, evaluate_subvolume
 from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, slope, value
 from hmmpetsc.model import curve_tables
 from hmmpetsc.solvers.update_limit import unknown_range
-from hmmpetsc.volumes.graph import Adjacency, Connections
+from hmmpetsc.volumes.graph import Adjacency, Connections, connection_and_end
 
 _MOST_ITERATIONS = 40
 """Of the scalar solve at one volume."""
@@ -51,8 +51,8 @@ class TransportProblem(NamedTuple):
     """(owned,): as in `Conditions`."""
     mobility_caps: Floats
     old: FlowState
-    step: float
-    """In s."""
+    dt: float
+    """The step's length, in s."""
     total_flux: Floats
     """(connections,), in m³/s from the first end to the second."""
     inflow: Floats
@@ -81,8 +81,7 @@ def flow_order(connections: Connections, adjacency: Adjacency, total_flux: Float
                 ordered += 1
                 top -= 1
                 continue
-            connection = adjacency.ends[next_place[volume]] >> 1
-            end = adjacency.ends[next_place[volume]] & 1
+            connection, end = connection_and_end(adjacency, next_place[volume])
             next_place[volume] += 1
             neighbour = connections.volumes[connection, 1 - end]
             feeds_volume = total_flux[connection] > 0 if end else total_flux[connection] < 0
@@ -106,7 +105,7 @@ def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, sta
             continue
         first_u = state.unknowns[volume, SATURATION_UNKNOWN]
         low, high = unknown_range(problem.curves, volume, problem.old, problem.law.is_kirchhoff)
-        allowed = tolerance * problem.scaling_pore_volume[volume] / problem.step
+        allowed = tolerance * problem.scaling_pore_volume[volume] / problem.dt
         u = first_u
         for iteration in range(_MOST_ITERATIONS):
             balance, derivative = _wetting_balance(problem, volume, u, state)
@@ -136,15 +135,14 @@ def _wetting_balance(problem: TransportProblem, volume: int, u: float, state: Fl
     """
     connections = problem.connections
     saturation, d_saturation, fraction, d_fraction = _evaluate_volume(problem.curves, volume, u, state)
-    capacity = problem.pore_volume[volume] / problem.step
+    capacity = problem.pore_volume[volume] / problem.dt
     old_saturation = problem.old.volume_properties[volume, SATURATION]
     balance = capacity * (saturation - old_saturation) - problem.inflow[volume, WETTING]
     derivative = capacity * d_saturation
     left_over = problem.inflow[volume, TOTAL]
 
     for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
-        connection = problem.adjacency.ends[place] >> 1
-        end = problem.adjacency.ends[place] & 1
+        connection, end = connection_and_end(problem.adjacency, place)
         outward = 1.0 - 2.0 * end
         total = outward * problem.total_flux[connection]
         buoyancy = outward * (problem.law.density_n - problem.law.density_w) * connections.g_dx[connection]
@@ -189,7 +187,9 @@ def _evaluate_volume(
 def _upwind_outflow(
     problem: TransportProblem, connection: int, end: int, properties: Floats, total: float, buoyancy: float
 ) -> tuple[float, float]:
-    """F_w out of one `end` of a connection, and its derivative by the u there. `buoyancy` is (ρ_n − ρ_w) g · Δx.
+    """F_w out of one `end` of a connection, and its derivative by the u there.
+
+    `total` is F and `buoyancy` is (ρ_n − ρ_w) g · (x_j − x_i), both with that end as i.
 
     Each phase's direction follows from F and D alone, as Brenier and Jaffré showed. The wetting phase leaves if
     F > λ_n D, and the non-wetting phase if F > −λ_w D. Where a test is close, the other phase moves the way that D

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.compiled import inline
 from hmmpetsc.parallel.partition import Partition
 
 MAX_ROCK_TYPES = 63
@@ -54,7 +55,13 @@ class Adjacency(NamedTuple):
     start: Ints
     """(owned + 1,): where each volume's entries start in `ends`."""
     ends: Ints
-    """Twice the number of a connection, plus 1 where the volume is its second end."""
+    """Twice the number of a connection, plus 1 where the volume is its second end. See `connection_and_end`."""
+
+
+@inline
+def connection_and_end(adjacency: Adjacency, place: int) -> tuple[int, int]:
+    """The connection at a place in the adjacency, and the end of it that the volume is: 0 for i, 1 for j."""
+    return adjacency.ends[place] >> 1, adjacency.ends[place] & 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,7 @@ class Perforations:
 
     well: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """(perforations,): the place of each one's well in the list of wells."""
-    volume: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    global_volume: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The global number of its control volume."""
     well_index: Floats = field(default_factory=lambda: np.zeros(0))
     """In m³. Times a mobility and a pressure difference it gives a rate."""
@@ -115,7 +122,7 @@ class VolumeGraph:
     pore_volume: Floats
     """(owned,), in m³."""
     total_transmissibility: Floats
-    """(owned,): Σ |T| over each volume's connections. It is 0 in dead rock."""
+    """(owned,): Σ |T| over each volume's connections. It is 0 in dead rock, which has no permeability."""
     subvolumes: SubVolumes
     connections: Connections
     adjacency: Adjacency
@@ -128,5 +135,5 @@ class VolumeGraph:
 
     def perforated_volumes(self) -> Ints:
         """(perforations,): the local number of each one's volume, or −1 where another rank owns it."""
-        local = self.perforations.volume - self.partition.first
+        local = self.perforations.global_volume - self.partition.first
         return np.where((local >= 0) & (local < self.partition.owned), local, -1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hmmpetsc.mesh.locate import locate
-from hmmpetsc.mesh.simplex import shape
+from hmmpetsc.mesh.simplex import measures_and_gradients
 from run.studies.console import chosen_parts, print_table
 from run.studies.plots import BLUE, GREEN, INK, ORANGE, PURPLE, figure, save
 from run.testbed import flows, laminate
@@ -162,7 +162,7 @@ def dual_volume_errors(coarse: flows.Outcome, resolved: flows.Outcome) -> tuple[
     mesh = coarse.last
     fine_cells = resolved.last.cells
     fine_corners = resolved.last.points[fine_cells]
-    fine_volumes, _ = shape(fine_corners)
+    fine_volumes, _ = measures_and_gradients(fine_corners)
     # A fine cell counts to the dual volume that holds its centre.
     cell, barycentric = locate(mesh.points[mesh.cells], fine_corners.mean(axis=1))
     vertex = mesh.cells[cell, barycentric.argmax(axis=1)]

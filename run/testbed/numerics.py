@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmpetsc.mesh.locate import locate
-from hmmpetsc.mesh.simplex import sample_points, shape
+from hmmpetsc.mesh.simplex import measures_and_gradients, sample_points
 
 
 class SquaredErrors(NamedTuple):
@@ -35,7 +35,7 @@ def squared_errors(frame, nodal, exact):
     """The errors of the piecewise linear function v_h against v, which `exact` gives at an array of points."""
     corners = frame.points[frame.cells]
     corner_values = nodal[frame.cells]
-    volumes, hat_gradients = shape(corners)
+    volumes, hat_gradients = measures_and_gradients(corners)
     slopes = np.einsum("na,nak->nk", corner_values, hat_gradients)
     samples = sample_points(corners.shape[2], 3)
     in_value = np.zeros(len(corners))

@@ -34,7 +34,7 @@ def test_a_refined_mesh_is_conforming(tmp_path, refiner, dim):
         leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
     with dual_mesh(base, leaves) as mesh:
         assert len(leaves) > 1.5 * base.cell_count
-        assert mesh.volumes.sum() == pytest.approx(1)
+        assert mesh.cell_volumes.sum() == pytest.approx(1)
         np.testing.assert_array_equal(mesh.in_boundary_group("all"), mesh.neighbours() < 0)
 
 
@@ -71,7 +71,7 @@ def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
         rows.append([pores.sum(), pores @ s, s.min(), s.max(), len(s)])
         leaves = blob(now.mesh, random, random.integers(5), refiner)
         with closing(now) as old:
-            now, state = move_to_leaves(discretiser, old, state, leaves, old.volumes.cell_refinement)
+            now, state = move_to_leaves(discretiser, old, state, leaves, old.volumes.window_levels)
     now.close()
     return np.array(rows).T
 

@@ -64,8 +64,8 @@ def test_a_dead_well_is_found_beside_a_refused_property(tmp_path):
 
 def test_check_starts_neither_mpi_nor_petsc():
     program = (
-        "import sys; from hmmpetsc.case import load_case; from hmmpetsc.case.survey import Survey\n"
-        "load_case(sys.argv[1], review=Survey().review)\n"
+        "import sys; from hmmpetsc.case import load_case; from hmmpetsc.case.run_checks import RunChecks\n"
+        "load_case(sys.argv[1], review=RunChecks().review)\n"
         "assert not {'mpi4py', 'petsc4py'} & set(sys.modules)"
     )
     python("-c", program, examples.path("five_spot"))

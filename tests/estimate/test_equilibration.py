@@ -35,5 +35,5 @@ def test_fluxes_are_continuous_and_balance_every_dual_volume(dim, scheme):
 
         net = np.column_stack([mesh.sum_corners(out[..., side].sum(axis=2)) for side in range(2)])
         net[:, 1] += result.operator.graph.pore_volume * result.saturation_change / result.step.length
-        np.subtract.at(net, result.operator.wells.volume, result.well_flows.rates)
+        np.subtract.at(net, result.operator.wells.local_volume, result.well_flows.rates)
         np.testing.assert_allclose(net, 0, atol=1e-8)

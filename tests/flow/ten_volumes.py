@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from hmmpetsc.flow.operator import FlowModel, build_operator
-from hmmpetsc.model.curves import CoreyPermeability, RockCurves
+from hmmpetsc.model.curves import CoreyRelPerm, RockCurves
 from hmmpetsc.model.fluids import Fluid, Fluids
 from hmmpetsc.model.schedule import Schedule
 from hmmpetsc.model.wells import Well
@@ -21,7 +21,7 @@ PORE_VOLUMES = np.array([2.0, 1, 3, 2, 2, 4, 1, 2, 3, 2])
 TRANSMISSIBILITIES = 1e-12 * np.array([1, 4, 2, 0.5, 3, 1, 8, 2, 1])
 """From each volume to the next."""
 WELL_INDEX, RATE, PRODUCER_PRESSURE, VISCOSITY = 5e-12, 1e-4, 1e7, 1e-3
-LINEAR = RockCurves(CoreyPermeability((1, 1)))
+LINEAR = RockCurves(CoreyRelPerm((1, 1)))
 WELLS = (
     Well("in", 0.1, ((0, 0),), inject="wetting", rate=Schedule((0,), (RATE,))),
     Well("out", 0.1, ((0, 9),), pressure=Schedule((0,), (PRODUCER_PRESSURE,))),

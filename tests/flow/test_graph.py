@@ -6,7 +6,7 @@ import pytest
 from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.flow.columns import CAPILLARY_PRESSURE
 from hmmpetsc.flow.step import pose_step
-from hmmpetsc.model.curves import CoreyPermeability, LinearPressure, RockCurves
+from hmmpetsc.model.curves import CoreyRelPerm, LinearPressure, RockCurves
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from tests.flow import ten_volumes
@@ -19,7 +19,7 @@ def test_a_flood_through_ten_volumes(ranks):
 
 
 def test_a_closed_column_of_two_rocks_comes_to_capillary_gravity_equilibrium():
-    rock_types = [RockCurves(CoreyPermeability((1, 1)), LinearPressure(maximum)) for maximum in (6e4, 8e4)]
+    rock_types = [RockCurves(CoreyRelPerm((1, 1)), LinearPressure(maximum)) for maximum in (6e4, 8e4)]
     with ten_volumes.column(MPI.COMM_SELF, rock_types, [0] * 6 + [1] * 4, wells=(), gravity=10) as (operator, solver):
         state, time = ten_volumes.uniform_state(operator, 0.5), 0.0
         for length in 1e4 * 2.0 ** np.arange(16):

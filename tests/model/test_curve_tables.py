@@ -16,13 +16,7 @@ def column(packed, table, u, name):
 
 def test_kirchhoff_integrals_of_linear_curves():
     packed = tables.pack(
-        [
-            [
-                curve_tables.sample_curves(
-                    curves.RockCurves(curves.CoreyPermeability((1, 1)), curves.LinearPressure(6)), FLUIDS
-                )
-            ]
-        ]
+        [[curve_tables.sample_curves(curves.RockCurves(curves.CoreyRelPerm((1, 1)), curves.LinearPressure(6)), FLUIDS)]]
     )
     s = np.linspace(0, 1, 37)
     np.testing.assert_allclose(column(packed, 0, s, curve_tables.GLOBAL_SHIFT), -6 * (s - s**2 / 2), atol=1e-5)
@@ -39,10 +33,8 @@ def test_capillary_pressure_goes_on_with_a_bounded_slope(model):
 
 @given(st.floats(1, 1e3), st.floats(0, 0.3), st.floats(0, 0.3))
 def test_meeting_rocks_share_one_pressure_and_keep_their_entry_pressures(ratio, wetting, nonwetting):
-    coarse = curves.RockCurves(curves.BrooksCoreyPermeability(2), curves.BrooksCoreyPressure(2, 1.0))
-    fine = curves.RockCurves(
-        curves.BrooksCoreyPermeability(2), curves.BrooksCoreyPressure(2, ratio), (wetting, nonwetting)
-    )
+    coarse = curves.RockCurves(curves.BrooksCoreyRelPerm(2), curves.BrooksCoreyPressure(2, 1.0))
+    fine = curves.RockCurves(curves.BrooksCoreyRelPerm(2), curves.BrooksCoreyPressure(2, ratio), (wetting, nonwetting))
     packed = tables.pack(
         [curve_tables.join_rock_types([curve_tables.sample_curves(each, FLUIDS) for each in (coarse, fine)])]
     )

@@ -10,9 +10,9 @@ from hmmpetsc.model import curves
 _Curve = TypeVar("_Curve")
 
 _RELATIVE_PERMEABILITY_MODELS: Mapping[str, Callable[..., curves.RelativePermeability]] = {
-    "corey": curves.CoreyPermeability,
-    "brooks_corey": curves.BrooksCoreyPermeability,
-    "van_genuchten": curves.VanGenuchtenPermeability,
+    "corey": curves.CoreyRelPerm,
+    "brooks_corey": curves.BrooksCoreyRelPerm,
+    "van_genuchten": curves.VanGenuchtenRelPerm,
 }
 _CAPILLARY_PRESSURE_MODELS: Mapping[str, Callable[..., curves.CapillaryPressure]] = {
     "linear": curves.LinearPressure,

@@ -16,7 +16,7 @@ from hmmpetsc.case.containers import TableValues
 from hmmpetsc.case.definition.rock import PROPERTY_NAMES
 from hmmpetsc.case.messages import AlreadyReported
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.curves import NO_CAPILLARITY, RockCurves, TabulatedPermeability
+from hmmpetsc.model.curves import NO_CAPILLARITY, RockCurves, TabulatedRelPerm
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
@@ -38,7 +38,7 @@ def _with_defaults(base: Rock, table: TableValues) -> Rock:
     if "residual_saturations" not in table:
         base = replace(base, residual_saturations=RockCurves.residual_saturations)
         # Beside a table they would have no effect, so the stored case would draw a warning.
-        if not isinstance(base.relative_permeability, TabulatedPermeability):
+        if not isinstance(base.relative_permeability, TabulatedRelPerm):
             table.raw["residual_saturations"] = list(RockCurves.residual_saturations)
     if "capillary_pressure" not in table:
         base = replace(base, capillary_pressure=NO_CAPILLARITY)
@@ -92,7 +92,7 @@ def _warn_of_unused_residuals(table: TableValues, rock: Rock, base: Rock) -> Non
     """A table of relative permeability has its own residual saturations, which are the ones that are used."""
     curves = rock.relative_permeability or base.relative_permeability
     saturations: tuple[float, float] | None = table.get("residual_saturations")
-    if saturations is None or not isinstance(curves, TabulatedPermeability):
+    if saturations is None or not isinstance(curves, TabulatedRelPerm):
         return
     if not np.allclose(saturations, curves.residual_saturations):
         wetting, nonwetting = curves.residual_saturations

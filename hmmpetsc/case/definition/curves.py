@@ -7,7 +7,7 @@ from hmmpetsc.case.containers import Key, ListKind, NamedKind, TableFormsKind, T
 from hmmpetsc.case.definition.common import POSITIVE
 from hmmpetsc.case.kinds import ChoiceKind, FileKind, IntegerKind, QuantityKind, UnitKind
 from hmmpetsc.core import units
-from hmmpetsc.model.curves import CoreyPermeability
+from hmmpetsc.model.curves import CoreyRelPerm
 
 _CURVE = "a curve, by `model` or `file`"
 
@@ -51,7 +51,7 @@ _COREY = _model(
         "endpoints",
         ListKind(QuantityKind(low=0, high=1, excludes_low=True), 2, 2),
         "The end points [e_w, e_n]: each phase's relative permeability where the other is at its residual saturation.",
-        default=list(CoreyPermeability.endpoints),
+        default=list(CoreyRelPerm.endpoints),
     ),
 )
 _BROOKS_COREY = _model(

@@ -1,4 +1,7 @@
-"""Where each of a case's boundaries acts on the dual volumes. Where two select the same place, the later one wins."""
+"""Where each of a case's boundaries acts on the dual volumes. Where two select the same face, the later one wins.
+
+A vertex that has both a face with a pressure and a face with an inflow takes the pressure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -48,7 +51,7 @@ def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary]) -> MeshBounda
             has_pressure |= is_mostly_won
             boundary_of_vertex[vertices[is_mostly_won]] = number
 
-    areas = mesh.dim * mesh.volumes[cells] * np.linalg.norm(mesh.gradients[cells, opposite_corners], axis=1)
+    areas = mesh.dim * mesh.cell_volumes[cells] * np.linalg.norm(mesh.gradients[cells, opposite_corners], axis=1)
     parts = tuple(
         _inflow_boundary(winner == number, corners, areas)
         if boundary.inflow

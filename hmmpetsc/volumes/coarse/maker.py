@@ -28,7 +28,7 @@ class CoarseVolumes:
     mesh: DualMesh
     medium: Medium
     boundary: MeshBoundary
-    cell_refinement: Ints
+    window_levels: Ints
     """(own cells,): the level of the cell meshes."""
     corner_subvolumes: Ints
     """(local cells, d + 1): the sub-volume that each corner is part of."""
@@ -55,18 +55,20 @@ class CoarseMaker:
             self.pool = CellPool(comm, problem.multiscale, permeabilities, base.lower, base.upper, estimated)
         self._well_indices = WellIndices(problem, self.rocks, self.pool)
 
-    def make(self, leaves: Leaves, cell_refinement: Ints) -> CoarseVolumes:
-        """`cell_refinement` is the level of the cell meshes in each leaf. The caller closes the result's mesh."""
+    def make(self, leaves: Leaves, window_levels: Ints) -> CoarseVolumes:
+        """`window_levels` is the level of the cell meshes in each leaf. The caller closes the result's mesh."""
         problem = self._problem
         mesh = DualMesh(self._comm, problem.mesh, leaves, self.rocks.rock_types)
         with self._clock.stage("pool"):
-            medium = build_medium(mesh, self.rocks, self.pool, problem.multiscale, cell_refinement)
+            medium = build_medium(mesh, self.rocks, self.pool, problem.multiscale, window_levels)
         perforations = self._well_indices.perforations(mesh, medium)
         boundary = lay_boundaries(mesh, problem.boundaries)
 
         gravity = np.array(problem.fluids.gravity, dtype=np.float64)
         geometry = Geometry(mesh.points, mesh.dual_volumes, problem.mesh.spacing, gravity)
-        corners = Pieces(mesh.cells.ravel(), mesh.rock_types().repeat(mesh.dim + 1), medium.pore_volumes.ravel())
+        corners = Pieces(
+            mesh.cells.ravel(), mesh.rock_type_of_cells().repeat(mesh.dim + 1), medium.pore_volumes.ravel()
+        )
         corner_numbers = np.arange(mesh.cells.size, dtype=np.uint32).reshape(mesh.cells.shape)
         first, second = corner_pairs(mesh.dim).T
         edges = Links(
@@ -79,7 +81,7 @@ class CoarseMaker:
             mesh=mesh,
             medium=medium,
             boundary=boundary,
-            cell_refinement=cell_refinement,
+            window_levels=window_levels,
             corner_subvolumes=built.subvolume_of_piece.reshape(mesh.cells.shape),
             edge_connections=built.connection_of_link.reshape(medium.transmissibilities.shape),
         )

@@ -6,7 +6,8 @@ A cell gets its tensors in one of three ways.
 - Other rock has a window round each vertex, whose cell problem gives the tensor at the corners there. An edge takes
   the harmonic mean of its two corners.
 - Gridded rock, with windows that follow the mesh, also has a window round the middle of each edge. It has no gap
-  between its scales, and the mean of two vertices would disconnect a channel that bends between them.
+  between its scales, and the mean of two vertices would disconnect a channel that bends between them. The diagonals
+  of a box's bricks get no window: see `_is_main_edge`.
 """
 
 from dataclasses import dataclass, fields
@@ -55,7 +56,7 @@ class Medium:
         first, second = corner_pairs(mesh.dim).T
         corners = mesh.points[mesh.cells[by_edges]]
         edges = corners[:, second] - corners[:, first]
-        weights = self.transmissibilities[by_edges] / mesh.volumes[by_edges, None]
+        weights = self.transmissibilities[by_edges] / mesh.cell_volumes[by_edges, None]
         from_edges = (edges * weights[..., None]).transpose(0, 2, 1) @ edges
 
         used_rows, place_among_used = np.unique(self.tensor_index[~by_edges], return_inverse=True)
@@ -77,12 +78,12 @@ class _Tensors:
 
 
 def build_medium(
-    mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, cell_refinement: Ints
+    mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, window_levels: Ints
 ) -> Medium:
-    """Collective. `cell_refinement` is the level of the cell meshes in each own cell. Windows need a pool."""
+    """Collective. `window_levels` is how often the windows' meshes are refined in each own cell. They need a pool."""
     base_cells, family = mesh.families()
     field_numbers = rocks.permeability_numbers(base_cells)[family]
-    is_gridded = np.array([field.edges is not None for field in rocks.permeabilities])[field_numbers]
+    is_gridded = np.array([field.is_gridded for field in rocks.permeabilities])[field_numbers]
     is_varying = np.array([not field.is_constant for field in rocks.permeabilities])[field_numbers]
     has_windows = is_varying & (pool is not None)
     windows_follow_mesh = settings.window is None and settings.sampling is None
@@ -91,14 +92,14 @@ def build_medium(
     with collective_errors(mesh.comm):
         plain, at_corners = _plain_tensors(mesh, rocks, field_numbers, ~has_windows)
         pore_volumes = rocks.pore_volumes(mesh.leaves)
-    if pool is None and any(field.edges is not None for field in rocks.permeabilities):
+    if pool is None and any(field.is_gridded for field in rocks.permeabilities):
         plain, at_corners = _with_point_contacts_closed(mesh, plain, at_corners, is_gridded)
     at_edges = np.full((len(mesh.cells), len(corner_pairs(mesh.dim))), NO_TENSOR)
     tensors = _Tensors(_without_error(plain), at_corners, at_edges)
 
     if pool is not None:
         edge_has_window = has_edge_windows[:, None] & _is_main_edge(mesh)
-        tensors = _with_windows(tensors, mesh, pool, field_numbers, has_windows, edge_has_window, cell_refinement)
+        tensors = _with_windows(tensors, mesh, pool, field_numbers, has_windows, edge_has_window, window_levels)
 
     return Medium(
         values=tensors.values,
@@ -156,7 +157,7 @@ def _with_windows(
     field_numbers: Ints,
     has_windows: Flags,
     edge_has_window: Flags,
-    cell_refinement: Ints,
+    window_levels: Ints,
 ) -> _Tensors:
     """Add the tensors of the windows at the corners of some cells, and at the middles of some edges."""
     corners_per_cell = mesh.dim + 1
@@ -167,7 +168,7 @@ def _with_windows(
     # A window lies midway between two vertices. For a vertex's own window, that vertex stands twice.
     ends = np.concatenate([np.column_stack([vertices, vertices]), edge_ends])
     window_fields = np.concatenate([field_numbers[has_windows].repeat(corners_per_cell), field_numbers[cells]])
-    solved, rows = _solve_windows(mesh, pool, ends, window_fields, cell_refinement)
+    solved, rows = _solve_windows(mesh, pool, ends, window_fields, window_levels)
     rows = rows + len(tensors.values.tensor)
 
     at_corners = tensors.at_corners.copy()
@@ -178,7 +179,7 @@ def _with_windows(
 
 
 def _solve_windows(
-    mesh: DualMesh, pool: CellPool, ends: Ints, field_numbers: Ints, cell_refinement: Ints
+    mesh: DualMesh, pool: CellPool, ends: Ints, field_numbers: Ints, window_levels: Ints
 ) -> tuple[CellValues, Ints]:
     """The values of the distinct windows midway between (n, 2) pairs of vertices, and the row of each pair."""
     i, j = ends.T
@@ -186,7 +187,7 @@ def _solve_windows(
     i, j = ends[first].T
 
     levels = np.zeros(len(mesh.points), np.int64)
-    np.maximum.at(levels, mesh.cells.ravel(), mesh.with_ghost_cells(cell_refinement).repeat(mesh.dim + 1))
+    np.maximum.at(levels, mesh.cells.ravel(), mesh.with_ghost_cells(window_levels).repeat(mesh.dim + 1))
     mesh.partition.update_ghosts(levels)
     dual_sizes = mesh.dual_sizes()
 

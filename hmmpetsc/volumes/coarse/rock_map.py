@@ -5,7 +5,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.leaves import Leaves, even_share
-from hmmpetsc.mesh.simplex import shape
+from hmmpetsc.mesh.simplex import measures_and_gradients
 from hmmpetsc.model.fields import Field, Tensor
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions
@@ -64,7 +64,7 @@ class RockMap:
         totals = self._integrate_porosity(self._mesh.corners(base_cells), porosity_numbers).sum(axis=1)
         # The leaves' sample points may all miss a pore that the base cell's found. They then share it by size.
         has_missed = (sum_by(family, parts.sum(axis=1)) == 0)[family]
-        measures, _ = shape(leaves.corners[has_missed])
+        measures, _ = measures_and_gradients(leaves.corners[has_missed])
         parts[has_missed] = np.abs(measures)[:, None]
         scale = totals / sum_by(family, parts.sum(axis=1))
         return parts * scale[family, None]
@@ -75,5 +75,5 @@ class RockMap:
         for number, porosity in enumerate(self.porosities):
             has_it = porosity_numbers == number
             means[has_it] = hat_means(porosity, corners[has_it])
-        measures, _ = shape(corners)
+        measures, _ = measures_and_gradients(corners)
         return means * (np.abs(measures) * self._mesh.thickness)[:, None]

@@ -57,7 +57,7 @@ class _Cells(NamedTuple):
 
 def edge_transmissibilities(mesh: DualMesh, tensors: Floats, corner_tensor: Ints, edge_tensor: Ints) -> Floats:
     """(local cells, edges), in m³. `tensors` is (n, d, d) in m², and the other two give its rows as in `_Cells`."""
-    cells = _Cells(mesh.gradients, mesh.volumes, pack(tensors), corner_tensor, edge_tensor, corner_pairs(mesh.dim))
+    cells = _Cells(mesh.gradients, mesh.cell_volumes, pack(tensors), corner_tensor, edge_tensor, corner_pairs(mesh.dim))
     return _transmissibilities(cells)
 
 

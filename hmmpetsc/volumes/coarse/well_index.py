@@ -54,6 +54,18 @@ class _CoarseCells:
     """(cells, edges)."""
 
 
+@dataclass(frozen=True, eq=False)
+class _CoarseEdges:
+    """The edges of those cells, once for each cell that has them."""
+
+    ends: Ints
+    """(edges, 2): places among the cells' vertices."""
+    transmissibility: Floats
+    """(edges,), in m³."""
+    total_transmissibility: Floats
+    """(vertices,): Σ |T|."""
+
+
 class WellIndices:
     """Well number w is the work of rank w modulo the number of ranks."""
 
@@ -137,7 +149,7 @@ class WellIndices:
     def _is_upscaled(self, field_number: int) -> bool:
         """A formula may vary on any scale, so a well sees its effective tensor."""
         field = self._rocks.permeabilities[field_number]
-        return self._pool is not None and not field.is_constant and field.edges is None
+        return self._pool is not None and not field.is_constant and not field.is_gridded
 
     def _effective_tensors(self, base_cells: Ints) -> Floats:
         """Collective. (cells, d, d): from a window in each base cell whose rock is upscaled, else zero."""
@@ -182,21 +194,27 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
 
     rates = _vertex_rates(fine, coarse.corners, cells, total_transmissibility)
     is_on_rim = _rim(fine.box, points, cells)
-    pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
-
-    # The pressure on the rim is known, so each edge to the rim goes into the diagonal and the right-hand side.
-    to_zero = REGULARISATION * total_transmissibility / (2 * len(numbers))
-    inflow = np.where(is_on_rim, 0.0, rates)
-    for inner, outer in (ends.T, ends.T[::-1]):
-        to_rim = transmissibility * (is_on_rim[outer] & ~is_on_rim[inner])
-        to_zero += sum_by(inner, to_rim, len(numbers))
-        inflow += sum_by(inner, to_rim * pressure[outer], len(numbers))
-    is_inner = ~is_on_rim[ends].any(axis=1) & (transmissibility != 0)
-    pressure += solve_steady_flow(ends[is_inner], transmissibility[is_inner], to_zero, inflow, dim)
+    rim_pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
+    edges = _CoarseEdges(ends, transmissibility, total_transmissibility)
+    pressure = rim_pressure + _inner_pressure(edges, rates, is_on_rim, rim_pressure, dim)
 
     is_fed = rates > _LEAST_RATE * rates.max(initial=0)
     least_drop = rates[is_fed] / (LARGEST_INDEX * total_transmissibility[is_fed])
     return numbers[is_fed], points[is_fed], rates[is_fed] / np.maximum(1 - pressure[is_fed], least_drop)
+
+
+def _inner_pressure(edges: _CoarseEdges, rates: Floats, is_on_rim: Flags, rim_pressure: Floats, dim: int) -> Floats:
+    """(vertices,): the steady coarse pressure with these rates and this pressure on the rim. On the rim it is 0."""
+    count = len(rates)
+    # The pressure on the rim is known, so each edge to the rim goes into the diagonal and the right-hand side.
+    to_zero = REGULARISATION * edges.total_transmissibility / (2 * count)
+    inflow = np.where(is_on_rim, 0.0, rates)
+    for inner, outer in (edges.ends.T, edges.ends.T[::-1]):
+        to_rim = edges.transmissibility * (is_on_rim[outer] & ~is_on_rim[inner])
+        to_zero += sum_by(inner, to_rim, count)
+        inflow += sum_by(inner, to_rim * rim_pressure[outer], count)
+    is_inner = ~is_on_rim[edges.ends].any(axis=1) & (edges.transmissibility != 0)
+    return solve_steady_flow(edges.ends[is_inner], edges.transmissibility[is_inner], to_zero, inflow, dim)
 
 
 def _vertex_rates(fine: NearWellFlow, corners: Floats, cells: Ints, total_transmissibility: Floats) -> Floats:
