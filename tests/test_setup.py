@@ -159,6 +159,17 @@ def test_the_users_own_choice_beats_conda(with_conda, tmp_path, variable):
     assert ("--no-binary mpi4py" in with_conda.calls) == (variable != "PETSC_CONFIGURE_OPTIONS")
 
 
+def test_petsc4py_is_built_with_the_compiler_beside_petsc_and_not_the_one_on_the_path(machine, tmp_path):
+    machine.install("mpicc")
+    report = 'if [[ $* =~ wheel.*petsc4py= ]]; then echo "compiler $(command -v mpicc)" >>"$CALLS"; fi'
+    machine.install("environment-python", report + ENVIRONMENT_PYTHON)
+    petsc = write_petsc(tmp_path / "petsc")
+    (petsc / "bin").mkdir()
+    shutil.copy(machine.tools / "mpicc", petsc / "bin")
+    machine.launch(PETSC_DIR=petsc)
+    assert f"compiler {petsc}/bin/mpicc\n" in machine.calls
+
+
 @pytest.mark.parametrize(
     ("fault", "message"),
     [

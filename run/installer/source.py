@@ -70,6 +70,9 @@ def _build_wheels(target: Path) -> None:
     def build_wheel(name: str, duration: str, *arguments: str | Path, **variables: str) -> None:
         if mpicc:
             variables["MPICC"] = mpicc
+            # petsc4py calls the compiler by the name that PETSc recorded. A bare one must not find another MPI's.
+            folders = [pip.python.parent, Path(mpicc).parent, os.environ["PATH"]]
+            variables["PATH"] = os.pathsep.join(map(str, folders))
         if not any(target.glob(f"{name}-*.whl")):
             task = f"building {name}: {duration}, once per user"
             pip.call(task, "wheel", "--no-deps", "--no-cache-dir", "--wheel-dir", work, *arguments, **variables)
