@@ -37,7 +37,7 @@ SETTINGS = {
     ],
     "resolved": references.RESOLVED,
 }
-WORST_LAYERS = {68: [30, 110], 37: [22, 85], 46: [20, 55]}
+WORST_LAYERS = [(68, [30, 110]), (37, [22, 85]), (37, [20, 55])]
 """The layer that `run.studies.layers` finds furthest off on each of its uniform meshes, with that mesh's cells."""
 REPEATS = 3
 
@@ -154,7 +154,7 @@ def draw_layer(plot, layer: int, points: dict[str, Point]) -> None:
 
 
 def worst(folder: Path) -> None:
-    for layer, cells in WORST_LAYERS.items():
+    for layer, cells in WORST_LAYERS:
         settings = [*references.layer_settings(layer), f"mesh.cells={cells}"]
         runs = {
             "Flow": measure_flow(folder, str(layer), peers.spe10(layer, layer)),
