@@ -5,7 +5,7 @@ from typing import Any
 from hmmpetsc.model.problem import Problem
 
 _UNRESOLVED = 0.25
-"""Every coarse run of an SPE10 layer has a relative estimate above this, the good ones and the bad."""
+"""Nearly every coarse run of an SPE10 layer has a relative estimate above this, the good ones and the bad."""
 _TOLERANCE_SLACK = 1.1
 
 
