@@ -15,7 +15,13 @@ from pathlib import Path
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers import limits
-from hmmpetsc.readers.eclipse.runs import Runs, concatenate_runs, in_python_spelling, parse_runs, without_commas
+from hmmpetsc.readers.eclipse.runs import (
+    RepeatedValues,
+    concatenate_runs,
+    in_python_spelling,
+    parse_runs,
+    without_commas,
+)
 from hmmpetsc.readers.text import excerpt
 
 Item = str | None
@@ -118,7 +124,7 @@ class Record:
             message += f" That is past the limit of {limits.VOXELS:,} cells."
         return self.keyword_error(f"{message} Correct one of them.")
 
-    def _pieces(self) -> Iterator[Runs]:
+    def _pieces(self) -> Iterator[RepeatedValues]:
         """The record's numbers, parsed in pieces that end between two words."""
         start = 0
         while start < len(self.text):

@@ -17,7 +17,7 @@ _MOST_REPEATS = 2**40
 """Far more than any grid has cells, and small enough that the sum of the counts cannot overflow."""
 
 
-class Runs(NamedTuple):
+class RepeatedValues(NamedTuple):
     """A list of numbers, as values and the number of times that each is repeated."""
 
     values: Floats
@@ -38,11 +38,11 @@ class Runs(NamedTuple):
         return self.values.repeat(self.repeats)
 
 
-def parse_runs(text: str) -> Runs:
+def parse_runs(text: str) -> RepeatedValues:
     """Parse a list. Raise ValueError for a word that is no number, and OverflowError for too many repeats."""
     text = in_python_spelling(without_commas(text))
     if "*" not in text:
-        return Runs(_parse_floats(text), None)
+        return RepeatedValues(_parse_floats(text), None)
 
     words = text.split()
     starred = [position for position, word in enumerate(words) if "*" in word]
@@ -65,10 +65,10 @@ def parse_runs(text: str) -> Runs:
     values[defaulted] = np.nan
     repeats = np.ones(len(words), np.int64)
     repeats[starred] = counts
-    return Runs(values, repeats)
+    return RepeatedValues(values, repeats)
 
 
-def concatenate_runs(pieces: Sequence[Runs]) -> Floats:
+def concatenate_runs(pieces: Sequence[RepeatedValues]) -> Floats:
     """Return one array of all the pieces, with their repeats carried out."""
     arrays = [piece.expanded() for piece in pieces]
     if not arrays:
