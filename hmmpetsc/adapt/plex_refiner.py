@@ -18,6 +18,7 @@ from hmmpetsc.parallel.runtime import PETSc
 _OPTIONS = {"dm_adaptor": "cellrefiner", "dm_plex_transform_type": "refine_sbr"}
 _LABEL = "adapt"
 _DM_ADAPT_REFINE = 1
+_PETSC_ERR_SUP = 56
 _REMEDY = (
     "-dm_adaptor, -dm_plex_transform_type: they must name a method of this PETSc that splits cells at the middles of "
     "their edges, as cellrefiner with refine_sbr does"
@@ -58,6 +59,8 @@ def _adapt(coarser: PETSc.DMPlex, marked: Ints) -> tuple[Ints, Floats]:
         with DefaultOptions(_OPTIONS):
             finer = coarser.adaptLabel(_LABEL)
     except PETSc.Error as error:
+        if dim == 3 and error.ierr == _PETSC_ERR_SUP:
+            raise InputError('adapt.refiner: this PETSc cannot refine chosen tetrahedra. Choose "bisection"') from error
         raise InputError(_REMEDY) from error
     finally:
         coarser.removeLabel(_LABEL)

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from hmmpetsc.adapt import plex_refiner
 from hmmpetsc.adapt.refine import refine_towards
+from hmmpetsc.errors import InputError
 from hmmpetsc.mesh import plex
-from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.parallel.runtime import MPI, PETSc
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.simulation.discretisation import Discretiser
 from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
@@ -31,7 +32,12 @@ def blob(mesh, random, top, refiner="bisection"):
 def test_a_refined_mesh_is_conforming(tmp_path, refiner, dim):
     base = flows.problem(mesh=write_skewed_mesh(tmp_path, dim, 6 if dim == 2 else 2)).mesh
     with dual_mesh(base) as coarse:
-        leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
+        try:
+            leaves = blob(coarse, np.random.default_rng(0), 4 if dim == 2 else 3, refiner)
+        except InputError as error:
+            # An older PETSc refines only triangles, and the user must be told what to do.
+            assert (refiner, dim) == ("petsc", 3) and PETSc.Sys.getVersion() < (3, 26) and '"bisection"' in str(error)
+            return
     with dual_mesh(base, leaves) as mesh:
         assert len(leaves) > 1.5 * base.cell_count
         assert mesh.cell_volumes.sum() == pytest.approx(1)
