@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from functools import partial
 
 import pytest
 from installer import commands, prebuilt, source
@@ -53,8 +54,8 @@ class Machine:
         self.install("environment-python", ENVIRONMENT_PYTHON)
         for name in ("cc", "make"):
             self.install(name)
-        self._variables = {"PATH": self.tools, "HOME": folder, "TOOLS": self.tools, "CALLS": self._log}
-        self._variables["REAL_PYTHON"] = sys.executable
+        self.variables = {"PATH": self.tools, "HOME": folder, "TOOLS": self.tools, "CALLS": self._log}
+        self.variables["REAL_PYTHON"] = sys.executable
         self._log.touch()
 
     def install(self, name, script=""):
@@ -63,8 +64,10 @@ class Machine:
 
     def start(self, launcher="hmmpetsc", **variables):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        command, environment = [self.root / "run" / launcher], self._variables | variables
-        return subprocess.Popen(command, env=environment, text=True, start_new_session=True, **pipes)
+        command, environment = [self.root / "run" / launcher], self.variables | variables
+        # A suite that runs in the background would pass on that Ctrl-C is ignored.
+        heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        return subprocess.Popen(command, env=environment, text=True, start_new_session=True, preexec_fn=heed, **pipes)
 
     def launch(self, launcher="hmmpetsc", status=0, **variables):
         """What the set-up says. `calls` then holds the calls of this launch alone."""
@@ -168,6 +171,16 @@ def test_petsc4py_is_built_with_the_compiler_beside_petsc_and_not_the_one_on_the
     shutil.copy(machine.tools / "mpicc", petsc / "bin")
     machine.launch(PETSC_DIR=petsc)
     assert f"compiler {petsc}/bin/mpicc\n" in machine.calls
+
+
+def test_the_environment_calls_the_mpiexec_of_the_users_mpi(machine):
+    machine.install("mpicc")
+    machine.install("their mpiexec")
+    answer = 'if [[ $* == *own_mpiexec* ]]; then echo "$TOOLS/their mpiexec"; fi'
+    machine.install("environment-python", answer + ENVIRONMENT_PYTHON)
+    machine.launch(MPICC="mpicc")
+    subprocess.run([machine.root / ".venv/bin/mpiexec", "-n", "2"], env=machine.variables, check=True)
+    assert machine.calls.endswith("their mpiexec -n 2\n")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,9 @@ import hashlib
 import os
 import platform
 import re
+import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -51,6 +53,19 @@ def make(prefix: Path, flavour: str) -> None:
     mpi = [] if _own_mpicc() else [_MPICH, "-c", PINS, "mpi4py"]
     pip.call("installing PETSc and MPI", "install", "--no-deps", *_wheel_folder().glob("*.whl"), *mpi)
     packages.install(pip, flavour)
+    if _own_mpicc():
+        _add_mpiexec(pip)
+
+
+def _add_mpiexec(pip: Pip) -> None:
+    """Give the environment an mpiexec that calls the one of the user's MPI. The PATH may hold another's."""
+    question = "from hmmpetsc.cli.mpi_library import own_mpiexec; print(own_mpiexec() or '')"
+    found = subprocess.run([pip.python, "-c", question], capture_output=True, text=True).stdout.strip()
+    script = pip.python.with_name("mpiexec")
+    # Some clusters have only srun.
+    if found and Path(found) != script:
+        script.write_text(f'#!/bin/sh\nexec {shlex.quote(found)} "$@"\n')
+        script.chmod(0o755)
 
 
 def _build_wheels(target: Path) -> None:
