@@ -55,6 +55,8 @@ def overwrite_values(matrix: PETSc.Mat, inner: Floats, outer: Floats) -> None:
         call(routine, matrix, ctypes.byref(inner_part), ctypes.byref(outer_part), None)
         _overwrite_sequential(inner_part, family, inner)
         _overwrite_sequential(outer_part, family, outer)
+        # An older PETSc misses that this part has changed, and block Jacobi then keeps its first factors for ever.
+        matrix.getDiagonalBlock().stateIncrease()
     else:
         _overwrite_sequential(ctypes.c_void_p(matrix.handle), family, inner)
     # This tells the preconditioners that the matrix has changed.
