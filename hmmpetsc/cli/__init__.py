@@ -94,8 +94,9 @@ def _call_verb(arguments: argparse.Namespace, petsc_words: list[str]) -> int:
     if not petsc_words and not hasattr(arguments, "ranks"):
         return arguments.main(arguments)
     launch.relaunch_on_ranks(getattr(arguments, "ranks", None))
-    mpi_library.start_mpi()
-    given_options = petsc_options.start_petsc(petsc_words)
+    with launch.importing():
+        mpi_library.start_mpi()
+        given_options = petsc_options.start_petsc(petsc_words)
     status = arguments.main(arguments)
     petsc_options.warn_of_unused(given_options)
     return status

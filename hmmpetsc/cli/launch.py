@@ -1,9 +1,12 @@
 """Setting up the process of a command, and `--ranks`, which runs the command again under mpiexec."""
 
+import gc
 import os
 import shutil
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from hmmpetsc.cli.mpi_library import mpi_name, own_mpiexec
 from hmmpetsc.errors import InputError
@@ -33,6 +36,18 @@ def set_environment() -> None:
     os.environ.setdefault("MKL_NUM_THREADS", thread_count)
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     set_transport_environment()
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Round large imports. They make many objects that last, which the garbage collector need never search."""
+    gc.collect()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def relaunch_on_ranks(ranks: int | None) -> None:

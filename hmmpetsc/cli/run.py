@@ -7,7 +7,7 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from hmmpetsc.cli import exit_status, petsc_options
+from hmmpetsc.cli import exit_status, launch, petsc_options
 from hmmpetsc.cli.printing import count_with_noun
 
 _SLURM_DURATION = re.compile(
@@ -69,16 +69,18 @@ def main(arguments: argparse.Namespace) -> int:
 
 def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
     """Run a case file as the flags of `add_run_flags` ask, and print its progress. Returns the exit status."""
-    from hmmpetsc.case import load_case
-    from hmmpetsc.parallel.runtime import MPI
+    with launch.importing():
+        from hmmpetsc.case import load_case
+        from hmmpetsc.parallel.runtime import MPI
 
     comm = MPI.COMM_WORLD
     case = load_case(case_path, arguments.set, comm)
 
     # The solvers are imported only after the case has been read, so that bad input is answered sooner.
-    from hmmpetsc.cli.progress import Console
-    from hmmpetsc.cli.run_summary import summary_text
-    from hmmpetsc.tasks.run import RunOptions, run_case
+    with launch.importing():
+        from hmmpetsc.cli.progress import Console
+        from hmmpetsc.cli.run_summary import summary_text
+        from hmmpetsc.tasks.run import RunOptions, run_case
 
     folder = arguments.output or Path(f"{case.name}-results")
     options = RunOptions(

@@ -6,7 +6,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats
 from hmmpetsc.flow.boundaries import INTERIOR
-from hmmpetsc.flow.columns import BLOCK_SIZE, PRESSURE, SATURATION_UNKNOWN
+from hmmpetsc.flow.columns import BLOCK_SIZE, SATURATION_UNKNOWN
 from hmmpetsc.flow.fluxes import add_fluxes
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import NO_JACOBIAN
@@ -110,16 +110,17 @@ class Assembler:
         partition = operator.graph.partition
         unknowns = unknowns.reshape(-1, 2)
         held = self._state.owned_unknowns
-        differences = [
-            not np.array_equal(held[:, column], unknowns[:, column]) for column in (PRESSURE, SATURATION_UNKNOWN)
-        ]
-        has_new_pressure, has_new_saturation = reduced(operator.comm, differences, MPI.LOR)
-        if has_new_saturation:
+        # On a small mesh, bytes are compared several times as fast as arrays.
+        is_new = held.tobytes() != unknowns.tobytes()
+        is_new_u = is_new and held[:, SATURATION_UNKNOWN].tobytes() != unknowns[:, SATURATION_UNKNOWN].tobytes()
+        if operator.comm.size > 1:
+            is_new, is_new_u = reduced(operator.comm, [is_new, is_new_u], MPI.LOR).tolist()
+        if is_new_u:
             overwrite_state(self._state, unknowns, partition, operator.curves)
-        elif has_new_pressure:
+        elif is_new:
             held[:] = unknowns
             partition.update_ghosts(self._state.unknowns)
-        return bool(has_new_pressure or has_new_saturation)
+        return is_new
 
     def _assemble(self, step: TimeStep, blocks: Floats) -> Evaluation:
         operator = self._operator
@@ -160,7 +161,7 @@ class Assembler:
         operator = self._operator
         partition = operator.graph.partition
         is_interior = step.conditions.kind == INTERIOR
-        if reduced(operator.comm, not np.array_equal(is_interior, self._is_interior), MPI.LOR):
+        if reduced(operator.comm, (is_interior != self._is_interior).any(), MPI.LOR):
             is_given = (~is_interior).astype(np.int64)
             # A well couples volumes that are not even ghosts of each other's ranks.
             nearby = partition.numbers[partition.with_ghosts(is_given) > 0]

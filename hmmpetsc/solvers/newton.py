@@ -196,6 +196,8 @@ class StepSolver:
     def _norms_of_all_ranks(self) -> ResidualNorms:
         """At the present iterate. The worst volume is given by its global number."""
         own = self._assembler.evaluate(self._step, self._unknowns.array_r).norms
+        if self._operator.comm.size == 1:
+            return own
         own = own._replace(worst_volume=self._operator.graph.partition.first + own.worst_volume)
         largest, worst_volume, *losses = gather_rows(self._operator.comm, np.array([own])).T
         return ResidualNorms(largest.max(), int(worst_volume[largest.argmax()]), *(loss.sum() for loss in losses))

@@ -5,6 +5,7 @@ the front to about the right place. So it starts a step with the fluxes that the
 residual is small or a sweep has failed to lower it.
 """
 
+import math
 from dataclasses import dataclass
 
 from hmmpetsc.core.arrays import Floats
@@ -78,8 +79,10 @@ class FixedPointSweep:
         reason = PETSc.SNES.ConvergedReason.CONVERGED_ITS
         for number in range(1, most_sweeps + 1):
             is_optional = history.has_swept and not self._is_alone
-            before = self._largest_residual(step, unknowns)
-            if is_optional and (history.has_done_harm or before < self._rest_below):
+            if is_optional and history.has_done_harm:
+                break
+            before = self._largest_residual(step, unknowns) if is_optional else math.inf
+            if before < self._rest_below:
                 break
             swept = self._sweep(history, unknowns)
             if is_optional and (swept is None or not self._largest_residual(step, swept) < before):
