@@ -10,7 +10,6 @@ from hmmpetsc.mesh import plex
 from hmmpetsc.mesh.distributed import DistributedMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.parallel import native
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
@@ -65,9 +64,7 @@ def _adapt(coarser: PETSc.DMPlex, marked: Ints) -> tuple[Ints, Floats]:
     finally:
         coarser.removeLabel(_LABEL)
     points = plex.coordinates(finer)
-    cell_count = finer.getHeightStratum(0)[1] if len(points) else 0
-    finer.uninterpolate()
-    cells = native.cones(finer, cell_count * (dim + 1)).reshape(-1, dim + 1) - cell_count
+    cells = plex.cell_vertices(finer) if len(points) else np.zeros((0, dim + 1), np.int64)
     finer.destroy()
     return cells, points
 

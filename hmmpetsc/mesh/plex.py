@@ -4,6 +4,7 @@ A DMPlex numbers all its points in one range: the cells, then the vertices, then
 The cone of a point is the list of points that bound it.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -82,6 +83,18 @@ def cones(plex: PETSc.DMPlex, depth: int) -> Ints:
     strata = [(*plex.getDepthStratum(other), other + 1) for other in range(1, plex.getDimension() + 1)]
     offset = sum((stop - start) * size for start, stop, size in strata if start < first)
     return native.cones(plex, offset + (last - first) * (depth + 1))[offset:].reshape(-1, depth + 1)
+
+
+def cell_vertices(plex: PETSc.DMPlex) -> Ints:
+    """(cells, d + 1): the vertices of each cell, rising, and counted from the first vertex."""
+    dim = plex.getDimension()
+    points = cones(plex, dim)
+    for depth in range(dim - 1, 0, -1):
+        first, _ = plex.getDepthStratum(depth)
+        points = cones(plex, depth)[points - first].reshape(len(points), -1)
+    first_vertex, _ = plex.getDepthStratum(0)
+    # There are d! ways down from a cell to each of its vertices.
+    return np.sort(points, axis=1)[:, :: math.factorial(dim)] - first_vertex
 
 
 def set_label(plex: PETSc.DMPlex, name: str, strata: Mapping[int, Ints]) -> None:
