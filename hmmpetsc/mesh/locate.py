@@ -60,21 +60,24 @@ def locate(corners: Floats, points: Floats) -> tuple[Ints, Floats]:
 
 def _sort_into_buckets(corners: Floats, points: Floats) -> _Buckets:
     dim = points.shape[1]
-    low, high = bounds(corners)
-    origin = low.min(axis=0)
-    extent = high.max(axis=0) - origin
-    cell_size = (high - low).mean(axis=0)
+    # NumPy is several times as fast along long rows, so all of these are (d, n).
+    low, high = (np.ascontiguousarray(side.T) for side in bounds(corners))
+    origin = low.min(axis=1, keepdims=True)
+    extent = high.max(axis=1, keepdims=True) - origin
+    cell_size = (high - low).mean(axis=1, keepdims=True)
     wanted = extent / cell_size
     wanted *= min(1.0, (_BUCKETS_PER_CELL * len(corners) / wanted.prod()) ** (1 / dim))
+    along_axes = np.ceil(wanted)
     counts = np.ones(3, np.int64)
-    counts[:dim] = np.ceil(wanted)
+    counts[:dim] = along_axes.ravel()
 
     def bucket_of(places: Floats) -> Ints:
-        index = np.zeros((len(places), 3), np.int64)
-        index[:, :dim] = np.clip((places - origin) / extent * counts[:dim], 0, counts[:dim] - 1)
+        """(n, 3), for (d, n) places."""
+        index = np.zeros((places.shape[1], 3), np.int64)
+        index.T[:dim] = np.clip((places - origin) / extent * along_axes, 0, along_axes - 1)
         return index
 
-    bucket = np.ravel_multi_index(tuple(bucket_of(points).T), tuple(counts))
+    bucket = np.ravel_multi_index(tuple(bucket_of(np.ascontiguousarray(points.T)).T), tuple(counts))
     start = np.concatenate([[0], np.bincount(bucket, minlength=counts.prod()).cumsum()])
     margin = BOX_MARGIN * cell_size
     return _Buckets(counts, start, np.argsort(bucket, kind="stable"), bucket_of(low - margin), bucket_of(high + margin))
