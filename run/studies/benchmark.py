@@ -37,8 +37,11 @@ SETTINGS = {
     ],
     "resolved": references.RESOLVED,
 }
-WORST_LAYERS = [(68, [30, 110]), (37, [22, 85]), (37, [20, 55])]
-"""The layer that `run.studies.layers` finds furthest off on each of its uniform meshes, with that mesh's cells."""
+WORST_LAYERS = [(68, [30, 110]), (46, [30, 110]), (37, [22, 85]), (37, [20, 55])]
+"""The layers that `run.studies.layers` finds furthest off on its uniform meshes, each with that mesh's cells.
+
+On 30 × 110 cells two are close, and Flow ranks them the other way round.
+"""
 REPEATS = 3
 
 
