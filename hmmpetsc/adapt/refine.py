@@ -3,6 +3,7 @@
 A refiner only refines, and a mesh must also get coarser behind a front. So every new mesh starts from the base mesh.
 """
 
+import functools
 from contextlib import closing
 
 import numpy as np
@@ -30,7 +31,7 @@ def refine_towards(present: DistributedMesh, targets: Floats, refiner: Refiner) 
     is_base_mesh = comm.allreduce(len(leaves) == len(old), MPI.LAND)
     highest = comm.allreduce(int(_rounded(targets).max(initial=0)), MPI.MAX)
     for round_number in range(highest):
-        wanted = _wanted_generations(leaves, leaves.generations(base), highest, old, targets)
+        wanted = _wanted_generations(leaves, leaves.generations(base), old, targets)
         if not comm.allreduce(bool((wanted > 0).any())):
             break
         if refiner == "bisection":
@@ -43,20 +44,29 @@ def refine_towards(present: DistributedMesh, targets: Floats, refiner: Refiner) 
     return leaves
 
 
-def _wanted_generations(leaves: Leaves, generations: Ints, highest: int, old: Leaves, targets: Floats) -> Ints:
+def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets: Floats) -> Ints:
     """How many generations each leaf should gain in this round: at most those that complete its level.
 
     A leaf takes the target at its own centre, or that of any old leaf whose centre it holds, whichever is the highest.
     """
     dim = leaves.corners.shape[2]
-    young = np.flatnonzero(generations < highest)
+    _, family = leaves.families()
+    _, old_family = old.families()
+    highest = np.zeros(len(old), np.int64)
+    np.maximum.at(highest, old_family, _rounded(functools.reduce(np.maximum, targets.T)))
+    young = np.flatnonzero(generations < highest[family])
     corners = leaves.corners[young]
-    old_holder, barycentric = locate(old.corners, corners.mean(axis=1))
+
+    # Only the old leaves of the same families can lie there.
+    is_near = np.isin(old_family, family[young], kind="table")
+    old_corners = old.corners[is_near]
+    targets = targets[is_near]
+    old_holder, barycentric = locate(old_corners, corners.mean(axis=1))
     target = _rounded((barycentric * targets[old_holder]).sum(axis=1) - _ROUNDING)
 
     old_targets = _rounded(targets.mean(axis=1))
     wants_refining = old_targets > 0
-    holder, _ = locate(corners, _off_centres(old.corners[wants_refining]))
+    holder, _ = locate(corners, _off_centres(old_corners[wants_refining]))
     is_held = holder >= 0
     np.maximum.at(target, holder[is_held], old_targets[wants_refining][is_held])
 
