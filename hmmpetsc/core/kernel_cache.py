@@ -18,6 +18,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import caching, config
 
 _LONGEST_SILENCE = 10.0
@@ -28,10 +29,17 @@ class KernelCache(caching.FunctionCache):
     """The machine code of one kernel."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        with _writable_cache_folder():
-            super().__init__(function)
+        """A run loads few of the kernels that it imports. So numba's own set-up, which visits the disk, is put off."""
+        self._function = function
+        self._is_open = False
+        source = os.stat(function.__code__.co_filename)
         # numba renews a kernel when its own file changes. Do so too when something changes that it builds in.
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, _imported_stamp(function.__module__))
+        self.stamp = (source.st_mtime, source.st_size, _imported_stamp(function.__module__))
+
+    @property
+    def cache_path(self) -> str:
+        self._open()
+        return self._cache_path
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The stored code, or None if numba must compile it."""
@@ -47,11 +55,19 @@ class KernelCache(caching.FunctionCache):
         with self._locked(fcntl.LOCK_EX), suppress(OSError):  # A full disk costs a compilation, not the run.
             super().save_overload(signature, code)
 
+    def _open(self) -> None:
+        if not self._is_open:
+            with _writable_cache_folder():
+                super().__init__(self._function)
+            self._cache_file._source_stamp = self.stamp
+            self._is_open = True
+
     @contextmanager
     def _locked(self, mode: int) -> Iterator[None]:
+        lock_path = os.path.join(self.cache_path, "kernels.lock")
         with ExitStack() as stack:
             with suppress(OSError):  # The file system may have no locks.
-                lock = stack.enter_context(open(os.path.join(self.cache_path, "kernels.lock"), "a+b"))
+                lock = stack.enter_context(open(lock_path, "a+b"))
                 fcntl.flock(lock, mode)
             yield
 
@@ -67,7 +83,7 @@ def _imported_stamp(module_name: str) -> str:
             if isinstance(value, int | float):
                 stamps.append((name, value))
             elif callable(value) and isinstance(cache := getattr(value, "_cache", None), KernelCache):
-                stamps.append((name, cache._cache_file._source_stamp))
+                stamps.append((name, cache.stamp))
     return hashlib.sha256(repr(stamps).encode()).hexdigest()
 
 
@@ -121,11 +137,26 @@ def _without_compiler(context: Any) -> Iterator[None]:
     from numba.core.runtime import rtsys
     from numba.cpython import hashing  # noqa: F401 (defines symbols)
 
+    generator = context.codegen()
     context.refresh = lambda: rtsys.initialize(context)
+    generator.unserialize_library = functools.partial(_load_machine_code, generator)
     try:
         yield
     finally:
         del context.refresh
+        del generator.unserialize_library
+
+
+def _load_machine_code(generator: Any, stored: tuple[str, str, tuple[bytes, bytes]]) -> Any:
+    """As numba does, but the kernel's LLVM code is parsed only if a kernel that calls it has to be compiled."""
+    name, _, (machine_code, llvm_code) = stored
+    library = generator.create_library(name)
+    library.enable_object_caching()
+    library._set_compiled_object(machine_code)
+    library._finalize_final_module()
+    library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(llvm_code))
+    library.get_pointer_to_function = generator._engine.get_function_address
+    return library
 
 
 def _is_writable(folder: Path) -> bool:
