@@ -60,7 +60,10 @@ def make(prefix: Path, flavour: str) -> None:
 def _add_mpiexec(pip: Pip) -> None:
     """Give the environment an mpiexec that calls the one of the user's MPI. The PATH may hold another's."""
     question = "from hmmpetsc.cli.mpi_library import own_mpiexec; print(own_mpiexec() or '')"
-    found = subprocess.run([pip.python, "-c", question], capture_output=True, text=True).stdout.strip()
+    answer = subprocess.run([pip.python, "-c", question], capture_output=True, text=True)
+    if answer.returncode != 0:
+        raise SetupError(f"your MPI's library does not load. Load its module, and try again\n{answer.stderr.strip()}")
+    found = answer.stdout.strip()
     script = pip.python.with_name("mpiexec")
     # Some clusters have only srun.
     if found and Path(found) != script:
