@@ -148,7 +148,7 @@ class Simulation:
     def __init__(self, case: Case) -> None:
         _require_case(case)
         from hmmpetsc.parallel.options import PrivateOptions
-        from hmmpetsc.simulation.loop import TimeLoop
+        from hmmpetsc.simulation.start import start_loop
 
         self._comm = case._comm
         self._is_closed = False
@@ -156,7 +156,7 @@ class Simulation:
         # PETSc has one database of options. This case's are in it only during calls on this simulation.
         self._petsc_options = PrivateOptions()
         with self._petsc_options:
-            self._loop = TimeLoop(case._checked.problem, case._comm)
+            self._loop = start_loop(case._checked.problem, case._comm)
 
     @property
     def time(self) -> float:

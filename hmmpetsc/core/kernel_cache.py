@@ -77,7 +77,7 @@ def _imported_stamp(module_name: str) -> str:
     """A digest of the kernels and constants that a module has at hand when its first kernel is defined."""
     own = vars(sys.modules[module_name])
     modules = [each for each in own.values() if isinstance(each, ModuleType) and each.__name__.startswith("hmmpetsc.")]
-    stamps = []
+    stamps: list[tuple[str, object]] = []
     for names in (own, *map(vars, modules)):
         for name, value in names.items():
             if isinstance(value, int | float):

@@ -56,6 +56,7 @@ from hmmpetsc.estimate.integrals import (
     OLD_FORCE_SQUARED,
 )
 from hmmpetsc.estimate.integration import StepIntegrals, StepIntegrator
+from hmmpetsc.estimate.names import INDICATORS
 from hmmpetsc.flow.columns import TOTAL, WETTING
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.result import StepResult
@@ -66,15 +67,6 @@ from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
-
-WEIGHTED_PARTS = ("space", "time", "cell", "linearisation")
-"""The parts of the weighted estimate."""
-INDICATORS = ("pressure", "saturation", "CR", "CF", "DF", "APP", "MOD", *WEIGHTED_PARTS, "front", "flow")
-"""All indicators, in the order in which checkpoints store them.
-
-`pressure` and `saturation` are η for the TOTAL and for the WETTING equation alone. `front` is what the WETTING equation
-adds to `space`. `flow` is the weighted norm of the flux itself, against which a relative error is measured.
-"""
 
 _PRESSURE = INDICATORS.index("pressure")
 _SATURATION = INDICATORS.index("saturation")

@@ -30,9 +30,9 @@ FORMAT_VERSION = 1
     attribute format_version    this number
     attribute program_version   the release that wrote it
     attribute mark              the `CheckpointHeader`, as JSON
-    attribute scalars           the `simulation.stored.StoredScalars`, as JSON
+    attribute scalars           the `simulation.stored.StoredScalars` with those of the scale, as JSON
     attribute case              the text of case.toml
-    datasets state/NAME         the arrays of `simulation.stored.stored_arrays`
+    datasets state/NAME         the arrays of the scale: see `simulation.coarse.stored`
 """
 
 _HEADER_ATTRIBUTE = "mark"

@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
     attributes    format_version, time (in s), and the case's fingerprint
     points        (n, d), in m
     cells         (m, d + 1): the vertices of each simplex, counted from 0
-    NAME          (n,), (n, d) or (n, d, d): each field of `simulation.output.snapshot`, in SI
+    NAME          (n,), (n, d) or (n, d, d): each field of `simulation.coarse.output.snapshot`, in SI
     view/NAME     (n, 3) or (n, 3, 3): only in 2D, each vector or tensor field once more, padded with zeros
 """
 

@@ -2,10 +2,11 @@
 
 In the order in which to read them:
 
-    loop                      solve, estimate, adapt, accept
+    start                     starts the loop of a problem's scale
+    loop                      what both scales do: solve a step, judge it, accept it
+    coarse, fine              what each scale adds to that
     step_control              how long a step is
-    discretisation            one mesh with its graph, equations, solver and estimator
-    starting_state            the state at the start, and on a new mesh
+    starting_state            the equations' model, and the state at time 0
     totals, records, output   what the loop reports
     stored                    what a checkpoint holds of it
     advice, peclet            what it tells the user

@@ -1,24 +1,48 @@
-"""The state that a new mesh starts with: the case's initial one, or that of the mesh before. All is collective."""
+"""What the equations start from at either scale: their model, and the case's initial state."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from hmmpetsc.adapt.transfer import CornerState, transfer
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.errors import InputError
 from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN
-from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.operator import FlowModel, FlowOperator
 from hmmpetsc.flow.state import FlowState, unknown_for_capillary_pressure, unknown_for_saturation
-from hmmpetsc.flow.tables import saturations
-from hmmpetsc.mesh.leaves import Leaves, balancing_route
+from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Equilibrium, Problem
 from hmmpetsc.parallel.agree import collective_errors
-from hmmpetsc.simulation.discretisation import Discretisation, Discretiser
 
-_LEAST_POROSITY = 1e-30
-"""Lets a vertex without pores still take a mean of its corners."""
+
+def first_given_pressure(problem: Problem) -> float:
+    """A pressure near those of the run: a well's, else a boundary's at the mesh's first vertex, else 0."""
+    for well in problem.wells:
+        if well.pressure and not well.rate and (pressure := well.pressure.at(0)) is not None:
+            return pressure
+    first_vertex = problem.mesh.corners(np.zeros(1, np.int64))[:, 0]
+    for boundary in problem.boundaries:
+        if boundary.pressure:
+            try:
+                return float(boundary.pressure.at(0).at(first_vertex)[0])
+            except InputError:  # A formula need only hold on its own part of the boundary.
+                continue
+    return 0.0
+
+
+def flow_model(problem: Problem, rock_types: Sequence[RockCurves], reference_pressure: float) -> FlowModel:
+    return FlowModel(
+        fluids=problem.fluids,
+        rock_types=rock_types,
+        scheme=problem.solver.scheme,
+        wells=problem.wells,
+        boundaries=problem.boundaries,
+        sources=problem.sources,
+        reference_pressure=reference_pressure,
+    )
 
 
 def initial_state(problem: Problem, operator: FlowOperator) -> FlowState:
-    """The initial saturation, at the reference pressure."""
+    """Collective. The initial saturation, at the reference pressure."""
     volumes = np.arange(operator.graph.partition.owned)
     centres = operator.graph.centres[volumes]
     if isinstance(problem.initial, Equilibrium):
@@ -28,7 +52,7 @@ def initial_state(problem: Problem, operator: FlowOperator) -> FlowState:
         with collective_errors(operator.comm):
             saturation = problem.initial.at(centres)
         u = unknown_for_saturation(operator.curves, volumes, saturation)
-    return _state(operator, np.zeros(len(u)), u)
+    return state_of(operator, np.zeros(len(u)), u)
 
 
 def _equilibrium_capillary_pressure(problem: Problem, equilibrium: Equilibrium, points: Floats) -> Floats:
@@ -40,45 +64,8 @@ def _equilibrium_capillary_pressure(problem: Problem, equilibrium: Equilibrium, 
     return equilibrium.capillary_pressure + (points - origin) @ gradient
 
 
-def move_to_leaves(
-    discretiser: Discretiser, old: Discretisation, state: FlowState, leaves: Leaves, window_levels: Ints
-) -> tuple[Discretisation, FlowState]:
-    """The discretisation on other leaves of this rank's families, and the state carried over to it.
-
-    `window_levels` is given on the old leaves.
-    """
-    moved = transfer(_at_corners(old, state), leaves, discretiser.maker.rocks.pore_volumes(leaves))
-    first_old_leaf_of_family = np.searchsorted(old.mesh.leaves.base, leaves.base)
-    route = balancing_route(old.mesh.comm, leaves)
-    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(window_levels[first_old_leaf_of_family]))
-
-    mesh = new.mesh
-    weights = new.volumes.medium.pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
-
-    def vertex_means(by_corner: Floats) -> Floats:
-        return mesh.sum_corners(weights * mesh.with_ghost_cells(route.send(by_corner))) / mesh.sum_corners(weights)
-
-    u = unknown_for_saturation(new.operator.curves, np.arange(mesh.owned), vertex_means(moved.saturation))
-    return new, _state(new.operator, vertex_means(moved.pressure), u)
-
-
-def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState:
-    """At the corners of the own cells, each with the saturation of its own rock type."""
-    volumes = discretisation.volumes
-    curves = discretisation.operator.curves
-    own = slice(volumes.mesh.own_cell_count)
-    unknowns = state.unknowns[volumes.mesh.cells[own]]
-    tables = curves.table[volumes.corner_subvolumes[own]]
-    saturation = saturations(curves.tables, tables.ravel(), unknowns[..., SATURATION_UNKNOWN].ravel())
-    return CornerState(
-        leaves=volumes.mesh.leaves,
-        pore_volume=volumes.medium.pore_volumes[own],
-        pressure=unknowns[..., PRESSURE],
-        saturation=saturation.reshape(tables.shape),
-    )
-
-
-def _state(operator: FlowOperator, pressure: Floats, u: Floats) -> FlowState:
+def state_of(operator: FlowOperator, pressure: Floats, u: Floats) -> FlowState:
+    """Collective. Both unknowns are (owned,)."""
     unknowns = np.empty((len(u), 2))
     unknowns[:, PRESSURE] = pressure
     unknowns[:, SATURATION_UNKNOWN] = u

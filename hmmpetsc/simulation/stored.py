@@ -1,45 +1,31 @@
-"""A simulation's state as a checkpoint holds it, and the way back. Every name here is part of format version 1."""
+"""What a checkpoint holds at both scales, and the way back. Every name here is part of format version 1."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from hmmpetsc.adapt.controller import MeshMemory
-from hmmpetsc.core.arrays import Floats
-from hmmpetsc.flow.state import FlowState
-from hmmpetsc.mesh.leaves import Leaves, even_share
-from hmmpetsc.parallel.exchange import Route
-from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.simulation.discretisation import Discretisation, Discretiser
-from hmmpetsc.simulation.records import StoredState, WellRecord
+from hmmpetsc.simulation.records import WellRecord
 from hmmpetsc.simulation.step_control import StepMemory
 from hmmpetsc.simulation.totals import Totals
 
 
 @dataclass(frozen=True)
 class StoredScalars:
-    """The part that is the same on every rank."""
+    """They are the same on every rank. Each scale adds scalars of its own, and the arrays."""
 
     totals: Totals
     step_memory: StepMemory
-    mesh_memory: MeshMemory
     wells: tuple[WellRecord, ...]
     has_warned_of_peclet: bool
     reference_pressure: float
-    cell_solves: int
 
     def to_record(self) -> dict[str, Any]:
         return {
             "ledger": self.totals.to_record(),
             "pace": self.step_memory.to_record(),
-            "memory": self.mesh_memory.to_record(),
             "wells": [well.to_record() for well in self.wells],
             "warned": self.has_warned_of_peclet,
             "reference_pressure": self.reference_pressure,
-            "cell_solves": self.cell_solves,
         }
 
     @classmethod
@@ -47,61 +33,7 @@ class StoredScalars:
         return cls(
             totals=Totals.from_record(record["ledger"]),
             step_memory=StepMemory.from_record(record["pace"]),
-            mesh_memory=MeshMemory.from_record(record["memory"]),
             wells=tuple(WellRecord.from_record(well) for well in record["wells"]),
             has_warned_of_peclet=record["warned"],
             reference_pressure=record["reference_pressure"],
-            cell_solves=record["cell_solves"],
         )
-
-
-def stored_arrays(
-    discretiser: Discretiser, discretisation: Discretisation, state: FlowState, indicators: Floats
-) -> dict[str, NDArray[Any]]:
-    """Collective. This rank's rows. The leaves are left out while they are the base cells themselves."""
-    mesh = discretisation.mesh
-    leaves = mesh.leaves
-    window_levels = discretisation.volumes.window_levels
-    is_base_mesh = mesh.comm.allreduce(len(leaves)) == mesh.base.cell_count
-    has_finer_cell_meshes = mesh.comm.allreduce(bool(window_levels.any()))
-    kept = slice(0) if is_base_mesh and not has_finer_cell_meshes else slice(None)
-
-    pool = discretiser.maker.pool
-    cell_keys, cell_values = pool.export() if pool else (np.zeros((0, 1), np.int64), np.zeros((0, 1)))
-    return {
-        "unknowns": state.owned_unknowns,
-        "indicators": indicators,
-        "leaf_base": leaves.base[kept],
-        "leaf_corners": leaves.corners[kept],
-        "leaf_refinement": window_levels[kept],
-        "cell_keys": cell_keys,
-        "cell_values": cell_values,
-    }
-
-
-def restore_discretisation(
-    discretiser: Discretiser, comm: MPI.Comm, stored: StoredState, cell_solves: int, base_cell_count: int
-) -> Discretisation:
-    """Collective. The pool's cache is filled first, so that no cell problem is solved again."""
-
-    def even_part(name: str) -> NDArray[Any]:
-        return stored.rows(name, *even_share(comm, stored.length(name)))
-
-    pool = discretiser.maker.pool
-    if pool:
-        if stored.length("cell_keys"):
-            pool.restore(even_part("cell_keys"), even_part("cell_values"))
-        pool.solves = cell_solves
-    if stored.length("leaf_base") == 0:
-        return discretiser.on_base_mesh()
-    leaves = Leaves(even_part("leaf_base"), even_part("leaf_corners"))
-    # An even part may cut a family in two, so each leaf first goes to a rank that its base cell alone decides.
-    route = Route(comm, leaves.base * comm.size // base_cell_count)
-    return discretiser.on_leaves(leaves.sent(route), route.send(even_part("leaf_refinement")))
-
-
-def restore_state(discretisation: Discretisation, stored: StoredState) -> tuple[FlowState, Floats]:
-    """Collective. The state and the indicators."""
-    partition = discretisation.mesh.partition
-    rows = (partition.first, partition.first + partition.owned)
-    return discretisation.operator.state(stored.rows("unknowns", *rows)), stored.rows("indicators", *rows)

@@ -2,17 +2,25 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.estimate.indicators import INDICATORS, WEIGHTED_PARTS, Estimate
+from hmmpetsc.estimate.names import INDICATORS, WEIGHTED_PARTS
 from hmmpetsc.flow.result import PhaseExchange, StepResult
 from hmmpetsc.parallel.exchange import gather_rows
 
 _PAPERS_INDICATORS = ("saturation", "pressure", "CR", "CF", "DF", "APP", "MOD")
+
+
+class GridSize(NamedTuple):
+    vertices: int
+    """Of the whole mesh. At the fine scale the active cells count in their place."""
+    load: int
+    """The cells that this rank owns."""
 
 
 @dataclass
@@ -72,18 +80,18 @@ class Totals(Tagged):
         "last_squares": "step_squares",
     }
 
-    def record_start(self, result: StepResult, load: int) -> None:
-        """Collective. `load` is the number of cells that this rank owns."""
-        self._record_state(result, load)
+    def record_start(self, result: StepResult, size: GridSize) -> None:
+        """Collective."""
+        self._record_state(result, size)
         self.initial_wetting_volume = self.wetting_volume
 
-    def record_step(self, result: StepResult, load: int, end: float, estimate: Estimate | None) -> None:
+    def record_step(self, result: StepResult, size: GridSize, end: float) -> None:
         """Collective."""
         length = result.step.length
         self.time = end
         self.steps += 1
         self.last_step = length
-        self._record_state(result, load)
+        self._record_state(result, size)
         self.vertex_steps += self.vertices
 
         rates = result.exchange_rates()
@@ -94,13 +102,14 @@ class Totals(Tagged):
         nonwetting_error = gained + exchanged.nonwetting_in - exchanged.nonwetting_out
         self.mass_error = max(self.mass_error, max(abs(wetting_error), abs(nonwetting_error)) / self.pore_volume)
 
-        if estimate is not None:
-            self.last_squares = (length * estimate.totals).tolist()
-            self.squares = np.add(self.squares, self.last_squares).tolist()
+    def record_estimate(self, squares: Floats) -> None:
+        """`squares` holds that of each of the `INDICATORS`, integrated over the last step."""
+        self.last_squares = squares.tolist()
+        self.squares = np.add(self.squares, self.last_squares).tolist()
 
-    def history_row(self, is_estimated: bool) -> dict[str, float]:
-        """The columns of `history.csv`."""
-        row = {
+    def history_row(self) -> dict[str, float]:
+        """The columns of `history.csv`, but for those of the estimate."""
+        return {
             "time": self.time,
             "vertices": self.vertices,
             "wetting_volume": self.wetting_volume,
@@ -109,12 +118,12 @@ class Totals(Tagged):
             "newton_iterations": self.newton_iterations,
             "linear_iterations": self.linear_iterations,
         }
-        if is_estimated:
-            initial_term = self.initial_term if self.steps == 0 else 0.0
-            row |= {f"estimator_{name}": value for name, value in _norms(self.last_squares, initial_term).items()}
-        return row
 
-    def summary(self, is_estimated: bool) -> dict[str, Any]:
+    def estimate_columns(self) -> dict[str, float]:
+        initial_term = self.initial_term if self.steps == 0 else 0.0
+        return {f"estimator_{name}": value for name, value in _norms(self.last_squares, initial_term).items()}
+
+    def summary(self) -> dict[str, Any]:
         """Its part of `summary.json`."""
         mean_vertices = self.vertex_steps / self.steps if self.steps else self.vertices
         return {
@@ -130,27 +139,26 @@ class Totals(Tagged):
             "adaptations": self.adaptations,
             "imbalance": self.imbalance,
             "vertices": {"final": self.vertices, "mean": mean_vertices, "max": self.most_vertices},
-            "estimator": self._estimator_summary() if is_estimated else None,
         }
 
-    def _estimator_summary(self) -> dict[str, Any]:
+    def estimate_summary(self) -> dict[str, Any]:
         norms = _norms(self.squares, self.initial_term)
         parts = {name: norms.pop(name) for name in WEIGHTED_PARTS}
         largest = max(parts, key=lambda name: parts[name])
         return {**norms, "initial": math.sqrt(self.initial_term), "parts": parts, "largest": largest}
 
-    def _record_state(self, result: StepResult, load: int) -> None:
+    def _record_state(self, result: StepResult, size: GridSize) -> None:
         operator = result.operator
         saturation = result.state.saturation
         wetting_volume = (operator.graph.pore_volume * saturation).sum()
-        own = [wetting_volume, saturation.min(initial=np.inf), saturation.max(initial=-np.inf), load]
+        own = [wetting_volume, saturation.min(initial=np.inf), saturation.max(initial=-np.inf), size.load]
         volumes, lows, highs, loads = gather_rows(operator.comm, np.array([own])).T
 
         self.pore_volume = operator.total_pore_volume
         self.wetting_volume = float(volumes.sum())
         extremes = [*self.saturation_range, float(lows.min()), float(highs.max())]
         self.saturation_range = [min(extremes), max(extremes)]
-        self.vertices = operator.graph.partition.total
+        self.vertices = size.vertices
         self.most_vertices = max(self.most_vertices, self.vertices)
         self.imbalance = max(self.imbalance, float(loads.max() / loads.mean()))
 

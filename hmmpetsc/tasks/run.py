@@ -16,7 +16,6 @@ from hmmpetsc.case import CheckedCase
 from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.parallel.unused import unused_options
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
@@ -27,6 +26,7 @@ from hmmpetsc.results.summary import Summary, write_summary
 from hmmpetsc.results.writer import ResultWriter
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import StepRecord
+from hmmpetsc.simulation.start import start_loop
 from hmmpetsc.tasks.observer import Observer
 from hmmpetsc.tasks.restart import find_checkpoint, open_checkpoint, summary_if_finished
 from hmmpetsc.tasks.stopping import StopPolicy, StopSignals, catching_stop_signals
@@ -114,7 +114,7 @@ def _explaining_file_errors(folder: Path) -> Iterator[None]:
 @contextmanager
 def _time_loop(case: CheckedCase, comm: MPI.Comm, checkpoint: CheckpointFile | None) -> Iterator[TimeLoop]:
     """Set up the simulation, and close it at the end of the block."""
-    loop = TimeLoop(case.problem, comm, checkpoint, Clock())
+    loop = start_loop(case.problem, comm, checkpoint)
     try:
         yield loop
     except BaseException as error:

@@ -21,21 +21,21 @@ def peak_megabytes() -> float:
 def load_kernels(problem, comm: MPI.Comm) -> None:
     """Take a step on a tiny mesh, so that neither the time nor the memory measured counts start-up."""
     from hmmpetsc.model.settings import MultiscaleSettings
-    from hmmpetsc.simulation.loop import TimeLoop
+    from hmmpetsc.simulation.start import start_loop
 
     tiny_mesh = replace(problem.mesh, shape=(4,) * problem.mesh.dim)
     tiny = replace(problem, mesh=tiny_mesh, multiscale=MultiscaleSettings(enabled=False), wells=())
-    with closing(TimeLoop(tiny, comm)) as simulation:
+    with closing(start_loop(tiny, comm)) as simulation:
         simulation.step()
 
 
 def measure(problem, steps: int, comm: MPI.Comm) -> dict:
     """The run's summary, with its times in s and the growth of its memory in MB. `stages` leaves out the set-up."""
-    from hmmpetsc.simulation.loop import TimeLoop
+    from hmmpetsc.simulation.start import start_loop
 
     megabytes_before = peak_megabytes()
     start = time.perf_counter()
-    with closing(TimeLoop(problem, comm)) as simulation:
+    with closing(start_loop(problem, comm)) as simulation:
         end_of_setup = time.perf_counter()
         stages_of_setup = dict(simulation.clock.seconds)
         while simulation.steps < steps and not simulation.finished:

@@ -7,8 +7,8 @@ import numpy as np
 
 from hmmpetsc.case import build_case
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, WellRecord
+from hmmpetsc.simulation.start import start_loop
 
 UNIT = {
     "mesh": {"size": [1, 1], "cells": [8, 8]},
@@ -93,7 +93,7 @@ class Outcome:
 @contextmanager
 def opened(problem):
     """The time loop of a problem at time 0, for a `with` block."""
-    with closing(TimeLoop(problem, MPI.COMM_SELF)) as simulation:
+    with closing(start_loop(problem, MPI.COMM_SELF)) as simulation:
         yield simulation
 
 

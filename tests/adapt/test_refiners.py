@@ -11,8 +11,9 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.mesh import plex
 from hmmpetsc.parallel.runtime import MPI, PETSc
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.simulation.discretisation import Discretiser
-from hmmpetsc.simulation.starting_state import initial_state, move_to_leaves
+from hmmpetsc.simulation.coarse.discretisation import Discretiser
+from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
+from hmmpetsc.simulation.starting_state import initial_state
 from run.testbed import flows
 from tests.mesh.support import dual_mesh
 from tests.models import write_skewed_mesh

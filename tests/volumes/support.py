@@ -2,7 +2,7 @@ from contextlib import closing
 
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.simulation.discretisation import Discretiser
+from hmmpetsc.simulation.coarse.discretisation import Discretiser
 from run.testbed import flows
 
 

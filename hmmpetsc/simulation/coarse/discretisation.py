@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.errors import InputError
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.indicators import Estimator
-from hmmpetsc.flow.operator import FlowModel, FlowOperator, build_operator
+from hmmpetsc.flow.operator import FlowOperator, build_operator
 from hmmpetsc.mesh.leaves import Leaves, balancing_route, even_share
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
+from hmmpetsc.simulation.starting_state import flow_model
 from hmmpetsc.solvers.newton import StepSolver
 from hmmpetsc.volumes.coarse.maker import CoarseMaker, CoarseVolumes
 
@@ -66,21 +66,12 @@ class Discretisation:
 class Discretiser:
     """Makes the discretisations of one run."""
 
-    def __init__(self, problem: Problem, comm: MPI.Comm, clock: Clock, reference_pressure: float | None = None) -> None:
-        """A restart gives the reference pressure that the stored unknowns have."""
+    def __init__(self, problem: Problem, comm: MPI.Comm, clock: Clock, reference_pressure: float = 0.0) -> None:
         self._problem = problem
         self._comm = comm
         self._clock = clock
         self.maker = CoarseMaker(problem, comm, clock)
-        self.model = FlowModel(
-            fluids=problem.fluids,
-            rock_types=self.maker.rocks.types,
-            scheme=problem.solver.scheme,
-            wells=problem.wells,
-            boundaries=problem.boundaries,
-            sources=problem.sources,
-            reference_pressure=_first_given_pressure(problem) if reference_pressure is None else reference_pressure,
-        )
+        self.model = flow_model(problem, self.maker.rocks.types, reference_pressure)
 
     def on_base_mesh(self) -> Discretisation:
         base = self._problem.mesh
@@ -98,18 +89,3 @@ class Discretiser:
 
     def close(self) -> None:
         self.maker.close()
-
-
-def _first_given_pressure(problem: Problem) -> float:
-    """A pressure near those of the run: a well's, else a boundary's at the mesh's first vertex, else 0."""
-    for well in problem.wells:
-        if well.pressure and not well.rate and (pressure := well.pressure.at(0)) is not None:
-            return pressure
-    first_vertex = problem.mesh.corners(np.zeros(1, np.int64))[:, 0]
-    for boundary in problem.boundaries:
-        if boundary.pressure:
-            try:
-                return float(boundary.pressure.at(0).at(first_vertex)[0])
-            except InputError:  # A formula need only hold on its own part of the boundary.
-                continue
-    return 0.0

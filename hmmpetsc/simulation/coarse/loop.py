@@ -1,0 +1,211 @@
+"""The time loop at the coarse scale: solve, estimate, adapt, and repeat the step if it was too poor."""
+
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmpetsc.adapt.controller import MeshController, MeshMemory
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.errors import SolverError
+from hmmpetsc.estimate.indicators import Estimate
+from hmmpetsc.estimate.names import INDICATORS
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.model.problem import Equilibrium
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
+from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
+from hmmpetsc.simulation.coarse.output import snapshot
+from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
+from hmmpetsc.simulation.loop import TimeLoop
+from hmmpetsc.simulation.records import Snapshot, StoredState
+from hmmpetsc.simulation.starting_state import initial_state
+from hmmpetsc.simulation.totals import GridSize
+from hmmpetsc.solvers.newton import Attempt
+
+_EXTRA_TRIALS = 2
+"""The first mesh is adapted to one trial step for each level, and to so many more."""
+
+
+@dataclass(frozen=True, eq=False)
+class _SolvedStep:
+    """A step from the present state, which has not been accepted yet."""
+
+    end: float
+    result: StepResult
+    estimate: Estimate | None
+
+
+class CoarseLoop(TimeLoop):
+    """`discretisation` is the present mesh with all that belongs to it."""
+
+    discretisation: Discretisation
+
+    def snapshot(self) -> Snapshot:
+        indicators = self._indicators_or_zeros() if self.problem.estimator.enabled else None
+        return snapshot(self.discretisation, self.present, self.time, indicators)
+
+    def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
+        scalars = CoarseScalars.from_record(stored.scalars) if stored else CoarseScalars(MeshMemory(), cell_solves=0)
+        self._meshes = MeshController(self.problem.adapt, scalars.mesh_memory)
+        self._indicators: Floats | None = None
+        """(owned, names): their squares, integrated over the last step. None where there was none on this mesh."""
+        self._discretiser = Discretiser(self.problem, self.comm, self.clock, self._reference_pressure)
+        cleanup.enter_context(closing(self._discretiser))
+        cleanup.callback(self._close_discretisation)
+        if stored:
+            self._resume(stored, scalars.cell_solves)
+        else:
+            self._start()
+
+    def _advance(self) -> None:
+        """A solved step is taken again if it asked for another mesh, which it may do once, or if it was too long."""
+        has_new_mesh = False
+        while True:
+            solved = self._solve_and_estimate()
+            excess = self._step_excess(solved)
+            if has_new_mesh:
+                self._accept_new_mesh(solved)
+            elif self._adapt(solved):
+                has_new_mesh = True
+                self._totals.repeated_steps += 1
+                continue
+            if self._accept_unless_too_long(solved.end, solved.result, excess):
+                break
+
+        self._totals.record_step(solved.result, self._size(), solved.end)
+        self._indicators = None
+        if solved.estimate is not None:
+            length = solved.result.step.length
+            self._totals.record_estimate(length * solved.estimate.totals)
+            self._indicators = length * solved.estimate.local
+
+    def _attempt(self, end: float) -> Attempt:
+        return self.discretisation.solver.solve(self.present.state, self.time, end)
+
+    def _estimate_columns(self) -> dict[str, float]:
+        return self._totals.estimate_columns() if self.problem.estimator.enabled else {}
+
+    def _summary_of_scale(self) -> dict[str, Any]:
+        medium = self.discretisation.volumes.medium
+        is_subsampled = medium.values.subsampled[medium.tensor_index]
+        subsampled_vertices = np.count_nonzero(self.discretisation.mesh.sum_corners(is_subsampled.astype(np.float64)))
+        return {
+            "estimator": self._totals.estimate_summary() if self.problem.estimator.enabled else None,
+            "cell_solves": self._cell_solves(),
+            "subsampled_windows": int(reduced(self.comm, subsampled_vertices)),
+        }
+
+    def _stored_scalars(self) -> dict[str, Any]:
+        return CoarseScalars(self._meshes.memory, self._cell_solves()).to_record()
+
+    def _stored_arrays(self) -> dict[str, NDArray[Any]]:
+        return stored_arrays(self._discretiser, self.discretisation, self.present.state, self._indicators_or_zeros())
+
+    def _size(self) -> GridSize:
+        mesh = self.discretisation.mesh
+        return GridSize(mesh.vertex_count, load=mesh.own_cell_count)
+
+    def _start(self) -> None:
+        problem = self.problem
+        self.discretisation = self._discretiser.on_base_mesh()
+        self._start_from(initial_state(problem, self.discretisation.operator))
+        if self._meshes.is_active:
+            self._adapt_to_trial_steps()
+        if problem.estimator.enabled and not isinstance(problem.initial, Equilibrium):
+            with self.clock.stage("estimator"):
+                estimator = self.discretisation.estimator
+                self._totals.initial_term = estimator.initial_term(self.present.state, problem.initial)
+        self._totals.record_start(self.present, self._size())
+
+    def _adapt_to_trial_steps(self) -> None:
+        """Time does not advance, though the work is counted. Each new mesh takes the case's initial saturation."""
+        for _ in range(self.problem.adapt.levels + _EXTRA_TRIALS - 1):
+            if not self._adapt(self._solve_and_estimate(), is_trial=True):
+                break
+        else:
+            self._accept_new_mesh(self._solve_and_estimate())
+        self._start_from(self.present.state)
+
+    def _resume(self, stored: StoredState, cell_solves: int) -> None:
+        cell_count = self.problem.mesh.cell_count
+        self.discretisation = restore_discretisation(self._discretiser, self.comm, stored, cell_solves, cell_count)
+        state, self._indicators = restore_state(self.discretisation, stored)
+        self.present = self.discretisation.solver.flow_of(state, self.time)
+
+    def _start_from(self, state: FlowState) -> None:
+        with self.clock.stage("solve"):
+            self.present = self.discretisation.solver.solve_pressure(state, self.time)
+
+    def _solve_and_estimate(self) -> _SolvedStep:
+        end, result = self._solve_step()
+        if not self.problem.estimator.enabled:
+            return _SolvedStep(end, result, estimate=None)
+        with self.clock.stage("estimator"):
+            return _SolvedStep(end, result, self.discretisation.estimator.estimate(result))
+
+    def _step_excess(self, solved: _SolvedStep) -> float:
+        """The step's length over the one that its error would allow."""
+        if solved.estimate is not None and self._meshes.is_active:
+            return self._meshes.step_excess(solved.estimate)
+        return self._excess_by_displacement(solved.result)
+
+    def _adapt(self, solved: _SolvedStep, is_trial: bool = False) -> bool:
+        """If the mesh or the cell meshes were too poor for the step, carry its start over to better ones."""
+        if solved.estimate is None or not self._meshes.is_active:
+            return False
+        with self.clock.stage("adaptation"):
+            old = self.discretisation
+            leaves = self._meshes.better_leaves(old.volumes, solved.result, solved.estimate, always=is_trial)
+            window_levels = self._meshes.better_window_levels(old.volumes, solved.estimate)
+            if leaves is None and window_levels is None:
+                return False
+            new, state = move_to_leaves(
+                self._discretiser,
+                old,
+                self.present.state,
+                old.mesh.leaves if leaves is None else leaves,
+                old.volumes.window_levels if window_levels is None else window_levels,
+            )
+            if is_trial:
+                state = initial_state(self.problem, new.operator)
+            self._change_mesh(new, state)
+        return True
+
+    def _change_mesh(self, new: Discretisation, state: FlowState) -> None:
+        """The old mesh stays the present one until the new one has a whole state."""
+        old = self.discretisation
+        # A solver's default options last as long as it does, and the new one must have its own.
+        old.close_solver()
+        try:
+            with self.clock.stage("solve"):
+                self.present = new.solver.solve_pressure(state, self.time)
+        except SolverError:
+            new.close()
+            raise
+        self.discretisation = new
+        old.close()
+        self._indicators = None
+        self._totals.adaptations += 1
+
+    def _accept_new_mesh(self, solved: _SolvedStep) -> None:
+        """Tell the controller what the new mesh achieved."""
+        if solved.estimate is not None:
+            with self.clock.stage("adaptation"):
+                self._meshes.accept_new_mesh(self.discretisation.volumes, solved.result, solved.estimate)
+
+    def _indicators_or_zeros(self) -> Floats:
+        if self._indicators is None:
+            return np.zeros((self.discretisation.mesh.owned, len(INDICATORS)))
+        return self._indicators
+
+    def _cell_solves(self) -> int:
+        pool = self._discretiser.maker.pool
+        return pool.solves if pool else 0
+
+    def _close_discretisation(self) -> None:
+        if hasattr(self, "discretisation"):
+            self.discretisation.close()
