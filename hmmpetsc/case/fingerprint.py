@@ -105,7 +105,12 @@ TAGS: dict[type, _ClassTags] = {
 def fingerprint(problem: Problem) -> str:
     """The digest of all that must stay the same for a checkpoint to fit. Contents count, and not paths or units."""
     settings = (problem.solver.scheme, problem.multiscale, problem.estimator.enabled, problem.adapt.refiner)
-    content = (_mesh_content(problem), problem.rocks, settings)
+    content: tuple[object, ...] = (_mesh_content(problem), problem.rocks, settings)
+    if problem.cell_grid is not None:
+        # A face with a pressure has unknowns of its own, so those faces must stay the same too.
+        held_faces = [(boundary.selection, boundary.inflow is None) for boundary in problem.boundaries]
+        edges = [np.float32(edges - edges[0]) for edges in problem.cell_grid.edges]
+        content = ("fine", problem.mesh.thickness, edges, problem.rocks, problem.solver.scheme, held_faces)
     return _digest(content, array_digests={})[:_DIGITS]
 
 

@@ -10,7 +10,9 @@ NESTING = 16
 ENTRIES = 100_000
 """Regions, boundaries or wells; also the rows of a schedule and the points of a path."""
 VERTICES = 500_000_000
-"""In a box mesh."""
+"""In a box mesh. It is also the most cells at the fine scale."""
+REFINEMENT = 1024
+"""Parts along each axis, in `mesh.refine`."""
 STEPS = 100_000_000
 """`time.end` over `time.step`."""
 OUTPUTS = 999_999

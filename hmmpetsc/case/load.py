@@ -60,8 +60,9 @@ def _check_case(
     if comm is not None:
         _require_same_problems(messages.problems, comm)
 
-    mesh = case.build("mesh", lambda table: build_mesh(table, comm))
-    context = BuildContext(mesh, comm)
+    is_fine = case.build("solver", lambda table: table["scale"]) == "fine"
+    mesh = case.build("mesh", lambda table: build_mesh(table, comm, is_fine))
+    context = BuildContext(mesh, comm, is_fine)
     parts = build_parts(case, mesh, context)
     if review is not None:
         review(parts, root)

@@ -124,8 +124,11 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     total_pore_volume = float(reduced(comm, graph.pore_volume.sum()))
     mean_porosity = total_pore_volume / float(reduced(comm, graph.bulk_volume.sum()))
     hydrostatic_step = max(law.density_w, law.density_n) * (graph.gravity * graph.typical_height)
+    least_pore_volume = _LEAST_POROSITY * mean_porosity * graph.bulk_volume
+    # A face has no volume of its own to be measured by.
+    least_pore_volume[graph.bulk_volume == 0] = total_pore_volume / graph.partition.total
     scaling = Scaling(
-        pore_volume=np.maximum(graph.pore_volume, _LEAST_POROSITY * mean_porosity * graph.bulk_volume),
+        pore_volume=np.maximum(graph.pore_volume, least_pore_volume),
         stiffness=np.where(stiffness > 0, stiffness, _ISOLATED_STIFFNESS * largest_stiffness),
         pressure=float(np.abs(all_rows[:, curve_tables.CAPILLARY_PRESSURE]).max() + hydrostatic_step),
     )

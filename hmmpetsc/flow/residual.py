@@ -37,7 +37,9 @@ from hmmpetsc.flow.operator import Scaling
 from hmmpetsc.flow.pattern import OTHER_COLUMNS, OWN_COLUMNS, Pattern
 from hmmpetsc.flow.state import FlowState, fractional_flow
 
-_LEAST_STORAGE = 1e-9
+MASS_TOLERANCE = 1e-9
+"""The fraction of the pore volume that one step may lose. A thousand steps that all err alike stay within 1e-6."""
+LEAST_STORAGE = 1e-9
 """A floor in the Jacobian, as a fraction of the scaling's pore volume. It keeps it regular in rock without pores."""
 _PRESSURE_ROUNDING = 1e-15
 """The relative error of a pressure difference."""
@@ -85,7 +87,7 @@ def start_balances(
         balance[volume, WETTING] = capacity * change - inflow[volume, WETTING]
         if len(blocks):
             by_u = capacity * state.volume_properties[volume, D_SATURATION]
-            least = _LEAST_STORAGE * scaling.pore_volume[volume] / dt
+            least = LEAST_STORAGE * scaling.pore_volume[volume] / dt
             blocks[pattern.diagonal[volume], WETTING_BY_U] = max(by_u, least)
 
 
@@ -126,6 +128,11 @@ def scale_residual(
             largest = scale * (size - rounding)
             worst_volume = volume
     return largest, worst_volume, dt * lost_total, dt * lost_wetting, dt * lost_by_rounding
+
+
+def rounding_of_balances(scaling: Scaling, unknowns: Floats) -> Floats:
+    """(owned,), in m³/s: how much of each balance the rounding of the pressures explains."""
+    return _PRESSURE_ROUNDING * scaling.stiffness * (abs(unknowns[:, PRESSURE]) + scaling.pressure)
 
 
 @inline

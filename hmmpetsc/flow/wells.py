@@ -107,6 +107,14 @@ def add_wells(
     return flows
 
 
+def with_produced_fractions(operator: FlowOperator, flows: WellFlows, state: FlowState) -> WellFlows:
+    """Collective. The same total rates, of which those out of the rock have this state's fractional flows."""
+    rates = flows.rates.copy()
+    produces = rates[:, TOTAL] <= 0
+    rates[produces, WETTING] = (rates[:, TOTAL] * _rock_at_perforations(operator, state)[:, _FRACTIONAL_FLOW])[produces]
+    return flows._replace(rates=rates)
+
+
 def _rock_at_perforations(operator: FlowOperator, state: FlowState) -> Floats:
     rock = np.zeros((len(operator.wells.local_volume), _ROCK_COLUMNS))
     _sample_owned_rock(operator.wells, operator.law.is_kirchhoff, state, rock)

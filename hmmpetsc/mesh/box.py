@@ -12,7 +12,7 @@ from hmmpetsc.mesh.simplex import kuhn_simplices
 
 
 @kernel
-def _brick_positions(numbers: Ints, shape: Ints) -> Ints:
+def brick_positions(numbers: Ints, shape: Ints) -> Ints:
     """(n, d): the position of each brick in a box of `shape` bricks.
 
     Bricks are numbered by halving the longest side again and again, so any range of numbers is compact in space.
@@ -105,5 +105,5 @@ class Box:
         """(n, d + 1, d): the corners, counted in bricks from the origin."""
         bricks, simplex_in_brick = np.divmod(np.asarray(cells, dtype=np.int64), math.factorial(self.dim))
         distinct_bricks, brick_of_cell = np.unique(bricks, return_inverse=True)
-        positions = _brick_positions(distinct_bricks, np.array(self.shape, dtype=np.int64))
+        positions = brick_positions(distinct_bricks, np.array(self.shape, dtype=np.int64))
         return positions[brick_of_cell, None] + kuhn_simplices(self.dim)[simplex_in_brick]

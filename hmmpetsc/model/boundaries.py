@@ -22,6 +22,9 @@ class Boundary:
     """The Darcy velocities of the wetting and the non-wetting phase into the model, in m/s."""
 
     @property
+    def schedules(self) -> list[Schedule[Field]]:
+        return [schedule for schedule in (self.pressure, self.saturation, *(self.inflow or ())) if schedule]
+
+    @property
     def change_times(self) -> set[float]:
-        schedules = (self.pressure, self.saturation, *(self.inflow or ()))
-        return {time for schedule in schedules if schedule for time in schedule.times}
+        return {time for schedule in self.schedules for time in schedule.times}

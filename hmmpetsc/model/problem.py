@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.cell_grid import CellGrid
+from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.fields import Field
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.rock import Rock
@@ -52,3 +54,17 @@ class Problem:
     adapt: AdaptSettings = AdaptSettings()
     output: OutputSettings = OutputSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
+    cell_grid: CellGrid | None = None
+    """The cells that are the control volumes at the fine scale. At the coarse scale it is None."""
+
+    @property
+    def allowed_lag(self) -> float:
+        """`solver.pressure_lag`, or 0 where fluxes cannot be held over a step.
+
+        That is so for the centred fluxes of a Kirchhoff scheme, and where a formula in t drives the flow.
+        """
+        fields = list(self.sources or ())
+        for boundary in self.boundaries:
+            fields += [field for schedule in boundary.schedules for field in schedule.values]
+        drifts = any(isinstance(field, Formula) and "t" in field.variables for field in fields)
+        return 0.0 if drifts or self.solver.scheme != "upwind" else self.solver.pressure_lag

@@ -60,6 +60,10 @@ class Regions:
     def membership(self, cells: Ints) -> Flags:
         return np.array([selects_cells(self._mesh, rock.selection, cells) for rock in self._rocks])
 
+    def membership_at(self, points: Floats) -> Flags:
+        """That of the cells of the fine scale with these (n, d) centres. Their box has no groups of cells."""
+        return np.array([rock.selection.holds_at(points) for rock in self._rocks])
+
     def given(self, name: str) -> list[Any]:
         """The values of a property, such as `porosity`, in the order of the entries that set it."""
         values = (getattr(rock, name) for rock in self._rocks)

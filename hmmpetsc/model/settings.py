@@ -9,6 +9,8 @@ from typing import Literal
 
 from hmmpetsc.model.fields import Tensor
 
+Scale = Literal["coarse", "fine"]
+"""The control volumes: those of the mesh, by the multiscale method, or the rock's own cells."""
 Scheme = Literal["upwind", "kirchhoff", "kirchhoff_upsilon"]
 """How the fluxes are discretised. `flow.fluxes` has the equations."""
 Refiner = Literal["petsc", "bisection"]
@@ -59,9 +61,12 @@ class MultiscaleSettings:
 class SolverSettings:
     """How the equations of a time step are discretised and solved."""
 
+    scale: Scale = "coarse"
     scheme: Scheme = "upwind"
     tolerance: float = 1e-6
     """The largest scaled residual at which a step has converged."""
+    pressure_lag: float = 0.2
+    """At the fine scale, the most by which the mobilities may have changed the fluxes since a pressure solve."""
     petsc: Mapping[str, str] = field(default_factory=dict)
     """PETSc's options by name, without the dash. A flag has the empty string."""
 
@@ -73,6 +78,8 @@ class EstimatorSettings:
     enabled: bool = True
     exact_permeability: Tensor | None = None
     """The true effective permeability, where it is known. The estimate then includes the error of upscaling."""
+    verify: bool = False
+    """Whether a finished run is compared with a better one."""
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,11 @@ class Well:
     skin: float = 0.0
 
     @property
+    def top(self) -> tuple[float, ...]:
+        """The highest point of the path, at which the bottom-hole pressure holds."""
+        return max(self.path, key=lambda point: point[-1])
+
+    @property
     def change_times(self) -> set[float]:
         return {time for schedule in (self.rate, self.pressure) if schedule for time in schedule.times}
 

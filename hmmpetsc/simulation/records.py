@@ -55,6 +55,9 @@ class Snapshot:
     """(own cells, d + 1): global vertex numbers, in an order that gives each cell a positive volume."""
     fields: Mapping[str, Floats]
     """Each is (owned vertices, ...), in SI, under its name in the file."""
+    corners: Floats | None = None
+    """Only at the fine scale: (this rank's share of the corners, d), in m. The points are then the centres of the own
+    cells, and `cells` is (own cells, 2^d), with the global numbers of their corners."""
 
 
 @dataclass(frozen=True)

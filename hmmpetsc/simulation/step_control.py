@@ -88,7 +88,7 @@ class StepControl:
         """Steps end exactly on output times, on changes of a schedule, and on the end."""
         event = self._next_event(time)
         remainder = event - time
-        length = self._planned_length
+        length = self.planned_length
         if remainder <= length * (1 + _SAME_STEP):
             return event
         if self._settings.adaptive and remainder < _LONGEST_REMAINDER * length:
@@ -122,7 +122,7 @@ class StepControl:
     def accept(self, length: float, excess: float, end: float) -> None:
         """Choose the next step's length. This one may have been shorter than planned, to end on an event."""
         memory = self.memory
-        planned_excess = excess * self._planned_length / length if self._settings.adaptive else 0.0
+        planned_excess = excess * self.planned_length / length if self._settings.adaptive else 0.0
         may_double = planned_excess < _ALLOWED_EXCESS / 2 or memory.halvings > _MOST_HALVINGS_BY_ERROR
         if planned_excess > _ALLOWED_EXCESS and memory.halvings < _MOST_HALVINGS_BY_ERROR:
             memory.halvings += 1
@@ -136,12 +136,16 @@ class StepControl:
         memory.recent_linear_failures *= _LINEAR_FAILURE_MEMORY
 
     @property
-    def _planned_length(self) -> float:
+    def planned_length(self) -> float:
         return self._settings.step / 2**self.memory.halvings
 
-    def _next_event(self, time: float) -> float:
+    def next_change(self, time: float) -> float:
+        """The first later time at which a schedule changes, or the run ends."""
         later_changes = self.change_times[bisect_right(self.change_times, time) :]
-        event = min([self._settings.end, *later_changes[:1]])
+        return min([self._settings.end, *later_changes[:1]])
+
+    def _next_event(self, time: float) -> float:
+        event = self.next_change(time)
         if self._output_interval:
             output_time = (math.floor(time / self._output_interval + _SAME_OUTPUT_TIME) + 1) * self._output_interval
             if output_time <= event * (1 - _SAME_EVENT):

@@ -11,13 +11,13 @@ from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.solvers.pressure import PressureSolver
 
-PREFIX = "smoother_"
+SMOOTHER_PREFIX = "smoother_"
 _STIFF_CAPILLARITY = 1000
 """Above this square of the number of volumes that capillarity crosses in a step, ILU(0) is too weak."""
 
 
 def smoother_options(operator: FlowOperator, longest_step: float) -> dict[str, object]:
-    """The defaults, with their prefix. ILU(0) suits transport, and strong capillarity needs more fill."""
+    """The defaults, without a prefix. ILU(0) suits transport, and strong capillarity needs more fill."""
     is_stiff = longest_step * operator.capillary_rate > _STIFF_CAPILLARITY
     options: dict[str, object]
     if not is_stiff:
@@ -29,7 +29,7 @@ def smoother_options(operator: FlowOperator, longest_step: float) -> dict[str, o
     if operator.comm.size > 1:
         options = {f"sub_{name}": value for name, value in options.items()}
         options["pc_type"] = "asm" if is_stiff else "bjacobi"
-    return {PREFIX + name: value for name, value in options.items()}
+    return options
 
 
 class CPR:
@@ -41,7 +41,7 @@ class CPR:
         self._jacobian = jacobian
         self._linearisation: Linearisation | None = None
         self._smoother = PETSc.PC().create(operator.comm)
-        self._smoother.setOptionsPrefix(PREFIX)
+        self._smoother.setOptionsPrefix(SMOOTHER_PREFIX)
         self._smoother.setOperators(jacobian)
         self._smoother.setFromOptions()
         self._first_stage, self._remainder = jacobian.createVecs()

@@ -18,7 +18,7 @@ import numpy as np
 from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.flow.operator import FlowOperator
-from hmmpetsc.flow.residual import ResidualNorms
+from hmmpetsc.flow.residual import MASS_TOLERANCE, ResidualNorms
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.step import TimeStep, pose_step
@@ -26,15 +26,13 @@ from hmmpetsc.parallel.exchange import gather_rows
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.solvers.cpr import CPR, smoother_options
+from hmmpetsc.solvers.cpr import CPR, SMOOTHER_PREFIX, smoother_options
 from hmmpetsc.solvers.matrices import PatternMatrix
 from hmmpetsc.solvers.pressure import PressureSolver, pressure_options
 from hmmpetsc.solvers.sequential import SequentialSolver
 from hmmpetsc.solvers.sweep import HISTORY, FixedPointSweep, SweepHistory
 from hmmpetsc.solvers.update_limit import limit_update
 
-_MASS_TOLERANCE = 1e-9
-"""The fraction of the pore volume that one step may lose. A thousand steps that all err alike stay within 1e-6."""
 _SLOW_LINEAR_SOLVE = 12
 """After more linear iterations than this, the pressure solver's preconditioner is renewed."""
 _NEWTON = {"snes_max_it": 25, "snes_linesearch_type": "basic", "snes_rtol": 0, "snes_atol": 0, "npc_snes_max_it": 1}
@@ -104,6 +102,21 @@ class StepSolver:
             raise SolverError(f"the pressure equation at t = {time:g} s failed. See the -pressure_ksp_… options")
         return self._assembler.result(step, unknowns)
 
+    def balanced_flow(self, state: FlowState, time: float, step_length: float) -> StepResult | None:
+        """As `solve_pressure`, from a pressure that is about right, and for fluxes that steps are to hold.
+
+        They balance so well that a step of this length, in s, loses no mass by them. None if that is not reached.
+        """
+        step = pose_step(self._operator, state, time, time)
+        allowed = min(self._tolerance, MASS_TOLERANCE) * self._operator.total_pore_volume / step_length
+        unknowns = self._sequential.balance_pressure(step, allowed)
+        return None if unknowns is None else self._assembler.result(step, unknowns)
+
+    @property
+    def pressure_iterations(self) -> int:
+        """Those of the linear pressure solver so far."""
+        return self._pressure.iterations
+
     def flow_of(self, state: FlowState, time: float) -> StepResult:
         """The fluxes and the wells' rates of a state as it is, without solving anything."""
         return self._assembler.result(pose_step(self._operator, state, time, time), state.owned_unknowns)
@@ -117,7 +130,8 @@ class StepSolver:
         self._defaults.close()
 
     def _default_options(self, longest_step: float) -> dict[str, object]:
-        options = _NEWTON | _LINEAR | pressure_options(self._operator) | smoother_options(self._operator, longest_step)
+        smoother = {SMOOTHER_PREFIX + name: value for name, value in smoother_options(self._operator, longest_step).items()}
+        options = _NEWTON | _LINEAR | pressure_options(self._operator) | smoother
         if self._is_sweep_alone:
             options |= _SWEEP_ALONE
         # Each side of preconditioning suits only some Krylov methods, so a user's own choice keeps its default side.
@@ -184,7 +198,7 @@ class StepSolver:
         norms = self._norms_of_all_ranks()
         lost_nonwetting = norms.lost_total - norms.lost_wetting
         mass_error = max(abs(norms.lost_wetting), abs(lost_nonwetting))
-        allowed = min(self._tolerance, _MASS_TOLERANCE) * self._operator.total_pore_volume + norms.lost_by_rounding
+        allowed = min(self._tolerance, MASS_TOLERANCE) * self._operator.total_pore_volume + norms.lost_by_rounding
         if norms.largest <= self._tolerance and mass_error <= allowed:
             return _Reason.CONVERGED_FNORM_ABS
         # These two are 0 unless the user sets -snes_rtol or -snes_atol.

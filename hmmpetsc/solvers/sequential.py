@@ -12,12 +12,13 @@ from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.flow.boundaries import INTERIOR
 from hmmpetsc.flow.columns import PRESSURE, TOTAL
 from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.residual import rounding_of_balances
 from hmmpetsc.flow.state import overwrite_state
 from hmmpetsc.flow.step import TimeStep, with_given_pressures
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.solvers.pressure import PressureSolver
-from hmmpetsc.solvers.transport import TransportProblem, flow_order, transport_pass
+from hmmpetsc.solvers.transport import flow_order, transport_pass, transport_problem
 
 _MOST_PRESSURE_ITERATIONS = 30
 _RENEWED_ITERATIONS = 6
@@ -68,36 +69,41 @@ class SequentialSolver:
                 break
         return unknowns
 
+    def balance_pressure(self, step: TimeStep, allowed: float) -> Floats | None:
+        """Iterate from the step's old pressure until Σ |total balance| is at most `allowed`, in m³/s, or is rounding.
+
+        None if that is not reached.
+        """
+        operator = self._operator
+        is_interior = step.conditions.kind == INTERIOR
+        self._pressure.renew_preconditioner()
+        unknowns: Floats | None = step.first_guess
+        for _ in range(_MOST_PRESSURE_ITERATIONS):
+            if unknowns is None:
+                break
+            imbalance = np.abs(self._assembler.evaluate(step, unknowns).balance[:, TOTAL])
+            excess = imbalance - rounding_of_balances(operator.scaling, unknowns)
+            import os
+            if os.environ.get("DBG"): print("      p", excess.clip(0).sum(where=is_interior)/allowed, self._pressure.iterations)
+            if reduced(operator.comm, excess.clip(0).sum(where=is_interior)) <= allowed:
+                return unknowns
+            unknowns = self.update_pressure(step, unknowns)
+        return None
+
     def update_saturation(self, step: TimeStep, unknowns: Floats, passes: int, tolerance: float) -> Floats:
         """Up to so many passes of transport, with the total fluxes that these unknowns give."""
         operator = self._operator
         graph = operator.graph
         evaluation = self._assembler.evaluate(step, unknowns)
-        well_rates = evaluation.well_flows.rates
-        injects = operator.wells.is_owned & (well_rates[:, TOTAL] > 0)
-        inflow = step.inflows.by_volume.copy()
-        np.add.at(inflow, operator.wells.local_volume[injects], well_rates[injects])
-        problem = TransportProblem(
-            law=operator.law,
-            curves=operator.curves,
-            connections=graph.connections,
-            adjacency=graph.adjacency,
-            pore_volume=graph.pore_volume,
-            scaling_pore_volume=operator.scaling.pore_volume,
-            kind=step.conditions.kind,
-            mobility_caps=step.mobility_caps,
-            old=step.old,
-            dt=step.length,
-            total_flux=graph.connections.transmissibility * evaluation.flux_per_transmissibility[:, TOTAL],
-            inflow=inflow,
-        )
+        total_flux = graph.connections.transmissibility * evaluation.flux_per_transmissibility[:, TOTAL]
+        problem = transport_problem(operator, step, total_flux, evaluation.well_flows.rates)
         order = flow_order(graph.connections, graph.adjacency, problem.total_flux)
 
         state = evaluation.state.copy()
         for number in range(passes):
             if number > 0 and operator.comm.size > 1:
                 overwrite_state(state, state.owned_unknowns, graph.partition, operator.curves)
-            change = transport_pass(problem, order, tolerance, state)
+            change, _ = transport_pass(problem, order, tolerance, state, np.ones(graph.partition.local, dtype=bool))
             if reduced(operator.comm, change, MPI.MAX) <= _STILL * tolerance:
                 break
         return state.owned_unknowns

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.compiled import inline, kernel
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
 from hmmpetsc.flow.boundaries import DIRICHLET
@@ -29,6 +29,9 @@ from hmmpetsc.flow.columns import (
     WETTING,
 )
 from hmmpetsc.flow.fluxes import FluxLaw, caps_of_connection
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.step import TimeStep
+from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.flow.state import FlowState, evaluate_subvolume
 from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, slope, value
 from hmmpetsc.model import curve_tables
@@ -57,6 +60,31 @@ class TransportProblem(NamedTuple):
     """(connections,), in m³/s from the first end to the second."""
     inflow: Floats
     """(owned, 2): [TOTAL, WETTING] in m³/s, from boundaries, sources and injectors."""
+    is_one_way: bool
+    """Whether both phases follow the total flux, so that a volume depends only on those upstream."""
+
+
+def transport_problem(operator: FlowOperator, step: TimeStep, total_flux: Floats, well_rates: Floats) -> TransportProblem:
+    """`well_rates` is (perforations, 2), as in `WellFlows`."""
+    graph = operator.graph
+    injects = operator.wells.is_owned & (well_rates[:, TOTAL] > 0)
+    inflow = step.inflows.by_volume.copy()
+    np.add.at(inflow, operator.wells.local_volume[injects], well_rates[injects])
+    return TransportProblem(
+        law=operator.law,
+        curves=operator.curves,
+        connections=graph.connections,
+        adjacency=graph.adjacency,
+        pore_volume=graph.pore_volume,
+        scaling_pore_volume=operator.scaling.pore_volume,
+        kind=step.conditions.kind,
+        mobility_caps=step.mobility_caps,
+        old=step.old,
+        dt=step.length,
+        total_flux=total_flux,
+        inflow=inflow,
+        is_one_way=not operator.has_gravity_or_capillarity and not operator.law.is_kirchhoff,
+    )
 
 
 @kernel
@@ -93,14 +121,22 @@ def flow_order(connections: Connections, adjacency: Adjacency, total_flux: Float
 
 
 @inline
-def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, state: FlowState) -> float:
-    """One pass over the owned volumes, each by Newton's method within a bracket. Returns the largest change of u.
+def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, state: FlowState, is_due: Flags) -> tuple[float, int]:
+    """Solve each owned volume that is due, by Newton's method within a bracket.
+
+    Returns the largest change of u, and the number of volumes that were due. `is_due` is (local,). A volume is no longer
+    due once it is solved, and is due again when a neighbour that it depends on has changed.
 
     It changes u and the sub-volumes' properties in `state`, and leaves the volumes' properties out of date.
     `tolerance` is for the wetting balance, scaled as the residual is.
     """
     largest_change = 0.0
+    visits = 0
     for volume in order:
+        if not is_due[volume]:
+            continue
+        is_due[volume] = False
+        visits += 1
         if problem.kind[volume] == DIRICHLET:
             continue
         first_u = state.unknowns[volume, SATURATION_UNKNOWN]
@@ -123,7 +159,37 @@ def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, sta
             u = new_u
         state.unknowns[volume, SATURATION_UNKNOWN] = u
         largest_change = max(largest_change, abs(u - first_u))
-    return largest_change
+        if u != first_u:
+            _make_dependents_due(problem, volume, is_due)
+    return largest_change, visits
+
+
+@inline
+def _make_dependents_due(problem: TransportProblem, volume: int, is_due: Flags) -> None:
+    for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
+        connection, end = connection_and_end(problem.adjacency, place)
+        if not problem.is_one_way or (1 - 2 * end) * problem.total_flux[connection] > 0:
+            is_due[problem.connections.volumes[connection, 1 - end]] = True
+
+
+def exchange_ghosts(problem: TransportProblem, partition: Partition, state: FlowState, is_due: Flags) -> None:
+    """Collective. Bring the ghosts up to date after a pass, and make the neighbours due of those that have changed."""
+    before = state.unknowns[partition.owned :, SATURATION_UNKNOWN].copy()
+    partition.update_ghosts(state.unknowns)
+    _follow_ghosts(problem, before, state, is_due)
+
+
+@inline
+def _follow_ghosts(problem: TransportProblem, before: Floats, state: FlowState, is_due: Flags) -> None:
+    owned = len(problem.pore_volume)
+    for ghost in range(owned, len(state.unknowns)):
+        u = state.unknowns[ghost, SATURATION_UNKNOWN]
+        is_due[ghost] = u != before[ghost - owned]
+        _evaluate_volume(problem.curves, ghost, u, state)
+    ends = problem.connections.volumes
+    for connection in range(len(ends)):
+        if ends[connection, 1] >= owned and is_due[ends[connection, 1]]:
+            is_due[ends[connection, 0]] = True
 
 
 @inline
@@ -145,13 +211,13 @@ def _wetting_balance(problem: TransportProblem, volume: int, u: float, state: Fl
         connection, end = connection_and_end(problem.adjacency, place)
         outward = 1.0 - 2.0 * end
         total = outward * problem.total_flux[connection]
-        buoyancy = outward * (problem.law.density_n - problem.law.density_w) * connections.g_dx[connection]
         if problem.law.is_kirchhoff:
+            buoyancy = _buoyancy(problem, connection, end)
             other_u = state.unknowns[connections.volumes[connection, 1 - end], SATURATION_UNKNOWN]
             transmissibility = connections.transmissibility[connection]
             outflow, d_outflow = _centred_outflow(problem.curves.tables, u, other_u, transmissibility, total, buoyancy)
         else:
-            outflow, d_outflow = _upwind_outflow(problem, connection, end, state.subvolume_properties, total, buoyancy)
+            outflow, d_outflow = upwind_outflow(problem, connection, end, state.subvolume_properties)
         balance += outflow
         derivative += d_outflow
         left_over -= total
@@ -184,12 +250,14 @@ def _evaluate_volume(
 
 
 @inline
-def _upwind_outflow(
-    problem: TransportProblem, connection: int, end: int, properties: Floats, total: float, buoyancy: float
-) -> tuple[float, float]:
-    """F_w out of one `end` of a connection, and its derivative by the u there.
+def _buoyancy(problem: TransportProblem, connection: int, end: int) -> float:
+    """(ρ_n − ρ_w) g · (x_j − x_i), with this end as i."""
+    return (1.0 - 2.0 * end) * (problem.law.density_n - problem.law.density_w) * problem.connections.g_dx[connection]
 
-    `total` is F and `buoyancy` is (ρ_n − ρ_w) g · (x_j − x_i), both with that end as i.
+
+@inline
+def upwind_outflow(problem: TransportProblem, connection: int, end: int, properties: Floats) -> tuple[float, float]:
+    """F_w out of one `end` of a connection, and its derivative by the u there.
 
     Each phase's direction follows from F and D alone, as Brenier and Jaffré showed. The wetting phase leaves if
     F > λ_n D, and the non-wetting phase if F > −λ_w D. Where a test is close, the other phase moves the way that D
@@ -199,6 +267,8 @@ def _upwind_outflow(
     own = connections.subvolumes[connection, end]
     other = connections.subvolumes[connection, 1 - end]
     transmissibility = connections.transmissibility[connection]
+    total = (1.0 - 2.0 * end) * problem.total_flux[connection]
+    buoyancy = _buoyancy(problem, connection, end)
     drive = transmissibility * (properties[own, CAPILLARY_PRESSURE] - properties[other, CAPILLARY_PRESSURE] + buoyancy)
 
     cap_w, cap_n = caps_of_connection(connections, connection, problem.mobility_caps)

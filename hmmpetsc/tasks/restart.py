@@ -85,7 +85,7 @@ def _is_at_end(header: CheckpointHeader, case: CheckedCase) -> bool:
 
 def _another_model_error(path: Path) -> InputError:
     return InputError(
-        f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scheme, "
-        "estimator.enabled or adapt.refiner. "
+        f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scale, "
+        "solver.scheme, estimator.enabled or adapt.refiner. At the fine scale, the boundaries' places count too. "
         "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output"
     )

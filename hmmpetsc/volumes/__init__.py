@@ -6,5 +6,7 @@ In the order in which to read them:
     builder        makes one from plain lists
     compartments   which volumes are connected
     peaceman       a well's index on voxels
+    rock_types     the number of each set of curves
     coarse         the maker for the multiscale method
+    fine           the maker for the rock's own cells
 """

@@ -118,7 +118,7 @@ class VolumeGraph:
     typical_height: float
     """The extent along gravity of a typical volume, in m."""
     bulk_volume: Floats
-    """(owned,), in m³."""
+    """(owned,), in m³. It is 0 for a volume that stands for a face with a given pressure."""
     pore_volume: Floats
     """(owned,), in m³."""
     total_transmissibility: Floats

@@ -7,6 +7,7 @@ For a piece of length L along z, in a voxel of sides h_x and h_y with the permea
 A slanting piece has one such index for its projection on each axis, and takes the root of the sum of their squares.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -59,11 +60,23 @@ def cut_path(well: Well, longest: Floats) -> PathPieces:
     return PathPieces(path[leg] + fraction_of_leg[:, None] * legs[leg], np.abs(legs[leg]) / counts[leg, None])
 
 
-def peaceman_indices(well: Well, pieces: PathPieces, box: VoxelBox, permeability: Floats) -> Floats:
-    """(pieces,), in m³. `permeability` is (*box.shape, d, d), in m²."""
-    voxel = box.voxel_of(pieces.midpoints)
-    tensors = permeability[voxel]
+def peaceman_indices(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floats) -> Floats:
+    """(pieces,), in m³. `tensors` is (pieces, d, d): the permeability of each one's voxel, in m²."""
     squares = np.zeros(len(tensors))
+    for numerator, log_term in _projections(well, pieces, box, tensors):
+        squares += (numerator / np.maximum(log_term, LEAST_LOG_TERM)) ** 2
+    return np.sqrt(squares)
+
+
+def is_wider_than_voxel(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floats) -> Flags:
+    """(pieces,): whether `peaceman_indices` has to put its floor under the logarithmic term."""
+    projections = _projections(well, pieces, box, tensors)
+    return np.logical_or.reduce([(numerator > 0) & (log_term < LEAST_LOG_TERM) for numerator, log_term in projections])
+
+
+def _projections(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """For the pieces' projection on each axis: 2π k L, and ln(r₀ / r_w) + skin."""
+    voxel = box.voxel_of(pieces.midpoints)
     for a, b in combinations(range(len(box.edges)), 2):
         k_a = tensors[:, a, a] + TINY_TO_SQUARE
         k_b = tensors[:, b, b] + TINY_TO_SQUARE
@@ -76,9 +89,7 @@ def peaceman_indices(well: Well, pieces: PathPieces, box: VoxelBox, permeability
 
         mean_permeability = np.sqrt(np.maximum(tensors[:, a, a] * tensors[:, b, b] - tensors[:, a, b] ** 2, 0))
         third_axis = 3 - a - b
-        length = pieces.extents[:, third_axis]
-        squares += (2 * np.pi * mean_permeability * length / np.maximum(log_term, LEAST_LOG_TERM)) ** 2
-    return np.sqrt(squares)
+        yield 2 * np.pi * mean_permeability * pieces.extents[:, third_axis], log_term
 
 
 def _image_terms(well: Well, pieces: PathPieces, box: VoxelBox, a: int, b: int) -> list[Floats]:

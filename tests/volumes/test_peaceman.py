@@ -15,7 +15,8 @@ def total_index(path, spacing, diagonal, skin=0.0, is_open=True):
     well = Well("well", RADIUS, path, skin=skin)
     box = VoxelBox(tuple(size * np.arange(5.0) for size in spacing), np.full((dim, 2), is_open))
     permeability = np.broadcast_to(np.diag(diagonal), (*box.shape, dim, dim))
-    return peaceman_indices(well, cut_path(well, np.array(spacing)), box, permeability).sum()
+    pieces = cut_path(well, np.array(spacing))
+    return peaceman_indices(well, pieces, box, permeability[box.voxel_of(pieces.midpoints)]).sum()
 
 
 def five_point_pressures(counts, transmissibilities, source, outside):

@@ -15,13 +15,15 @@ class BuildContext:
     """The mesh and the communicator, and what the builders gather as they make the fields.
 
     comm         None if MPI is not in use, as in `hmmpetsc check`
+    is_fine      whether solver.scale is "fine"
     file_cache   lets the readers parse a grid file once, however many keys name it
     arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
     """
 
-    def __init__(self, mesh: BaseMesh | None, comm: "MPI.Comm | None") -> None:
+    def __init__(self, mesh: BaseMesh | None, comm: "MPI.Comm | None", is_fine: bool = False) -> None:
         self._mesh = mesh
         self.comm = comm
+        self.is_fine = is_fine
         self.file_cache: dict[object, object] = {}
         self.arrays: dict[str, Floats] = {}
 

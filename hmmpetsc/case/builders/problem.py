@@ -9,6 +9,8 @@ from hmmpetsc.case.builders.wells import build_wells
 from hmmpetsc.case.containers import TableValues
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.case.builders.fine_scale import build_cell_grid
+from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.fields import Field
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.problem import Equilibrium, Problem
@@ -43,6 +45,7 @@ class ProblemParts:
     adapt: AdaptSettings | None
     output: OutputSettings | None
     checkpoint: CheckpointSettings | None
+    cell_grid: CellGrid | None
 
     def as_problem(self) -> Problem:
         """This is only for a case in which nothing was refused."""
@@ -65,6 +68,10 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
     adapt = case.build("adapt", lambda table: settings.build_adapt(table, estimator, context))
     output = case.build("output", lambda table: settings.build_output(table, end_time))
     checkpoint = case.build("checkpoint", settings.build_checkpoint)
+    cell_grid = None
+    if context.is_fine:
+        with case.location.collect_errors():
+            cell_grid = build_cell_grid(case, rocks, context)
     return ProblemParts(
         mesh=mesh,
         rocks=rocks,
@@ -80,4 +87,5 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
         adapt=adapt,
         output=output,
         checkpoint=checkpoint,
+        cell_grid=cell_grid,
     )

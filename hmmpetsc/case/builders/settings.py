@@ -26,6 +26,7 @@ from hmmpetsc.model.settings import (
 _Settings = TypeVar("_Settings")
 
 _DEFAULT_STEP_COUNT = 100
+_AT_THE_FINE_SCALE = 'solver.scale is "fine"'
 
 
 def _from_keys(settings_class: Callable[..., _Settings], table: TableValues, **built: object) -> _Settings:
@@ -68,7 +69,9 @@ def build_checkpoint(table: TableValues) -> CheckpointSettings:
 def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: BuildContext) -> MultiscaleSettings:
     """The table `[multiscale]`, with a value for each axis where one stands for all."""
     changed_keys = [name for name in table.changed_keys() if name != "enabled"]
-    if not table["enabled"]:
+    if context.is_fine:
+        _warn_of_no_effect(table, table.changed_keys(), _AT_THE_FINE_SCALE)
+    elif not table["enabled"]:
         _warn_of_no_effect(table, changed_keys, "multiscale.enabled is false")
     elif _is_constant_in_each_region(rocks):
         _warn_of_no_effect(table, changed_keys, "rock that is constant within each region needs no cell problem")
@@ -106,6 +109,11 @@ def build_solver(table: TableValues, rocks: tuple[Rock, ...], context: BuildCont
         fault = scheme_fault(table["scheme"], find_rock_types(rocks, context))
         if fault:
             (table.location / "scheme").refuse(fault)
+    if "pressure_lag" in table.changed_keys():
+        if not context.is_fine:
+            _warn_of_no_effect(table, ["pressure_lag"], "every step of the coarse scale is fully implicit")
+        elif table["scheme"] != "upwind":
+            _warn_of_no_effect(table, ["pressure_lag"], "every step of a Kirchhoff scheme is fully implicit")
     return _from_keys(SolverSettings, table)
 
 
@@ -115,14 +123,16 @@ def build_estimator(table: TableValues, context: BuildContext) -> EstimatorSetti
         "exact_permeability",
         lambda source: build_tensor(source, FieldDomain(context.mesh, TrialPoints.INSIDE_CELLS), context),
     )
-    if "exact_permeability" in table and not table["enabled"]:
+    if "exact_permeability" in table and context.is_fine:
+        _warn_of_no_effect(table, ["exact_permeability"], _AT_THE_FINE_SCALE)
+    elif "exact_permeability" in table and not table["enabled"]:
         _warn_of_no_effect(table, ["exact_permeability"], "estimator.enabled is false")
     return _from_keys(EstimatorSettings, table, exact_permeability=exact_permeability)
 
 
 def build_adapt(table: TableValues, estimator: EstimatorSettings | None, context: BuildContext) -> AdaptSettings:
     """The table `[adapt]`, with the refiner that suits the mesh. `estimator` is None if it was refused."""
-    is_adaptive = table["levels"] > 0
+    is_adaptive = table["levels"] > 0 and not context.is_fine
     if is_adaptive and estimator is not None and not estimator.enabled:
         (table.location / "levels").refuse(
             "the estimator drives adaptation: set estimator.enabled = true, or levels = 0"
@@ -136,7 +146,7 @@ def build_adapt(table: TableValues, estimator: EstimatorSettings | None, context
         changed_keys = table.changed_keys()
         if has_usual_refiner:
             changed_keys.remove("refiner")
-        _warn_of_no_effect(table, changed_keys, "adapt.levels is 0")
+        _warn_of_no_effect(table, changed_keys, _AT_THE_FINE_SCALE if context.is_fine else "adapt.levels is 0")
 
     max_vertices: int | None = table["max_vertices"]
     if max_vertices is not None and max_vertices < mesh.vertex_count:

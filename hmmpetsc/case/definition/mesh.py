@@ -31,6 +31,12 @@ _BOX = TableKind(
             required=True,
         ),
         Key("origin", POINT, "The corner of the box that has the lowest coordinates.", default_in_words="0"),
+        Key(
+            "refine",
+            ListKind(IntegerKind(1, limits.REFINEMENT), 1, 3, allows_single=True),
+            "Each block is split into so many along each axis. At the fine scale, each of the rock's own cells is.",
+            default_in_words="1",
+        ),
         _THICKNESS,
     ),
     "A boundary or a rock region can select a part of the mesh by the name of a group. Every mesh has the groups of "
@@ -49,6 +55,12 @@ _FILE = TableKind(
             required=True,
         ),
         Key("unit", UnitKind(units.LENGTH), "The unit of the coordinates in the file.", default="m"),
+        Key(
+            "refine",
+            IntegerKind(1, limits.REFINEMENT),
+            "Each edge of the file's cells is split into so many parts: 1, 2, 4, 8 and so on.",
+            default_in_words="1",
+        ),
         _THICKNESS,
     ),
 )

@@ -16,6 +16,7 @@ from hmmpetsc.model.settings import (
     MultiscaleSettings,
     OutputSettings,
     Refiner,
+    Scale,
     Scheme,
     SolverSettings,
     TimeSettings,
@@ -104,6 +105,14 @@ SOLVER = TableKind(
     "[solver]",
     (
         Key(
+            "scale",
+            ChoiceKind(get_args(Scale)),
+            '"coarse" is the multiscale method on the mesh. "fine" solves on the rock\'s own cells, with two-point '
+            "fluxes and Peaceman's wells. It needs a box mesh and a diagonal permeability. Rock without a grid is then "
+            "sampled on `mesh.cells`. [Which scale to use](scales.md) compares the two.",
+            default=SolverSettings.scale,
+        ),
+        Key(
             "scheme",
             ChoiceKind(get_args(Scheme)),
             'The [discretisation](method.md) of the fluxes. "upwind" weights the mobilities upstream, is of first '
@@ -118,6 +127,13 @@ SOLVER = TableKind(
             "Newton's method goes on until the volume that is out of balance over the step, in each control volume, "
             "is below this fraction of its pore volume.",
             default=SolverSettings.tolerance,
+        ),
+        Key(
+            "pressure_lag",
+            QuantityKind(low=0, high=0.5),
+            "At the fine scale, the pressure is solved again when the changing mobilities would have changed the "
+            "fluxes by this fraction. With 0 every step is fully implicit. Mass is conserved at any value.",
+            default=SolverSettings.pressure_lag,
         ),
         Key(
             "petsc",
@@ -135,7 +151,8 @@ ESTIMATOR = TableKind(
         Key(
             "enabled",
             FlagKind(),
-            "If true, the discretisation error is estimated after each step. Mesh adaptation needs that.",
+            "If true, the discretisation error is estimated after each step. Mesh adaptation needs that. "
+            "The fine scale has no such estimate.",
             default=EstimatorSettings.enabled,
         ),
         Key(
@@ -143,6 +160,13 @@ ESTIMATOR = TableKind(
             PERMEABILITY_TENSOR,
             "The true effective permeability, for a test case in which it is known. The estimate then includes the "
             "modelling error η_MOD, which measures how far the upscaled permeability is from it.",
+        ),
+        Key(
+            "verify",
+            FlagKind(),
+            "If true, the run ends with `hmmpetsc verify`, which [measures the error](scales.md#verify) of its "
+            "production against a better run.",
+            default=EstimatorSettings.verify,
         ),
     ),
 )

@@ -97,6 +97,7 @@ class CoarseLoop(TimeLoop):
             "estimator": self._totals.estimate_summary() if self.problem.estimator.enabled else None,
             "cell_solves": self._cell_solves(),
             "subsampled_windows": int(reduced(self.comm, subsampled_vertices)),
+            "pressure_solves": self.steps + self._totals.failed_steps + self._totals.repeated_steps,
         }
 
     def _stored_scalars(self) -> dict[str, Any]:

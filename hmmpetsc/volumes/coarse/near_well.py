@@ -70,7 +70,7 @@ def solve_near_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floa
     ends, transmissibility = _connections(voxel_transmissibility)
     to_zero = _to_open_sides(voxel_transmissibility, box) + REGULARISATION * weight / weight.size
 
-    well_indices = peaceman_indices(well, pieces, box, permeability) * thickness
+    well_indices = peaceman_indices(well, pieces, box, permeability[box.voxel_of(pieces.midpoints)]) * thickness
     voxels = np.ravel_multi_index(box.voxel_of(pieces.midpoints), box.shape)
     to_well = sum_by(voxels, well_indices, weight.size)
     pressure = solve_steady_flow(ends, transmissibility, to_zero.ravel() + to_well, to_well, dim)

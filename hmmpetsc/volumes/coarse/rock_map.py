@@ -13,7 +13,7 @@ from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.cell_means import hat_means
-from hmmpetsc.volumes.graph import MAX_ROCK_TYPES
+from hmmpetsc.volumes.rock_types import RockTypes
 
 
 class RockMap:
@@ -36,13 +36,8 @@ class RockMap:
             remedy = "selects no cell of the mesh. Correct its `where` or `group`, or use a finer mesh"
             raise InputError(*(f"rock.region.{number}: {remedy}" for number in empty))
 
-        own_codes = np.unique(self._regions.curve_codes(membership))
-        self._codes = np.unique(np.concatenate(comm.allgather(own_codes)))
-        curves_of_code = [self._regions.curves(code) for code in self._codes]
-        self.types = list(dict.fromkeys(curves_of_code))
-        self._type_of_code = np.array([self.types.index(curves) for curves in curves_of_code])
-        if len(self.types) > MAX_ROCK_TYPES:
-            raise InputError(f"rock.region: {len(self.types)} rock types; the limit is {MAX_ROCK_TYPES}. Merge some")
+        self._types = RockTypes(comm, self._regions, membership)
+        self.types = self._types.curves
 
     def permeability_numbers(self, base_cells: Ints) -> Ints:
         """For each base cell, the place of its field in `permeabilities`."""
@@ -50,8 +45,7 @@ class RockMap:
 
     def rock_types(self, base_cells: Ints) -> Ints:
         """For each base cell, the place of its curves in `types`."""
-        codes = self._regions.curve_codes(self._regions.membership(base_cells))
-        return self._type_of_code[np.searchsorted(self._codes, codes)]
+        return self._types.of_cells(self._regions.membership(base_cells))
 
     def pore_volumes(self, leaves: Leaves) -> Floats:
         """(leaves, d + 1), in m³: the pore volume at each corner. A family's sum is the same however it is refined."""

@@ -110,8 +110,7 @@ class WellIndices:
         vertices, points, well_index = _match_indices(fine, cells)
         if len(vertices) == 0:
             raise InputError(f"well {well.name!r}: it lies outside the mesh or in dead rock. Move it")
-        top = max(well.path, key=lambda point: point[-1])
-        g_dx = (points - top) @ np.array(self._problem.fluids.gravity, dtype=np.float64)
+        g_dx = (points - well.top) @ np.array(self._problem.fluids.gravity, dtype=np.float64)
         return Perforations(np.full(len(vertices), number), vertices, well_index, g_dx)
 
     def _solve_fine_flows(self, comm: MPI.Comm, cells_of_well: dict[int, _CoarseCells]) -> dict[int, NearWellFlow]:

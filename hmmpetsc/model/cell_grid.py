@@ -1,0 +1,150 @@
+"""The cells of the fine scale: a rectilinear grid that fills the box of the mesh, and the rock in each cell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.errors import InputError
+from hmmpetsc.mesh.box import Box
+from hmmpetsc.model.fields import Field, Grid
+from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.rock import Rock
+
+_SLIVER = 1e-3
+"""Two borders are one if they are closer than this fraction of the thinnest voxel. Files round their coordinates."""
+_NEGLIGIBLE_OFF_DIAGONAL = 1e-6
+"""As a fraction of the geometric mean of the two diagonal entries."""
+
+
+@dataclass(frozen=True, eq=False)
+class CellGrid:
+    """A cell is named by its index along each axis. An argument `indices` is (cells, d)."""
+
+    edges: tuple[Floats, ...]
+    """For each axis, the rising coordinates of the cells' borders, in m."""
+    thickness: float
+    """The extent across the plane in 2D, in m. It is 1 in 3D."""
+
+    @property
+    def dim(self) -> int:
+        return len(self.edges)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(edges) - 1 for edges in self.edges)
+
+    @property
+    def cell_count(self) -> int:
+        """With the inactive ones."""
+        return math.prod(self.shape)
+
+    def points(self, indices: Ints) -> Floats:
+        """(n, d), in m: the low corner of each cell. An index may be one past the last cell."""
+        return np.column_stack([edges[indices[:, axis]] for axis, edges in enumerate(self.edges)])
+
+    def centres(self, indices: Ints) -> Floats:
+        return (self.points(indices) + self.points(indices + 1)) / 2
+
+    def sizes(self, indices: Ints) -> Floats:
+        """(cells, d): the extent along each axis, in m."""
+        return self.points(indices + 1) - self.points(indices)
+
+    def volumes(self, indices: Ints) -> Floats:
+        """(cells,), in m³."""
+        return self.sizes(indices).prod(axis=1) * self.thickness
+
+
+@dataclass(frozen=True, eq=False)
+class CellRock:
+    """The rock at the centres of some cells."""
+
+    permeability: Floats
+    """(cells, d), in m²: along each axis."""
+    porosity: Floats
+    membership: Flags
+    """(rock entries, cells), as `Regions` takes it."""
+
+    @property
+    def is_active(self) -> Flags:
+        """A cell with neither pores nor permeability is no part of the model."""
+        return (self.porosity > 0) | self.permeability.any(axis=1)
+
+
+def grids_of(rocks: Sequence[Rock]) -> list[Grid]:
+    """Those that give a permeability, a porosity or the outline of a region."""
+    fields: list[Field | None] = []
+    for rock in rocks:
+        fields += [rock.porosity, *rock.selection.conditions]
+        if rock.permeability is not None:
+            fields += rock.permeability.parts
+    return [field for field in fields if isinstance(field, Grid)]
+
+
+def cell_grid(box: Box, rocks: Sequence[Rock], refine: Sequence[int]) -> CellGrid:
+    """The rock's own cells within the box, each split into `refine` parts along each axis.
+
+    Where the rock has several grids, every border of each counts. Rock without a grid takes the blocks of the box,
+    which are split already.
+    """
+    grids = grids_of(rocks)
+    edges = []
+    for axis, (low, high) in enumerate(zip(box.lower, box.upper, strict=True)):
+        if grids:
+            borders = _borders_within([grid.edges[axis] for grid in grids], low, high)
+            places = np.arange((len(borders) - 1) * refine[axis] + 1) / refine[axis]
+            edges.append(np.interp(places, np.arange(len(borders)), borders))
+        else:
+            edges.append(np.linspace(low, high, box.shape[axis] + 1))
+    return CellGrid(tuple(edges), box.thickness)
+
+
+def _borders_within(edges_of_grids: Sequence[Floats], low: float, high: float) -> Floats:
+    """From `low` to `high`. A grid's outer voxels reach as far as need be, so only its inner borders count."""
+    sliver = _SLIVER * min(np.diff(edges).min() for edges in edges_of_grids)
+    inner = np.unique(np.concatenate([edges[1:-1] for edges in edges_of_grids]))
+    inner = inner[(inner > low + sliver) & (inner < high - sliver)]
+    is_distinct = np.diff(inner, prepend=low) > sliver
+    return np.concatenate([[low], inner[is_distinct], [high]])
+
+
+def sample_rock(regions: Regions, centres: Floats) -> CellRock:
+    """Raises InputError for rock that is impossible, or that two-point fluxes cannot represent."""
+    membership = regions.membership_at(centres)
+    permeability = np.empty(centres.shape)
+    choice = regions.choice(membership, "permeability")
+    for number, tensor in enumerate(regions.given("permeability")):
+        has_it = choice == number
+        tensors = tensor.at(centres[has_it])
+        permeability[has_it] = np.diagonal(tensors, axis1=1, axis2=2)
+        _refuse_where((permeability[has_it] < 0).any(axis=1), centres[has_it], "the permeability is negative")
+        _require_diagonal(tensors, centres[has_it])
+
+    porosity = np.empty(len(centres))
+    choice = regions.choice(membership, "porosity")
+    for number, field in enumerate(regions.given("porosity")):
+        has_it = choice == number
+        porosity[has_it] = field.at(centres[has_it])
+    _refuse_where((porosity < 0) | (porosity > 1), centres, "the porosity is not between 0 and 1")
+    return CellRock(permeability, porosity, membership)
+
+
+def _require_diagonal(tensors: Floats, centres: Floats) -> None:
+    for a, b in combinations(range(centres.shape[1]), 2):
+        negligible = _NEGLIGIBLE_OFF_DIAGONAL * np.sqrt(tensors[:, a, a] * tensors[:, b, b])
+        _refuse_where(
+            np.abs(tensors[:, a, b]) > negligible,
+            centres,
+            f"the permeability is a full tensor, with a part {'xyz'[a]}{'xyz'[b]},",
+            "The two-point fluxes of the fine scale see only the permeability along the axes, and would give a wrong "
+            'flow. Use solver.scale = "coarse"',
+        )
+
+
+def _refuse_where(is_faulty: Flags, centres: Floats, fault: str, remedy: str = "Correct it") -> None:
+    if is_faulty.any():
+        place = centres[is_faulty.argmax()].round(6).tolist()
+        raise InputError(f"rock: {fault} at {place} m. {remedy}")

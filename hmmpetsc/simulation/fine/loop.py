@@ -1,0 +1,96 @@
+"""The time loop at the fine scale. Its graph never changes, and it has no error estimate.
+
+A checkpoint holds the `LagMemory` as the scalar `lag`, and two arrays with a row for each control volume:
+
+    unknowns           (volumes, 2)
+    interval_unknowns  (volumes, 2 or 0, 2): those at the two ends of the present interval, if there is one
+"""
+
+import math
+from contextlib import ExitStack, closing
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmmpetsc.flow.operator import build_operator
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.simulation.fine.output import snapshot
+from hmmpetsc.simulation.loop import TimeLoop
+from hmmpetsc.simulation.records import Snapshot, StoredState
+from hmmpetsc.simulation.starting_state import flow_model, initial_state
+from hmmpetsc.simulation.totals import GridSize
+from hmmpetsc.solvers.lagged.saturation import SaturationSolver
+from hmmpetsc.solvers.lagged.stepper import LaggingStepper, LagMemory, Outlook
+from hmmpetsc.solvers.newton import Attempt, StepSolver
+from hmmpetsc.volumes.fine.maker import FineVolumes, make_fine_volumes
+
+
+class FineLoop(TimeLoop):
+    """`volumes` is the graph with its cells."""
+
+    volumes: FineVolumes
+
+    def snapshot(self) -> Snapshot:
+        return snapshot(self.volumes, self.present, self.time)
+
+    def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
+        problem = self.problem
+        assert problem.cell_grid is not None
+        self.volumes = make_fine_volumes(problem, problem.cell_grid, self.comm)
+        partition = cleanup.enter_context(closing(self.volumes.graph.partition))
+        self._size = GridSize(self.volumes.active_count, load=len(self.volumes.numbers))
+        model = flow_model(problem, self.volumes.rock_types, self._reference_pressure)
+        operator = build_operator(self.volumes.graph, model)
+
+        tolerance = problem.solver.tolerance
+        self._solver = cleanup.enter_context(closing(StepSolver(operator, tolerance, problem.time.step, self.clock)))
+        saturation = cleanup.enter_context(closing(SaturationSolver(operator, tolerance, problem.time.step)))
+        memory = LagMemory.from_record(stored.scalars["lag"]) if stored else LagMemory()
+        self._stepper = LaggingStepper(operator, self._solver, saturation, problem.allowed_lag, memory)
+
+        if stored is None:
+            self._start_from(initial_state(problem, operator))
+            self._totals.record_start(self.present, self._size)
+            return
+        rows = (partition.first, partition.first + partition.owned)
+        self.present = self._solver.flow_of(operator.state(stored.rows("unknowns", *rows)), self.time)
+        self._stepper.resume(list(stored.rows("interval_unknowns", *rows).swapaxes(0, 1)), self.time)
+
+    def _start_from(self, state: FlowState) -> None:
+        self._stepper.end_interval()
+        with self.clock.stage("solve"):
+            self.present = self._solver.solve_pressure(state, self.time)
+
+    def _advance(self) -> None:
+        while True:
+            end, result = self._solve_step()
+            if self._accept_unless_too_long(end, result, self._excess_by_displacement(result)):
+                break
+        self._totals.record_step(result, self._size, end)
+
+    def _attempt(self, end: float) -> Attempt:
+        outlook = Outlook(self._steps.planned_length, self._steps.next_change(self.time))
+        return self._stepper.solve(self.present.state, self.time, end, outlook)
+
+    def _estimate_columns(self) -> dict[str, float]:
+        """The history has the same columns at both scales."""
+        return dict.fromkeys(self._totals.estimate_columns(), math.nan) if self.problem.estimator.enabled else {}
+
+    def _summary_of_scale(self) -> dict[str, Any]:
+        memory = self._stepper.memory
+        return {
+            "estimator": None,
+            "cell_solves": 0,
+            "subsampled_windows": 0,
+            "pressure_solves": memory.pressure_solves,
+        }
+
+    def _stored_scalars(self) -> dict[str, Any]:
+        return {"lag": self._stepper.memory.to_record()}
+
+    def _stored_arrays(self) -> dict[str, NDArray[Any]]:
+        unknowns = self.present.state.owned_unknowns
+        at_ends = self._stepper.unknowns_at_ends
+        by_end = np.reshape(at_ends, (len(at_ends), *unknowns.shape))
+        return {"unknowns": unknowns, "interval_unknowns": by_end.swapaxes(0, 1)}

@@ -1,0 +1,193 @@
+"""Solving the pressure only when it is needed.
+
+The pressure is solved at the ends of *intervals*, each of which spans one or more steps. An interval is planned so:
+
+1. From the present state, the saturation is predicted in long steps, with the last solved fluxes held.
+2. The prediction ends once those fluxes lag by the allowed amount, or where a schedule changes.
+3. The pressure is solved for the predicted saturation. That is the interval's end.
+
+Each step within the interval then holds the fluxes that lie between those of the two ends, linearly in time. If even
+those lag by more than is allowed, the step is solved fully implicitly. So the smaller the allowed lag, the more steps
+are fully implicit, and with 0 all are.
+"""
+
+from dataclasses import dataclass
+
+from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.tags import Tagged
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import FlowState
+from hmmpetsc.flow.step import pose_step
+from hmmpetsc.solvers.lagged.held_flow import HeldFlow, lag_of
+from hmmpetsc.solvers.lagged.saturation import SaturationSolver
+from hmmpetsc.solvers.newton import Attempt, StepSolver
+
+import os
+_STRIDES = eval(os.environ.get("STR", "(1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 4)"))
+"""The lengths of the prediction's steps, in those of the run. An interval is at most their sum."""
+_LONGEST_PAUSE = 8
+"""Where lagging keeps failing, it is tried again after at most so many fully implicit steps."""
+_SAME_TIME = 1e-9
+"""As a fraction of a step."""
+
+
+@dataclass
+class LagMemory(Tagged):
+    """The part that a restart needs, besides the unknowns at the interval's ends. Times are in s."""
+
+    start: float | None = None
+    """Of the present interval. None if there is none."""
+    end: float | None = None
+    pause: int = 0
+    """The fully implicit steps to take before lagging is tried again."""
+    failures: int = 0
+    """How often in a row it has failed."""
+    pressure_solves: int = 0
+    implicit_steps: int = 0
+
+    TAGS = {
+        "start": "start",
+        "end": "end",
+        "pause": "pause",
+        "failures": "failures",
+        "pressure_solves": "pressure_solves",
+        "implicit_steps": "implicit_steps",
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _SolvedPressure:
+    unknowns: Floats
+    """(owned, 2): the saturation that it was solved for, with it."""
+    flow: HeldFlow
+
+    @classmethod
+    def of(cls, result: StepResult) -> "_SolvedPressure":
+        return cls(result.state.owned_unknowns, HeldFlow.of(result))
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What the time loop knows of the steps to come. In s."""
+
+    step: float
+    """Their planned length."""
+    horizon: float
+    """The next time at which a schedule changes, or the run ends."""
+
+
+class LaggingStepper:
+    """Every method is collective. Between the changes of its schedules, the model must not depend on time."""
+
+    def __init__(
+        self, operator: FlowOperator, implicit: StepSolver, saturation: SaturationSolver, lag: float, memory: LagMemory
+    ) -> None:
+        """`lag` is the most that is allowed, as `held_flow` measures it."""
+        self.memory = memory
+        self._operator = operator
+        self._implicit = implicit
+        self._saturation = saturation
+        self._allowed_lag = lag
+        self._ends: list[_SolvedPressure] = []
+
+    @property
+    def unknowns_at_ends(self) -> list[Floats]:
+        """For a checkpoint: the (owned, 2) unknowns at both ends of the present interval, if there is one."""
+        return [end.unknowns for end in self._ends]
+
+    def resume(self, unknowns_at_ends: list[Floats], time: float) -> None:
+        """Go on within a stored interval, at this time."""
+        states = map(self._operator.state, unknowns_at_ends)
+        self._ends = [_SolvedPressure.of(self._implicit.flow_of(state, time)) for state in states]
+
+    def end_interval(self) -> None:
+        """Its fluxes no longer hold, as after a change of the schedules."""
+        self._ends = []
+        self.memory.start = self.memory.end = None
+
+    def solve(self, old: FlowState, start: float, end: float, outlook: Outlook) -> Attempt:
+        """Try the step from the state `old` at the time `start` to the time `end`, in s."""
+        memory = self.memory
+        nonlinear_before, linear_before = self._iterations()
+        result = None
+        if memory.pause > 0:
+            memory.pause -= 1
+        elif self._allowed_lag > 0:
+            result = self._lagged_step(old, start, end, outlook)
+            memory.failures = 0 if result else memory.failures + 1
+            memory.pause = min(2 ** max(memory.failures - 1, 0) - 1, _LONGEST_PAUSE)
+        nonlinear, linear = self._iterations()
+        nonlinear -= nonlinear_before
+        linear -= linear_before
+        if result is not None:
+            return Attempt(result, nonlinear, linear)
+
+        self.end_interval()
+        memory.pressure_solves += 1
+        memory.implicit_steps += 1
+        attempt = self._implicit.solve(old, start, end)
+        return Attempt(attempt.outcome, nonlinear + attempt.nonlinear_iterations, linear + attempt.linear_iterations)
+
+    def _iterations(self) -> tuple[int, int]:
+        linear = self._saturation.linear_iterations + self._implicit.pressure_iterations
+        return self._saturation.nonlinear_iterations, linear
+
+    def _lagged_step(self, old: FlowState, start: float, end: float, outlook: Outlook) -> StepResult | None:
+        """None if a solver fails, or if the fluxes lag too far."""
+        memory = self.memory
+        if memory.end is None or end > memory.end + _SAME_TIME * outlook.step:
+            if not self._plan_interval(old, start, end, outlook):
+                return None
+        assert memory.start is not None and memory.end is not None
+        first, last = self._ends
+        # A step that has been cut may end before the interval that was planned for it starts.
+        fraction = min(max((end - memory.start) / (memory.end - memory.start), 0.0), 1.0)
+        step = pose_step(self._operator, old, start, end)
+        result = self._saturation.solve(step, first.flow.towards(last.flow, fraction))
+        lag = lag_of(result) if result else 9
+        if os.environ.get("DBG"): print(f"step {end/86400:.1f} lag {lag:.3f}", self._iterations())
+        return result if result is not None and lag <= self._allowed_lag else None
+
+    def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
+        """Make an interval that holds the time `end`. Tells whether the solvers have managed that."""
+        memory = self.memory
+        first = self._ends[-1] if self._ends else self._solve_pressure(old, start, outlook)
+        if first is None:
+            return False
+        prediction = self._predict(old, start, end, outlook, first.flow)
+        if prediction is None:
+            return False
+        state, time = prediction
+        last = self._solve_pressure(state, start, outlook)
+        if last is None:
+            return False
+        self._ends = [first, last]
+        memory.start = start if memory.end is None else memory.end
+        memory.end = time
+        return True
+
+    def _predict(
+        self, state: FlowState, start: float, end: float, outlook: Outlook, flow: HeldFlow
+    ) -> tuple[FlowState, float] | None:
+        """The state and the time at which this flow has come to lag too far. That is `end` at the earliest."""
+        time = start
+        for stride in _STRIDES:
+            later = max(time + stride * outlook.step, end)
+            if later > outlook.horizon - outlook.step / 2:
+                later = outlook.horizon
+            result = self._saturation.solve(pose_step(self._operator, state, time, later), flow)
+            if result is None:
+                return None
+            state = result.state
+            time = later
+            lag = lag_of(result)
+            if os.environ.get("DBG"): print(f"   pred {time/86400:.1f} lag {lag:.3f}", self._iterations())
+            if time == outlook.horizon or lag > self._allowed_lag:
+                break
+        return state, time
+
+    def _solve_pressure(self, state: FlowState, time: float, outlook: Outlook) -> _SolvedPressure | None:
+        self.memory.pressure_solves += 1
+        result = self._implicit.balanced_flow(state, time, outlook.step)
+        return None if result is None else _SolvedPressure.of(result)
