@@ -2,6 +2,7 @@
 
     load_case, build_case   read a case file, or take its tables as dictionaries. Both return a `Case`
     run                     simulate a case into a folder, and return its `Results`
+    verify                  measure the error of a finished run's production
     Simulation              step through a case in memory
     Results                 read a results folder. A `Frame` holds its fields at one time
     upscale                 the effective permeability of the blocks of an array, as `Upscaled`
@@ -18,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from hmmpetsc.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from hmmpetsc.api import Case, Simulation, Upscaled, build_case, load_case, reconstruct, run, upscale
+    from hmmpetsc.api import Case, Simulation, Upscaled, build_case, load_case, reconstruct, run, upscale, verify
     from hmmpetsc.results.fine_flow import FineFlow
     from hmmpetsc.results.reader import Frame, Results
 
@@ -37,6 +38,7 @@ __all__ = [
     "reconstruct",
     "run",
     "upscale",
+    "verify",
 ]
 
 

@@ -9,8 +9,9 @@ from __future__ import annotations
 import os
 import signal
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
     from hmmpetsc.case import CheckedCase
+    from hmmpetsc.tasks.observer import Observer
 
 PathLike = str | os.PathLike[str]
 
@@ -47,7 +49,9 @@ class Case:
 
     def __repr__(self) -> str:
         mesh = self._checked.problem.mesh
-        return f"<Case {self._checked.name!r}: {mesh.dim}D, {mesh.vertex_count:,} vertices>"
+        grid = self._checked.problem.cell_grid
+        size = f"{mesh.vertex_count:,} vertices" if grid is None else f"{grid.cell_count:,} cells at the fine scale"
+        return f"<Case {self._checked.name!r}: {mesh.dim}D, {size}>"
 
 
 def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | None = None) -> Case:
@@ -113,21 +117,56 @@ def run(
     Raises SolverError if a step fails for good. The last good state is then in a checkpoint.
     """
     _require_case(case)
-    from hmmpetsc.parallel.options import PrivateOptions
-    from hmmpetsc.tasks.observer import WarningCollector
-    from hmmpetsc.tasks.run import RunOptions, run_case
-    from hmmpetsc.tasks.stopping import STOP_SIGNALS
+    from hmmpetsc.tasks.run import RunOptions
+    from hmmpetsc.tasks.verify.folder import run_and_verify
 
     folder = Path(output).absolute()
     options = RunOptions(overwrite=overwrite, restart=restart, max_steps=max_steps)
-    collector = WarningCollector()
-    with PrivateOptions():
-        summary = run_case(case._checked, folder, case._comm, options, collector)
-    for signal_number, reason in STOP_SIGNALS.items():
-        if summary["reason"] == reason:
-            signal.raise_signal(signal_number)
-    _warn(collector.warnings, case._comm)
+    _warn(_run_task(partial(run_and_verify, case._checked, folder, case._comm, options)), case._comm)
     return Results(folder)
+
+
+def verify(results: Results, *, comm: Comm | None = None) -> Results:
+    """Measure the error of a finished run's production against a better run, as `hmmpetsc verify` does.
+
+    Parameters:
+        results   what `run` returns, or `Results(folder)`
+        comm      the mpi4py communicator whose ranks run the check. By default it is MPI.COMM_WORLD
+
+    Returns the folder's `Results` anew. Their `summary["verification"]["error"]` is the error as a fraction, and their
+    `verification` holds the results of the better run. Both are missing if a signal or the end of a Slurm job has
+    stopped the check. Another call then goes on with it.
+
+    Raises InputError if the run is not finished, or if the mesh or rock files of its case have gone or changed.
+    Raises SolverError if the check fails.
+    """
+    _require_results(results)
+    comm = start_mpi_and_petsc(comm)
+    from hmmpetsc.tasks.run import RunOptions
+    from hmmpetsc.tasks.verify.folder import verify_folder
+
+    _warn(_run_task(partial(verify_folder, results.folder, comm, RunOptions())), comm)
+    return Results(results.folder)
+
+
+def _run_task(task: Callable[[Observer], Mapping[str, Any]]) -> list[str]:
+    """Call a task that returns a summary, and hand on the signal that has stopped it. Returns its warnings."""
+    from hmmpetsc.parallel.options import PrivateOptions
+    from hmmpetsc.tasks.observer import WarningCollector
+    from hmmpetsc.tasks.stopping import STOP_SIGNALS
+    from hmmpetsc.tasks.verify.folder import CheckStopped
+
+    collector = WarningCollector()
+    try:
+        with PrivateOptions():
+            stop_reason = task(collector)["reason"]
+    except CheckStopped as error:
+        stop_reason = str(error)
+        collector.warning(f"the check was stopped by {stop_reason}, with a checkpoint. `verify` goes on from it")
+    for signal_number, reason in STOP_SIGNALS.items():
+        if stop_reason == reason:
+            signal.raise_signal(signal_number)
+    return collector.warnings
 
 
 class Simulation:
@@ -215,7 +254,8 @@ class Simulation:
         points = self._gathered_copy(snapshot.points)
         cells = self._gathered_copy(snapshot.cells)
         fields = {name: self._gathered_copy(rows) for name, rows in snapshot.fields.items()}
-        return Frame(snapshot.time, points, cells, fields)
+        corners = None if snapshot.corners is None else self._gathered_copy(snapshot.corners)
+        return Frame(snapshot.time, points, cells, fields, corners)
 
     def close(self) -> None:
         """Free the solvers and the mesh. `step` and `frame` cannot be called afterwards. A second call does nothing."""
@@ -315,14 +355,13 @@ def reconstruct(
     Returns a `FineFlow`, whose help lists its arrays with their shapes and units. Raises InputError for a bad argument,
     and if the mesh or rock files of the case have gone or changed since the run.
     """
-    if not isinstance(results, Results):
-        raise InputError("results: give what `run` returns, or Results(folder)")
+    _require_results(results)
     comm = start_mpi_and_petsc(comm)
-    from hmmpetsc.results.origin import stored_problem
+    from hmmpetsc.results.origin import stored_case
     from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
     from hmmpetsc.tasks.downscale.grid import aliasing_warnings, fine_edges
 
-    problem = stored_problem(results, comm)
+    problem = stored_case(results, comm).problem
     edges = fine_edges(problem, region, cells)
     _warn(aliasing_warnings(problem, edges), comm)
     downscaler = Downscaler(problem, edges, comm)
@@ -332,6 +371,11 @@ def reconstruct(
 def _require_case(case: object) -> None:
     if not isinstance(case, Case):
         raise InputError("case: give what load_case or build_case returns")
+
+
+def _require_results(results: object) -> None:
+    if not isinstance(results, Results):
+        raise InputError("results: give what `run` returns, or Results(folder)")
 
 
 def _warn(texts: Sequence[str], comm: Comm) -> None:

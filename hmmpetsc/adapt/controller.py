@@ -21,7 +21,6 @@ from hmmpetsc.mesh.numbering import number_vertices
 from hmmpetsc.model.settings import AdaptSettings
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
-DEFAULT_TOLERANCE = 0.05
 _SPACE_BUDGET = 0.5
 """The space part's fraction of the squared tolerance on a new mesh. It leaves room to grow until the next change."""
 _OTHER_BUDGET = 0.25
@@ -78,7 +77,7 @@ class MeshController:
 
     def __init__(self, settings: AdaptSettings, memory: MeshMemory) -> None:
         self.memory = memory
-        self.tolerance = settings.tolerance or (0.0 if settings.max_vertices else DEFAULT_TOLERANCE)
+        self.tolerance = settings.aimed_tolerance
         self.is_active = settings.levels > 0 or settings.tolerance is not None
         self._settings = settings
         self._budget = settings.max_vertices or np.inf

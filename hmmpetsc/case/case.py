@@ -36,6 +36,11 @@ class CheckedCase:
         """A digest of all that must stay the same for a checkpoint to fit."""
         return fingerprint(self.problem)
 
+    @property
+    def text(self) -> str:
+        """That of the stored `case.toml`."""
+        return tomli_w.dumps(self.document)
+
     def write(self, folder: str | Path) -> None:
         """Write a `case.toml` that loads back to the same problem, with its arrays. Call it on one rank."""
         folder = Path(folder)
@@ -43,7 +48,7 @@ class CheckedCase:
         # The arrays go first, so that the case file never refers to arrays that are not there yet.
         if self.arrays:
             _write_arrays(folder / ARRAY_FILE, self.arrays)
-        files.replace_text(folder / CASE_FILE, tomli_w.dumps(self.document))
+        files.replace_text(folder / CASE_FILE, self.text)
 
 
 def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

@@ -7,11 +7,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hmmpetsc.case import memory
 from hmmpetsc.case.case import CheckedCase
 from hmmpetsc.case.messages import shorten
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.curves import (
     NO_CAPILLARITY,
     CapillaryPressure,
@@ -50,7 +52,7 @@ def describe(case: CheckedCase, counts: Mapping[str, int]) -> list[str]:
     problem = case.problem
     rows = [
         _Row("case", case.name),
-        *_mesh_rows(problem.mesh),
+        *_mesh_rows(problem.mesh, problem.cell_grid, counts),
         *_rock_rows(problem.rocks, counts),
         *_fluid_rows(problem.fluids),
         _Row("initial", _initial_text(problem.initial)),
@@ -62,8 +64,14 @@ def describe(case: CheckedCase, counts: Mapping[str, int]) -> list[str]:
     return [f"{row.label:{width}}  {row.text}" for row in rows]
 
 
-def _mesh_rows(mesh: BaseMesh) -> Iterator[_Row]:
-    yield _Row("mesh", f"{mesh.dim}D, {mesh.vertex_count:,} vertices, {mesh.cell_count:,} cells")
+def _mesh_rows(mesh: BaseMesh, grid: CellGrid | None, counts: Mapping[str, int]) -> Iterator[_Row]:
+    if grid is None:
+        yield _Row("mesh", f"{mesh.dim}D, {mesh.vertex_count:,} vertices, {mesh.cell_count:,} cells")
+    else:
+        active = f", of which {counts['cells']:,} are active" if "cells" in counts else ""
+        yield _Row("fine scale", f"{mesh.dim}D, {' x '.join(map(str, grid.shape))} cells{active}")
+        needed = memory.bytes_for_cells(counts.get("cells", grid.cell_count))
+        yield _Row("", f"a run needs about {memory.size_text(needed)} of memory")
     thickness = f", {mesh.thickness:g} m thick" if mesh.dim == 2 else ""
     yield _Row("", f"from {_numbers_text(mesh.lower)} to {_numbers_text(mesh.upper)} m{thickness}")
     yield _Row("", f"groups of cells: {', '.join(mesh.cell_groups)}; of faces: {', '.join(mesh.face_groups)}")
@@ -186,12 +194,17 @@ def _settings_rows(problem: Problem) -> Iterator[_Row]:
     at_most = "at most " if time.adaptive else ""
     yield _Row("time", f"{_duration_text(time.end)} in steps of {at_most}{_duration_text(time.step)}")
 
-    multiscale = problem.multiscale
-    yield _Row("multiscale", f"{multiscale.boundary} cell problems" if multiscale.enabled else "off")
-
-    estimator = "on" if problem.estimator.enabled else "off"
-    yield _Row("solver", f"{problem.solver.scheme}, tolerance {problem.solver.tolerance:g}, estimator {estimator}")
-    yield _Row("adapt", _adapt_text(problem.adapt))
+    solver = f"{problem.solver.scheme}, tolerance {problem.solver.tolerance:g}"
+    if problem.solver.scale == "fine":
+        lag = problem.allowed_lag
+        yield _Row("solver", f"{solver}, pressure lag {lag:g}" if lag else f"{solver}, fully implicit")
+    else:
+        multiscale = problem.multiscale
+        yield _Row("multiscale", f"{multiscale.boundary} cell problems" if multiscale.enabled else "off")
+        yield _Row("solver", f"{solver}, estimator {'on' if problem.estimator.enabled else 'off'}")
+        yield _Row("adapt", _adapt_text(problem.adapt))
+    if problem.estimator.verify:
+        yield _Row("verify", "at the end of the run")
 
     interval = problem.output.every
     yield _Row("output", f"every {_duration_text(interval)}" if interval else "the first and the last state")

@@ -15,8 +15,10 @@ from hmmpetsc.case.well_checks import check_rate_balance, check_rock_at_wells
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
-from hmmpetsc.model.regions import face_samples, selects_cells, selects_face_samples
+from hmmpetsc.model.cell_grid import CellGrid
+from hmmpetsc.model.regions import Regions, face_samples, selects_cells, selects_face_samples
 from hmmpetsc.model.selection import Selection
+from hmmpetsc.volumes.fine.census import count_cells
 
 
 @dataclass
@@ -34,7 +36,10 @@ class RunChecks:
         mesh = parts.mesh
         # After a fault in one of its keys, the mesh is only a stand-in.
         is_the_true_mesh = not (root / "mesh").has_problems_within()
-        if mesh is not None and mesh.cell_count > limits.VISITED_CELLS:
+        if parts.solver is not None and parts.solver.scale == "fine":
+            if mesh is not None and parts.cell_grid is not None:
+                self._count_on_cells(Regions(mesh, parts.rocks), parts.cell_grid, parts, root)
+        elif mesh is not None and mesh.cell_count > limits.VISITED_CELLS:
             root.note(
                 f"above {limits.VISITED_CELLS:,} cells, only a run checks the selections and the rock at the wells"
             )
@@ -45,6 +50,19 @@ class RunChecks:
         if was_sound:
             check_rate_balance(parts.as_problem(), root / "well")
         self.warnings = list(dict.fromkeys(root.messages.warnings))
+
+    def _count_on_cells(self, regions: Regions, grid: CellGrid, parts: ProblemParts, root: KeyLocation) -> None:
+        """At the fine scale, whose wells have been checked with the case."""
+        if grid.cell_count > limits.VISITED_CELLS:
+            root.note(f"above {limits.VISITED_CELLS:,} cells, only a run checks the selections and all of the rock")
+            return
+        boundaries = {number: boundary for number, boundary in enumerate(parts.boundaries) if boundary is not None}
+        with root.collect_errors():
+            counts = count_cells(grid, regions, list(boundaries.values()))
+            self.counts["cells"] = counts.active
+            counts.require_content(list(boundaries))
+            self.counts |= {f"rock.region.{number}": count for number, count in enumerate(counts.of_regions)}
+            self.counts |= {f"boundary.{n}": count for n, count in zip(boundaries, counts.of_boundaries, strict=True)}
 
     def _count_selections(self, mesh: BaseMesh, parts: ProblemParts, root: KeyLocation) -> None:
         for number, region in enumerate(parts.rocks[1:]):

@@ -18,6 +18,7 @@ from hmmpetsc.cli import exit_status, failure, first_process, launch, mpi_librar
 VERBS = {
     "demo": "run an example that ships in the package",
     "run": "simulate a case",
+    "verify": "measure the error of a finished run's production, against a better run",
     "check": "read a case, and list every problem or describe it",
     "upscale": "compute effective tensors of a gridded field or a two-scale formula",
     "init": "copy a commented example to start from",
@@ -25,7 +26,7 @@ VERBS = {
     "reconstruct": "compute the pressure and the velocity on the rock's own grid, from the results",
     "doctor": "say which MPI, PETSc and HDF5 are in use, and what does not fit",
 }
-_SIMULATING_VERBS = ("run", "demo")
+_SIMULATING_VERBS = ("run", "demo", "verify")
 
 _DESCRIPTION = """Two-phase flow in finely heterogeneous rock, by the adaptive heterogeneous multiscale method.
 Try `hmmpetsc demo`, then `hmmpetsc COMMAND --help`."""

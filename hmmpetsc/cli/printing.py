@@ -50,3 +50,8 @@ def escape_unprintable_characters() -> None:
     """Under an ASCII locale, a well's name or a unit would otherwise end the command as it is printed."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def volumes_noun(scale: str) -> str:
+    """What carries the unknowns at a scale, and is counted under the key `vertices`."""
+    return "cells" if scale == "fine" else "vertices"

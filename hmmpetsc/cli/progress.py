@@ -7,7 +7,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
 from hmmpetsc.cli.launch import TERMINAL_WIDTH_VARIABLE
-from hmmpetsc.cli.printing import discard_output, simulated_time_text
+from hmmpetsc.cli.printing import discard_output, simulated_time_text, volumes_noun
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.simulation.records import StepRecord
 from hmmpetsc.tasks.observer import Observer
 
@@ -22,18 +23,19 @@ _BAR_FORMAT = "{percentage:3.0f}% |{bar}| {desc} [{elapsed}, {remaining} left]"
 class Console(Observer):
     """Prints what a run tells it.
 
-    end_time        the simulated time at which the run ends, in s
     is_first_rank   the other ranks print nothing
     quiet           print only warnings
     """
 
-    def __init__(self, end_time: float, is_first_rank: bool, quiet: bool) -> None:
+    def __init__(self, is_first_rank: bool, quiet: bool) -> None:
         self.last_record: StepRecord | None = None
-        """The latest state that the run has told of."""
-        self._end_time = end_time
+        """The latest state that the run has told of, and not its check."""
+        self._end_time = 0.0
+        self._volumes_noun = ""
         self._is_first_rank = is_first_rank
         self._quiet = quiet
         self._is_terminal = sys.stdout.isatty() or TERMINAL_WIDTH_VARIABLE in os.environ
+        self._is_checking = False
         self._bar: tqdm | None = None
         self._last_logged_tenth = -1
         self._last_log_time = 0.0
@@ -49,14 +51,25 @@ class Console(Observer):
     def warning(self, text: str) -> None:
         self._print(f"warning: {text}", sys.stderr)
 
+    def run_starts(self, problem: Problem) -> None:
+        self._end_time = problem.time.end
+        self._volumes_noun = volumes_noun(problem.solver.scale)
+        self._last_logged_tenth = -1
+
+    def check_starts(self, kind: str) -> None:
+        self.close()
+        self._is_checking = True
+        self.say("Checking it on the rock's own cells" if kind == "fine" else "Checking it with a refined run")
+
     def progress(self, steps: int, record: StepRecord) -> None:
-        self.last_record = record
+        if not self._is_checking:
+            self.last_record = record
         if self._quiet or not self._is_first_rank:
             return
         simulated_time = record.history["time"]
         vertices = int(record.history["vertices"])
         fraction_done = min(simulated_time / self._end_time, 1.0)
-        text = f"step {steps}, {simulated_time_text(simulated_time, self._end_time)}, {vertices:,} vertices"
+        text = f"step {steps}, {simulated_time_text(simulated_time, self._end_time)}, {vertices:,} {self._volumes_noun}"
         if self._is_terminal:
             self._draw_bar(fraction_done, text)
         else:

@@ -79,8 +79,10 @@ def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
     # The solvers are imported only after the case has been read, so that bad input is answered sooner.
     with launch.importing():
         from hmmpetsc.cli.progress import Console
-        from hmmpetsc.cli.run_summary import summary_text
-        from hmmpetsc.tasks.run import RunOptions, run_case
+        from hmmpetsc.cli.run_summary import summary_text, verify_hint
+        from hmmpetsc.tasks.run import RunOptions
+        from hmmpetsc.tasks.verify.folder import CheckStopped, run_and_verify
+        from hmmpetsc.tasks.verify.plan import estimate_cost
 
     folder = arguments.output or Path(f"{case.name}-results")
     options = RunOptions(
@@ -90,19 +92,23 @@ def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
         walltime=arguments.walltime,
         started=arguments.started,
     )
-    end_time = case.problem.time.end
-    console = Console(end_time, is_first_rank=comm.rank == 0, quiet=arguments.quiet)
+    console = Console(is_first_rank=comm.rank == 0, quiet=arguments.quiet)
     for warning in case.warnings:
         console.warning(warning)
     for notice in case.notices:
         console.notice(notice)
     console.say(f"{case.name}: running on {count_with_noun(comm.size, 'rank')} into {folder}")
-    with closing(console):
-        summary = run_case(case, folder, comm, options, console)
-
-    console.say(summary_text(summary, console.last_record, end_time, folder))
-    if summary["status"] == "finished":
-        return exit_status.SUCCESS
+    try:
+        with closing(console):
+            summary = run_and_verify(case, folder, comm, options, console)
+    except CheckStopped as reason:
+        console.say(f"The run is finished, but its check was stopped by {reason}, with a checkpoint.")
+    else:
+        console.say(summary_text(summary, console.last_record, case.problem.time.end, folder))
+        if summary["status"] == "finished":
+            if not summary.get("verification") and not arguments.quiet:
+                console.say(verify_hint(folder, comm.size, estimate_cost(case.problem, summary, comm)))
+            return exit_status.SUCCESS
     console.say(f"To go on: {_restart_command()}")
     return exit_status.STOPPED
 

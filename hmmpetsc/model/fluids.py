@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+_LIGHTEST_OIL = 500.0
+"""In kg/m³."""
+
 
 @dataclass(frozen=True)
 class Fluid:
@@ -23,3 +26,9 @@ class Fluids:
     """Usually oil or gas."""
     gravity: tuple[float, ...]
     """The vector g, in m/s², with one component for each axis. It is zero without gravity."""
+
+    def name_of(self, phase: str) -> str:
+        """What a reservoir engineer calls the "wetting" or the "nonwetting" phase."""
+        if phase == "wetting":
+            return "water"
+        return "oil" if self.nonwetting.density >= _LIGHTEST_OIL else "gas"

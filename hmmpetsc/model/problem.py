@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
-from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.fields import Field
 from hmmpetsc.model.fluids import Fluids
+from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import (
     AdaptSettings,

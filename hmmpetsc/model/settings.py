@@ -18,6 +18,8 @@ Refiner = Literal["petsc", "bisection"]
 CellBoundary = Literal["periodic", "dirichlet", "neumann"]
 """The boundary condition of the cell problems."""
 
+_DEFAULT_ADAPT_TOLERANCE = 0.05
+
 
 @dataclass(frozen=True)
 class TimeSettings:
@@ -65,7 +67,7 @@ class SolverSettings:
     scheme: Scheme = "upwind"
     tolerance: float = 1e-6
     """The largest scaled residual at which a step has converged."""
-    pressure_lag: float = 0.2
+    pressure_lag: float = 0.1
     """At the fine scale, the most by which the mobilities may have changed the fluxes since a pressure solve."""
     petsc: Mapping[str, str] = field(default_factory=dict)
     """PETSc's options by name, without the dash. A flag has the empty string."""
@@ -93,6 +95,11 @@ class AdaptSettings:
     max_vertices: int | None = None
     """The mesh never has more."""
     refiner: Refiner = "petsc"
+
+    @property
+    def aimed_tolerance(self) -> float:
+        """`tolerance` or its default. It is 0 where only `max_vertices` is given, all of which are then spent."""
+        return self.tolerance or (0.0 if self.max_vertices else _DEFAULT_ADAPT_TOLERANCE)
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ import numpy as np
 
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.problem import Problem
-from hmmpetsc.report.curves import history_curves, well_curves
+from hmmpetsc.report.curves import history_curves, verified_curves, well_curves
 from hmmpetsc.report.frames import field_pictures
 from hmmpetsc.report.packing import PageData
 from hmmpetsc.report.planes import Plane, planes_through
 from hmmpetsc.report.reconstructed_flow import reconstructed_flow_picture
 from hmmpetsc.report.rock_picture import rock_picture
 from hmmpetsc.results import layout
-from hmmpetsc.results.field_file import POINTS, open_field_file
-from hmmpetsc.results.origin import stored_problem
+from hmmpetsc.results.field_file import CORNERS, POINTS, open_field_file
+from hmmpetsc.results.origin import stored_case
 from hmmpetsc.results.reader import Results
 from hmmpetsc.simulation.advice import remedy
 
@@ -34,8 +34,9 @@ def page_content(results: Results, problem: Problem | None) -> PageData:
 
     These may be missing:
 
+    verified    `curves.verified_curves`
     flow        `reconstructed_flow.reconstructed_flow_picture`
-    rock        for each plane, its `rock_picture.rock_picture`
+    rock        for each plane, its `rock_picture.rock_picture`. At the fine scale, `effective` is the rock
     remedies    for each part of the error estimate, what lowers it
     paths       each well's `name` and `points`
     """
@@ -45,7 +46,7 @@ def page_content(results: Results, problem: Problem | None) -> PageData:
     notes: list[str] = []
     if problem is None:
         with _noting_failure(notes, "The fine rock, the wells' places and the remedies are left out"):
-            problem = stored_problem(results)
+            problem = stored_case(results).problem
 
     planes = _shown_planes(results, problem)
     pictures = field_pictures(results.field_files, planes, mesh_changes=summary["adaptations"] > 0)
@@ -61,12 +62,16 @@ def page_content(results: Results, problem: Problem | None) -> PageData:
         "history": history_curves(results.history, summary["pore_volume"]),
         "wells": wells,
     }
+    with _noting_failure(notes, "The curves of the check are left out"):
+        if results.verification is not None:
+            content["verified"] = verified_curves(results, results.verification)
     with _noting_failure(notes, "The fine-scale flow is left out"):
         content["flow"] = reconstructed_flow_picture(results.folder)
     if problem is not None:
         estimate_parts = summary["estimator"]["parts"] if summary["estimator"] else ()
         content["remedies"] = {part: remedy(problem, part) for part in estimate_parts}
         content["paths"] = [{"name": well.name, "points": well.path} for well in problem.wells]
+    if problem is not None and problem.solver.scale == "coarse":
         with _noting_failure(notes, "The fine rock is left out"):
             content["rock"] = [rock_picture(problem, plane) for plane in planes]
     return content
@@ -84,7 +89,7 @@ def _noting_failure(notes: list[str], consequence: str) -> Iterator[None]:
 def _shown_planes(results: Results, problem: Problem | None) -> list[Plane]:
     """The vertical slices pass through the first injector, or through the middle if none is known."""
     with open_field_file(results.field_files[0]) as file:
-        points = file[POINTS][()]
+        points = file[CORNERS if CORNERS in file else POINTS][()]
     lower = points.min(axis=0)
     upper = points.max(axis=0)
     wells = problem.wells if problem else ()

@@ -1,13 +1,18 @@
 """The curves over time, thinned to a bounded number of points."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.report.packing import PackedArray, PageData, evenly_spread_indices, pack_exactly
+from hmmpetsc.results.production import Production, field_production, well_production
+from hmmpetsc.results.reader import Results
 
 _MAX_WELLS = 24
+_MAX_VERIFIED_WELLS = 7
+"""As many as the page has colours."""
 _MAX_POINTS = 600
 _UNSCALED_COLUMNS = ("time", "vertices", "step")
 _EXCHANGED_VOLUMES = ("wetting_in", "wetting_out", "nonwetting_in", "nonwetting_out")
@@ -42,6 +47,26 @@ def well_curves(wells: Mapping[str, Columns]) -> list[PageData]:
     busiest_first = sorted(wells, key=lambda name: _summed_rate(wells[name]), reverse=True)
     shown_names = busiest_first[:_MAX_WELLS]
     return [{"name": name, **_thinned(wells[name])} for name in wells if name in shown_names]
+
+
+def verified_curves(run: Results, check: Results) -> PageData:
+    """The cumulative production that `verify` has compared, in m³.
+
+    `phase` is its name. `field` has the `time` and the `volume` of the `run` and of the `check`. `wells` has the same
+    with a `name` for each of those that are furthest off.
+    """
+    verification = run.summary["verification"]
+    phase = verification["phase"]
+
+    def both(curve_of: Callable[[Results], Production]) -> PageData:
+        return {"run": _thinned(curve_of(run)._asdict()), "check": _thinned(curve_of(check)._asdict())}
+
+    errors = verification["wells"]
+    worst = sorted(errors, key=lambda name: errors[name]["error"] or 0, reverse=True)[:_MAX_VERIFIED_WELLS]
+    wells = [
+        {"name": name, **both(partial(well_production, name=name, phase=phase))} for name in errors if name in worst
+    ]
+    return {"phase": verification["fluid"], "field": both(partial(field_production, phase=phase)), "wells": wells}
 
 
 def _summed_rate(well: Columns) -> float:

@@ -9,10 +9,11 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import MILLIDARCY
+from hmmpetsc.report.cell_slices import slice_cells
 from hmmpetsc.report.mesh_slices import MeshSlice, slice_mesh
 from hmmpetsc.report.packing import PackedArray, PageData, evenly_spread_indices, log10_or_nan, pack_rounded
 from hmmpetsc.report.planes import Plane
-from hmmpetsc.results.field_file import CELLS, POINTS, open_field_file, time_of
+from hmmpetsc.results.field_file import CELLS, CORNERS, POINTS, open_field_file, time_of
 
 _MAX_FRAMES = 60
 _MIN_FRAMES = 2
@@ -84,7 +85,10 @@ class _PictureReader:
         points = file[POINTS][()]
         if not np.array_equal(points, self._points):
             self._points = points
-            self._slices = slice_mesh(points, file[CELLS], self._planes)
+            if CORNERS in file:
+                self._slices = slice_cells(points, file[CORNERS][()], self._planes)
+            else:
+                self._slices = slice_mesh(points, file[CELLS], self._planes)
             self.meshes.append([mesh_slice.drawing for mesh_slice in self._slices])
         return len(self.meshes) - 1
 

@@ -14,7 +14,7 @@ from hmmpetsc.report.planes import Plane
 
 MAX_TRIANGLES = 60_000
 """Over all planes. Each gets an equal part."""
-_PIXELS = 120_000
+PIXELS = 120_000
 """Likewise."""
 
 _CUT_TRIANGLES = {
@@ -123,7 +123,7 @@ def _interpolation_to_height_zero(edges: Ints, height: Floats) -> Interpolation:
 def _as_drawn(triangulation: _Triangulation, plane: Plane, plane_count: int) -> MeshSlice:
     if len(triangulation.triangles) <= MAX_TRIANGLES // plane_count:
         return _as_triangles(triangulation)
-    return _as_raster(triangulation, plane, _PIXELS // plane_count)
+    return _as_raster(triangulation, plane, PIXELS // plane_count)
 
 
 def _as_triangles(triangulation: _Triangulation) -> MeshSlice:

@@ -1,5 +1,6 @@
 """The planes that the report shows: the model itself in 2D, and slices through it in 3D."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ _MAX_ASPECT = 4.0
 """The page stretches a longer, thinner plane to this aspect. `MAX_ASPECT` in `assets/images.js` is the same."""
 _SLICE_HEIGHTS = (0.98, 0.5, 0.02)
 """Of the horizontal slices, as fractions of the model's height: near the top, in the middle and near the bottom."""
+_EVEN_GRID_TOLERANCE = 1e-3
+"""A grid counts as even if no voxel border is further from its even place than this fraction of a voxel."""
 _SIDE_MARGIN = 1e-3
 """A vertical slice keeps this fraction of the model's extent from its sides, where it would cut no cell."""
 
@@ -73,6 +76,17 @@ def planes_through(lower: Floats, upper: Floats, focus: Floats) -> list[Plane]:
     for fraction in _SLICE_HEIGHTS:
         planes.append(_slice(lower, upper, Z, lower[Z] + fraction * extent[Z]))
     return planes
+
+
+def even_voxel_counts(grid_edges: Sequence[Floats], plane: Plane) -> RasterShape | None:
+    """The voxels along the plane's two axes, if the grid with these borders is even and just fills it. Else None."""
+    for axis in plane.axes:
+        edges = grid_edges[axis]
+        even_edges, voxel_width = np.linspace(plane.lower[axis], plane.upper[axis], len(edges), retstep=True)
+        if np.abs(edges - even_edges).max() >= _EVEN_GRID_TOLERANCE * voxel_width:
+            return None
+    columns, rows = (len(grid_edges[axis]) - 1 for axis in plane.axes)
+    return columns, rows
 
 
 def axes_of_slice(normal_axis: int) -> tuple[int, int]:

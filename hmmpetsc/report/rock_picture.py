@@ -11,14 +11,12 @@ from hmmpetsc.mesh.lattice import holding_cells
 from hmmpetsc.model.lattice_rock import LatticeRock
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.packing import PageData, log10_or_nan, pack_rounded
-from hmmpetsc.report.planes import Plane, RasterShape
+from hmmpetsc.report.planes import Plane, RasterShape, even_voxel_counts
 
 _PIXELS_BY_DIMENSION = {2: 160_000, 3: 30_000}
 """Of one plane. A 3D model has five."""
 _MAX_PIXEL_GROWTH = 2
 """To show a grid voxel by voxel, a raster may have so many times the usual pixels along each axis."""
-_EVEN_GRID_TOLERANCE = 1e-3
-"""A grid counts as even if no voxel border is further from its even place than this fraction of a voxel."""
 
 _MIN_PIXELS_PER_PERIOD = 6
 """With fewer, a two-scale formula would show false patterns, and the picture is a close-up."""
@@ -62,22 +60,13 @@ def _raster_shape(problem: Problem, plane: Plane) -> RasterShape:
     return min(voxel_columns, _MAX_PIXEL_GROWTH * columns), min(voxel_rows, _MAX_PIXEL_GROWTH * rows)
 
 
-def _even_voxel_counts(problem: Problem, plane: Plane) -> list[int] | None:
+def _even_voxel_counts(problem: Problem, plane: Plane) -> RasterShape | None:
     """The voxels along the plane's two axes, if the rock is one even grid that just fills a box mesh. Else None."""
     if len(problem.rocks) > 1 or not isinstance(problem.mesh, Box):
         return None
     permeability = problem.rocks[0].permeability
     grid_edges = permeability.edges if permeability else None
-    if grid_edges is None:
-        return None
-    counts = []
-    for axis in plane.axes:
-        edges = grid_edges[axis]
-        even_edges, voxel_width = np.linspace(plane.lower[axis], plane.upper[axis], len(edges), retstep=True)
-        if np.abs(edges - even_edges).max() >= _EVEN_GRID_TOLERANCE * voxel_width:
-            return None
-        counts.append(len(edges) - 1)
-    return counts
+    return None if grid_edges is None else even_voxel_counts(grid_edges, plane)
 
 
 def _sample_rock(problem: Problem, plane: Plane, shape: RasterShape) -> _RockRaster:

@@ -1,4 +1,4 @@
-"""The format of a field file, which holds the mesh and its vertex fields at one output time.
+"""The format of a field file, which holds the mesh and its fields at one output time.
 
 This module needs no MPI, so that results can be read without it. `field_writer` writes the files.
 """
@@ -13,18 +13,26 @@ import numpy as np
 
 from hmmpetsc.errors import InputError
 
-FORMAT_VERSION = 1
-"""The format of a field file. With n vertices and m cells in d dimensions, an HDF5 file of version 1 holds
+MESH_FORMAT = 1
+"""The format of the coarse scale. With n vertices and m cells in d dimensions, an HDF5 file of version 1 holds
 
     attributes    format_version, time (in s), and the case's fingerprint
     points        (n, d), in m
     cells         (m, d + 1): the vertices of each simplex, counted from 0
-    NAME          (n,), (n, d) or (n, d, d): each field of `simulation.coarse.output.snapshot`, in SI
+    NAME          (n,), (n, d) or (n, d, d): each field of the `Snapshot`, in SI
     view/NAME     (n, 3) or (n, 3, 3): only in 2D, each vector or tensor field once more, padded with zeros
+"""
+CELL_FORMAT = 2
+"""The format of the fine scale. The fields are those of n active cells, and it differs from version 1 in these:
+
+    points        (n, d), in m: the cells' centres
+    corners       (k, d), in m
+    cells         (n, 2^d): the corners of each cell, counted from 0, in the order of VTK
 """
 
 POINTS = "points"
 CELLS = "cells"
+CORNERS = "corners"
 _PADDED_GROUP = "view"
 
 ShapesAndTypes = Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]
@@ -46,17 +54,21 @@ def padded_name(name: str) -> str:
 
 
 def is_field(name: str) -> bool:
-    """Whether a name in a field file is that of a vertex field, and not of the mesh or of the padded copies."""
+    """Whether a name in a field file is that of a field, and not of the mesh or of the padded copies."""
     first_part = name.partition("/")[0]
-    return name not in (POINTS, CELLS) and first_part != _PADDED_GROUP
+    return name not in (POINTS, CELLS, CORNERS) and first_part != _PADDED_GROUP
 
 
 def open_field_file(path: Path) -> h5py.File:
-    """Open the file for reading. Raises InputError if it is damaged."""
+    """Open the file for reading. Raises InputError if it is damaged, or of a later release."""
     try:
-        return h5py.File(path, "r")
+        file = h5py.File(path, "r")
     except OSError as error:
         raise InputError(f"{path}: this field file is damaged ({error}). Restore or remove it") from error
+    if file.attrs.get("format_version", MESH_FORMAT) > CELL_FORMAT:
+        file.close()
+        raise InputError(f"{path}: a later release wrote this field file, in a format of its own. Upgrade hmmpetsc")
+    return file
 
 
 def time_of(file: h5py.File) -> float:

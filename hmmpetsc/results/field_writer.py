@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hmmpetsc.core.files import partial_path
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.results.field_file import CELLS, FORMAT_VERSION, POINTS, FieldFileOutline, padded_name
+from hmmpetsc.results.field_file import CELL_FORMAT, CELLS, CORNERS, MESH_FORMAT, POINTS, FieldFileOutline, padded_name
 from hmmpetsc.results.hdf5 import write_arrays
 from hmmpetsc.simulation.records import Snapshot
 
@@ -20,11 +20,13 @@ _TENSOR_2D = (2, 2)
 def write_field_file(comm: MPI.Comm, path: Path, snapshot: Snapshot, fingerprint: str) -> FieldFileOutline:
     """Collective. Write every rank's part of the snapshot into one file, which appears only when it is whole."""
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": MESH_FORMAT if snapshot.corners is None else CELL_FORMAT,
         "time": float(snapshot.time),
         "fingerprint": fingerprint,
     }
     arrays = {POINTS: snapshot.points, CELLS: snapshot.cells, **snapshot.fields}
+    if snapshot.corners is not None:
+        arrays[CORNERS] = snapshot.corners
     for name, values in snapshot.fields.items():
         # ParaView draws arrows and stream lines only of vectors with three components.
         if values.shape[1:] in (_VECTOR_2D, _TENSOR_2D):

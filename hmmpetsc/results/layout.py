@@ -23,6 +23,8 @@ LOCK = ".hmmpetsc-lock"
 # Subfolders.
 FIELDS = "fields"
 CHECKPOINTS = "checkpoints"
+VERIFICATION = "verification"
+"""Holds the results of the better run with which `hmmpetsc verify` compares this one."""
 RECONSTRUCTED = "fine"
 """Holds the flow on the rock's own grid, which `hmmpetsc reconstruct` writes."""
 
@@ -71,8 +73,11 @@ def result_files(folder: Path) -> list[Path]:
 
     The checkpoints come first, because none may outlive the results that it belongs to.
     """
+    check = folder / VERIFICATION
+    is_a_check = (check / LOCK).exists() and not check.is_symlink()
     return [
         *numbered_files(folder / CHECKPOINTS),
+        *(result_files(check) if is_a_check else ()),
         *derived_files(folder),
         *_existing(folder, INDEX, HISTORY, WELLS),
         *numbered_files(folder / FIELDS),

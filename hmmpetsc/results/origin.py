@@ -1,15 +1,14 @@
 """The case that a results folder came from."""
 
-from hmmpetsc.case import load_case
+from hmmpetsc.case import CheckedCase, load_case
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.reader import Results
 
 
-def stored_problem(results: Results, comm: MPI.Comm | None = None) -> Problem:
-    """Load the problem that gave these results, from the folder's `case.toml`. With `comm` the call is collective.
+def stored_case(results: Results, comm: MPI.Comm | None = None) -> CheckedCase:
+    """Load the case that gave these results, from the folder's `case.toml`. With `comm` the call is collective.
 
     That file names the user's own mesh and rock files. If they have gone or changed since the run, this raises
     InputError.
@@ -20,4 +19,4 @@ def stored_problem(results: Results, comm: MPI.Comm | None = None) -> Problem:
         raise InputError(
             f"{path}: the mesh or the rock that it names has changed since the run. Restore those files, or run again"
         )
-    return case.problem
+    return case

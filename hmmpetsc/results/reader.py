@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.results import layout
-from hmmpetsc.results.field_file import CELLS, POINTS, is_field, open_field_file, time_of
+from hmmpetsc.results.field_file import CELLS, CORNERS, POINTS, is_field, open_field_file, time_of
 from hmmpetsc.results.summary import read_summary
 from hmmpetsc.results.tables import TextRow, read_rows, unescape_formula
 
@@ -29,6 +29,10 @@ class Frame:
         points   (n, d), in m: the vertices
         cells    (m, d + 1): the vertices of each cell, counted from 0
         fields   the arrays below by name. `frame["saturation"]` is short for `frame.fields["saturation"]`
+        corners  None, except at the fine scale
+
+    At the fine scale the fields are those of the n active cells of the rock, and `points` holds their centres.
+    `corners` is then (k, d), in m, and `cells` is (n, 2^d): the rows of `corners` round each cell.
 
     Fields:
         saturation           (n,): the wetting phase's
@@ -45,6 +49,7 @@ class Frame:
     points: Floats
     cells: Ints
     fields: Mapping[str, NDArray[Any]]
+    corners: Floats | None = None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         """The field of this name."""
@@ -82,6 +87,7 @@ class Results:
             pore_volume   in m³
             mass_error    the largest of either phase in any step, as a fraction of the pore volume
             estimator     the error estimate and its parts, or None if it is off
+            verification  the measured error of the production, or None before `verify`
             advice        sentences on how far to trust the run
 
         A run that is under way or was killed has no summary, and asking for it raises InputError.
@@ -129,6 +135,12 @@ class Results:
         return {name: _numeric_columns(path, rows) for name, rows in rows_by_well.items()}
 
     @cached_property
+    def verification(self) -> "Results | None":
+        """The results of the better run with which `verify` has compared this one, or None if it has not."""
+        summary = read_summary(self.folder) or {}
+        return Results(self.folder / layout.VERIFICATION) if summary.get("verification") else None
+
+    @cached_property
     def field_files(self) -> Sequence[Path]:
         """The HDF5 file of each output time, in the order of `times`."""
         return layout.numbered_files(self.folder / layout.FIELDS)
@@ -151,7 +163,8 @@ class Results:
             if names is None:
                 names = [name for name in file if is_field(name)]
             fields = {name: file[name][()] for name in names}
-            return Frame(time_of(file), file[POINTS][()], file[CELLS][()], fields)
+            corners = file[CORNERS][()] if CORNERS in file else None
+            return Frame(time_of(file), file[POINTS][()], file[CELLS][()], fields, corners)
 
 
 def _read_time(path: Path) -> float:

@@ -9,7 +9,7 @@ from html import escape
 from pathlib import Path
 
 from hmmpetsc.core.files import errors_naming, replace_text
-from hmmpetsc.results.field_file import CELLS, POINTS, FieldFileOutline, ShapesAndTypes, is_field, padded_name
+from hmmpetsc.results.field_file import CELLS, CORNERS, POINTS, FieldFileOutline, ShapesAndTypes, is_field, padded_name
 
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">
@@ -18,7 +18,8 @@ _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 """
 _TAIL = "</Grid>\n</Domain>\n</Xdmf>\n"
 
-_TOPOLOGY_TYPES = {2: "Triangle", 3: "Tetrahedron"}
+_TOPOLOGY_TYPES = {(2, 3): "Triangle", (3, 4): "Tetrahedron", (2, 4): "Quadrilateral", (3, 8): "Hexahedron"}
+"""By the dimension and the corners of a cell."""
 _GEOMETRY_TYPES = {2: "XY", 3: "XYZ"}
 _ATTRIBUTE_TYPES = {(): "Scalar", (3,): "Vector", (3, 3): "Tensor"}
 """By the shape of the value at one vertex. Any other shape is a Matrix."""
@@ -59,13 +60,14 @@ def _grid(folder: Path, outline: FieldFileOutline) -> str:
     link = outline.path.relative_to(folder).as_posix()
     cells_shape, _ = outline.datasets[CELLS]
     cell_count, corner_count = cells_shape
-    dim = corner_count - 1
+    (_, dim), _ = outline.datasets[POINTS]
+    topology = _TOPOLOGY_TYPES[dim, corner_count]
     cells = data_item(link, outline.datasets, CELLS)
-    points = data_item(link, outline.datasets, POINTS)
+    points = data_item(link, outline.datasets, CORNERS if CORNERS in outline.datasets else POINTS)
     lines = [
         '<Grid Name="mesh" GridType="Uniform">',
         f'  <Time Value="{float(outline.time)!r}"/>',
-        f'  <Topology TopologyType="{_TOPOLOGY_TYPES[dim]}" NumberOfElements="{cell_count}">{cells}</Topology>',
+        f'  <Topology TopologyType="{topology}" NumberOfElements="{cell_count}">{cells}</Topology>',
         f'  <Geometry GeometryType="{_GEOMETRY_TYPES[dim]}">{points}</Geometry>',
     ]
     for name in sorted(outline.datasets):
@@ -76,9 +78,10 @@ def _grid(folder: Path, outline: FieldFileOutline) -> str:
 
 
 def _attribute(link: str, datasets: ShapesAndTypes, name: str) -> str:
-    """The XML element of one vertex field. It points at the field's copy in three dimensions, if there is one."""
+    """The XML element of one field. It points at the field's copy in three dimensions, if there is one."""
     shown_name = padded_name(name) if padded_name(name) in datasets else name
     shape, _ = datasets[shown_name]
     attribute_type = _ATTRIBUTE_TYPES.get(shape[1:], "Matrix")
     values = data_item(link, datasets, shown_name)
-    return f'<Attribute Name="{escape(name)}" AttributeType="{attribute_type}" Center="Node">{values}</Attribute>'
+    place = "Cell" if CORNERS in datasets else "Node"
+    return f'<Attribute Name="{escape(name)}" AttributeType="{attribute_type}" Center="{place}">{values}</Attribute>'

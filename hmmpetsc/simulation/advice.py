@@ -24,8 +24,42 @@ def remedy(problem: Problem, part: str) -> str:
     return "raise adapt.levels, or lower adapt.tolerance"
 
 
+def verification_sentences(verification: dict[str, Any]) -> list[str]:
+    fluid = verification["fluid"]
+    run_volume, check_volume = (_volume_text(verification[key]) for key in ("run_volume", "check_volume"))
+    volumes = f"ends at {run_volume} m3 against {check_volume}. The check is {verification['against']}."
+    if verification["error"] is None:
+        return [f"Checked: the better run produces no {fluid}, so the error is no fraction of it. This one {volumes}"]
+
+    sentences = [f"Checked: {fluid} is {_high_or_low(verification)} where it is furthest off, and {volumes}"]
+    wells = verification["wells"]
+    if len(wells) > 1:
+        name = max(wells, key=lambda name: wells[name]["error"])
+        sentences.append(f"The worst well is {name}: {_high_or_low(wells[name])}, in per cent of the field's {fluid}.")
+    if not verification["has_breakthrough"]:
+        sentences.append(f"Only {fluid} is produced, so this check says little of where the other fluid has gone.")
+    if verification["kind"] == "refined":
+        sentences.append(
+            f"This is the weaker check, taken since {verification['why_not_fine']}. A refined run keeps a part of the "
+            "error, so the true one is about twice as large, or more."
+        )
+    return sentences
+
+
+def _high_or_low(difference: dict[str, Any]) -> str:
+    percent = 100 * difference["error"]
+    digits = 2 if percent < 0.1 else 1
+    return f"{percent:.{digits}f} % {'high' if difference['signed_error'] >= 0 else 'low'}"
+
+
+def _volume_text(volume: float) -> str:
+    return f"{volume:,.0f}" if volume >= 1000 else f"{volume:.4g}"
+
+
 def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
-    sentences = []
+    """First come the sentences of the check, if there is one."""
+    verification = summary["verification"]
+    sentences = verification_sentences(verification) if verification else []
     estimate = summary["estimator"]
     if estimate and estimate["weighted"] > 0:
         largest = estimate["largest"]
@@ -37,11 +71,11 @@ def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
                 f"The tolerance was not reached: the estimate is {relative:.3g} and adapt.tolerance {tolerance:g}. "
                 "The limits on levels, vertices and steps do not buy it."
             )
-        if relative > _UNRESOLVED and summary["cell_solves"]:
+        if relative > _UNRESOLVED and summary["cell_solves"] and not verification:
             sentences.append(
                 "The mesh does not resolve the paths that the flow takes through this rock. Totals such as production "
                 "are then often close to the resolved ones, but can be 10 % off or more, and the estimate cannot tell "
-                "which. Compare with a run on a finer mesh before you rely on them."
+                "which. Let `hmmpetsc verify` measure that before you rely on them."
             )
     if count := summary["subsampled_windows"]:
         sentences.append(f"{count} windows had more voxels than a cell problem may, and were subsampled.")

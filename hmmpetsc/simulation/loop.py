@@ -96,7 +96,12 @@ class TimeLoop(ABC):
 
     def summary(self) -> dict[str, Any]:
         """The run's totals so far, under the keys of `summary.json`."""
-        summary = self._totals.summary() | {"scale": self.problem.solver.scale, "ranks": self.comm.size} | self._summary_of_scale()
+        summary = (
+            self._totals.summary()
+            | {"scale": self.problem.solver.scale, "ranks": self.comm.size}
+            | self._summary_of_scale()
+        )
+        summary["verification"] = None
         summary["advice"] = advice(self.problem, summary)
         return summary
 

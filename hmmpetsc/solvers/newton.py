@@ -130,7 +130,9 @@ class StepSolver:
         self._defaults.close()
 
     def _default_options(self, longest_step: float) -> dict[str, object]:
-        smoother = {SMOOTHER_PREFIX + name: value for name, value in smoother_options(self._operator, longest_step).items()}
+        smoother = {
+            SMOOTHER_PREFIX + name: value for name, value in smoother_options(self._operator, longest_step).items()
+        }
         options = _NEWTON | _LINEAR | pressure_options(self._operator) | smoother
         if self._is_sweep_alone:
             options |= _SWEEP_ALONE

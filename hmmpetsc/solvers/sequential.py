@@ -83,8 +83,6 @@ class SequentialSolver:
                 break
             imbalance = np.abs(self._assembler.evaluate(step, unknowns).balance[:, TOTAL])
             excess = imbalance - rounding_of_balances(operator.scaling, unknowns)
-            import os
-            if os.environ.get("DBG"): print("      p", excess.clip(0).sum(where=is_interior)/allowed, self._pressure.iterations)
             if reduced(operator.comm, excess.clip(0).sum(where=is_interior)) <= allowed:
                 return unknowns
             unknowns = self.update_pressure(step, unknowns)

@@ -30,11 +30,11 @@ from hmmpetsc.flow.columns import (
 )
 from hmmpetsc.flow.fluxes import FluxLaw, caps_of_connection
 from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.state import FlowState, evaluate_subvolume, fractional_flow
 from hmmpetsc.flow.step import TimeStep
-from hmmpetsc.parallel.partition import Partition
-from hmmpetsc.flow.state import FlowState, evaluate_subvolume
 from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, slope, value
 from hmmpetsc.model import curve_tables
+from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.solvers.update_limit import unknown_range
 from hmmpetsc.volumes.graph import Adjacency, Connections, connection_and_end
 
@@ -60,11 +60,12 @@ class TransportProblem(NamedTuple):
     """(connections,), in m³/s from the first end to the second."""
     inflow: Floats
     """(owned, 2): [TOTAL, WETTING] in m³/s, from boundaries, sources and injectors."""
-    is_one_way: bool
-    """Whether both phases follow the total flux, so that a volume depends only on those upstream."""
+    has_capillarity: bool
 
 
-def transport_problem(operator: FlowOperator, step: TimeStep, total_flux: Floats, well_rates: Floats) -> TransportProblem:
+def transport_problem(
+    operator: FlowOperator, step: TimeStep, total_flux: Floats, well_rates: Floats
+) -> TransportProblem:
     """`well_rates` is (perforations, 2), as in `WellFlows`."""
     graph = operator.graph
     injects = operator.wells.is_owned & (well_rates[:, TOTAL] > 0)
@@ -83,7 +84,7 @@ def transport_problem(operator: FlowOperator, step: TimeStep, total_flux: Floats
         dt=step.length,
         total_flux=total_flux,
         inflow=inflow,
-        is_one_way=not operator.has_gravity_or_capillarity and not operator.law.is_kirchhoff,
+        has_capillarity=operator.capillary_rate > 0,
     )
 
 
@@ -121,11 +122,14 @@ def flow_order(connections: Connections, adjacency: Adjacency, total_flux: Float
 
 
 @inline
-def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, state: FlowState, is_due: Flags) -> tuple[float, int]:
+def transport_pass(
+    problem: TransportProblem, order: Ints, tolerance: float, state: FlowState, is_due: Flags
+) -> tuple[float, int]:
     """Solve each owned volume that is due, by Newton's method within a bracket.
 
-    Returns the largest change of u, and the number of volumes that were due. `is_due` is (local,). A volume is no longer
-    due once it is solved, and is due again when a neighbour that it depends on has changed.
+    Returns the largest change of u, and the number of volumes that were due. `is_due` is (local,). A volume is no
+    longer due once it is solved, and is due again when a neighbour that it depends on has changed.
+
 
     It changes u and the sub-volumes' properties in `state`, and leaves the volumes' properties out of date.
     `tolerance` is for the wetting balance, scaled as the residual is.
@@ -142,9 +146,10 @@ def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, sta
         first_u = state.unknowns[volume, SATURATION_UNKNOWN]
         low, high = unknown_range(problem.curves, volume, problem.old, problem.law.is_kirchhoff)
         allowed = tolerance * problem.scaling_pore_volume[volume] / problem.dt
+        held = _held_terms(problem, volume, state)
         u = first_u
         for iteration in range(_MOST_ITERATIONS):
-            balance, derivative = _wetting_balance(problem, volume, u, state)
+            balance, derivative = _wetting_balance(problem, volume, held, u, state)
             if abs(balance) <= allowed or iteration == _MOST_ITERATIONS - 1:
                 break
             if balance > 0:
@@ -168,8 +173,9 @@ def transport_pass(problem: TransportProblem, order: Ints, tolerance: float, sta
 def _make_dependents_due(problem: TransportProblem, volume: int, is_due: Flags) -> None:
     for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
         connection, end = connection_and_end(problem.adjacency, place)
-        if not problem.is_one_way or (1 - 2 * end) * problem.total_flux[connection] > 0:
-            is_due[problem.connections.volumes[connection, 1 - end]] = True
+        is_downstream = (1.0 - 2.0 * end) * problem.total_flux[connection] > 0
+        depends = is_downstream | (not _is_plain(problem, volume, connection))
+        is_due[problem.connections.volumes[connection, 1 - end]] |= depends
 
 
 def exchange_ghosts(problem: TransportProblem, partition: Partition, state: FlowState, is_due: Flags) -> None:
@@ -192,26 +198,71 @@ def _follow_ghosts(problem: TransportProblem, before: Floats, state: FlowState, 
             is_due[ends[connection, 0]] = True
 
 
-@inline
-def _wetting_balance(problem: TransportProblem, volume: int, u: float, state: FlowState) -> tuple[float, float]:
-    """The balance of one volume at a trial u, in m³/s, and its derivative.
+class _HeldTerms(NamedTuple):
+    """The terms of one volume's balance that are summed once for all its trial values of u. In m³/s."""
 
-    What the inflow and the fluxes leave over goes out with the volume's own fractional flow. That is a producer, an
-    outflow boundary, or the error of the pressure solve, which so cannot push a saturation out of its bounds.
+    wetting_inflow: float
+    """From boundaries, sources and injectors, and through the plain connections."""
+    mixed_outflow: float
+    """What leaves with the volume's own fractional flow."""
+    is_plain: bool
+    """Whether all its connections are."""
+
+
+@inline
+def _is_plain(problem: TransportProblem, volume: int, connection: int) -> bool:
+    """Whether a connection just carries the fractional flow of the volume upstream, since nothing parts the phases."""
+    has_one_rock_type = problem.curves.start[volume + 1] == problem.curves.start[volume] + 1
+    is_level = problem.connections.g_dx[connection] == 0
+    is_upwind = problem.connections.transmissibility[connection] > 0 and not problem.law.is_kirchhoff
+    return has_one_rock_type and is_level and is_upwind and not problem.has_capillarity
+
+
+@inline
+def _held_terms(problem: TransportProblem, volume: int, state: FlowState) -> _HeldTerms:
+    """What the inflow and the fluxes leave over goes out with the volume's own fractional flow.
+
+    That is a producer, an outflow boundary, or the error of the pressure solve, which so cannot push a saturation out
+    of its bounds.
     """
+    wetting_inflow = problem.inflow[volume, WETTING]
+    mixed_outflow = problem.inflow[volume, TOTAL]
+    is_plain = True
+    for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
+        connection, end = connection_and_end(problem.adjacency, place)
+        inflow = (2.0 * end - 1.0) * problem.total_flux[connection]
+        if _is_plain(problem, volume, connection):
+            fraction, _ = fractional_flow(
+                state.subvolume_properties, problem.connections.subvolumes[connection, 1 - end]
+            )
+            wetting_inflow += max(inflow, 0.0) * fraction
+            mixed_outflow += max(inflow, 0.0)
+        else:
+            mixed_outflow += inflow
+            is_plain = False
+    return _HeldTerms(wetting_inflow, mixed_outflow, is_plain)
+
+
+@inline
+def _wetting_balance(
+    problem: TransportProblem, volume: int, held: _HeldTerms, u: float, state: FlowState
+) -> tuple[float, float]:
+    """The balance of one volume at a trial u, in m³/s, and its derivative."""
     connections = problem.connections
     saturation, d_saturation, fraction, d_fraction = _evaluate_volume(problem.curves, volume, u, state)
     capacity = problem.pore_volume[volume] / problem.dt
     old_saturation = problem.old.volume_properties[volume, SATURATION]
-    balance = capacity * (saturation - old_saturation) - problem.inflow[volume, WETTING]
-    derivative = capacity * d_saturation
-    left_over = problem.inflow[volume, TOTAL]
+    balance = capacity * (saturation - old_saturation) - held.wetting_inflow + fraction * held.mixed_outflow
+    derivative = capacity * d_saturation + d_fraction * held.mixed_outflow
+    if held.is_plain:
+        return balance, derivative
 
     for place in range(problem.adjacency.start[volume], problem.adjacency.start[volume + 1]):
         connection, end = connection_and_end(problem.adjacency, place)
-        outward = 1.0 - 2.0 * end
-        total = outward * problem.total_flux[connection]
+        if _is_plain(problem, volume, connection):
+            continue
         if problem.law.is_kirchhoff:
+            total = (1.0 - 2.0 * end) * problem.total_flux[connection]
             buoyancy = _buoyancy(problem, connection, end)
             other_u = state.unknowns[connections.volumes[connection, 1 - end], SATURATION_UNKNOWN]
             transmissibility = connections.transmissibility[connection]
@@ -220,8 +271,7 @@ def _wetting_balance(problem: TransportProblem, volume: int, u: float, state: Fl
             outflow, d_outflow = upwind_outflow(problem, connection, end, state.subvolume_properties)
         balance += outflow
         derivative += d_outflow
-        left_over -= total
-    return balance + fraction * left_over, derivative + d_fraction * left_over
+    return balance, derivative
 
 
 @inline

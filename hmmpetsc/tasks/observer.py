@@ -1,5 +1,6 @@
 """How a run tells its caller what is happening. The run itself prints nothing."""
 
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.simulation.records import StepRecord
 
 
@@ -11,6 +12,12 @@ class Observer:
 
     def warning(self, text: str) -> None:
         """Called with what may be a fault, but does not stop the run."""
+
+    def check_starts(self, kind: str) -> None:
+        """Called before the run that verifies another, which is of the kind "fine" or "refined"."""
+
+    def run_starts(self, problem: Problem) -> None:
+        """Called before the first `progress` of a run, and of its check."""
 
     def progress(self, steps: int, record: StepRecord) -> None:
         """Called for the first state and after each step. `steps` counts from time 0."""

@@ -14,7 +14,7 @@ from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
-from hmmpetsc.results.origin import stored_problem
+from hmmpetsc.results.origin import stored_case
 from hmmpetsc.results.reader import Results
 from hmmpetsc.tasks.downscale import files
 from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
@@ -56,7 +56,7 @@ def reconstruct_into_folder(
     """
     results = Results(folder)
     outputs = _nearest_outputs(results, times)
-    problem = stored_problem(results, comm)
+    problem = stored_case(results, comm).problem
     edges = fine_edges(problem, region, cells)
     downscaler = Downscaler(problem, edges, comm)
     for output in outputs:

@@ -14,6 +14,7 @@ from typing import Literal
 from hmmpetsc import __version__
 from hmmpetsc.case import CheckedCase
 from hmmpetsc.errors import InputError, SolverError
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.unused import unused_options
@@ -50,6 +51,8 @@ class RunOptions:
     """Stop within so many seconds from `started`."""
     started: float = field(default_factory=time.monotonic)
     """When the call began, on the clock of `time.monotonic`."""
+    signals: StopSignals | None = None
+    """Given by a caller that is catching the stop signals already."""
 
 
 def run_case(
@@ -68,8 +71,8 @@ def run_case(
     observer = observer or Observer()
     lock = FolderLock(folder, options.overwrite, options.restart)
     with ExitStack() as cleanup:
-        signals = cleanup.enter_context(catching_stop_signals())
-        cleanup.enter_context(_explaining_file_errors(folder))
+        signals = options.signals or cleanup.enter_context(catching_stop_signals())
+        cleanup.enter_context(explaining_file_errors(folder))
         cleanup.callback(lock.release)
         on_first_rank(comm, lock.check_folder)
 
@@ -96,7 +99,7 @@ def run_case(
 
 
 @contextmanager
-def _explaining_file_errors(folder: Path) -> Iterator[None]:
+def explaining_file_errors(folder: Path) -> Iterator[None]:
     """Turn an OSError into an InputError that names the file and the remedy."""
     try:
         yield
@@ -182,6 +185,7 @@ class _Run:
         loop = self._loop
         if self._restarted_from is None:
             self._write_fields()
+        self._observer.run_starts(self._problem)
         self._report_progress(loop.record())
 
         policy = StopPolicy(
@@ -294,13 +298,16 @@ class _Run:
     def _write_summary_and_report(self, summary: Summary) -> None:
         """Rank 0 alone does this, when every other file is whole."""
         write_summary(self._folder, summary)
-        if not self._problem.output.report:
-            return
-        try:
-            write_report(self._folder, self._problem)
-        except Exception as error:
-            # Whatever went wrong with the pictures, the results are whole.
-            self._observer.warning(
-                f"{self._folder / layout.REPORT} was not written ({type(error).__name__}: {error}). "
-                "The results are whole; `hmmpetsc report` tries again"
-            )
+        if self._problem.output.report:
+            write_report_or_warn(self._folder, self._problem, self._observer)
+
+
+def write_report_or_warn(folder: Path, problem: Problem, observer: Observer) -> None:
+    """Call it on one rank. Whatever goes wrong with the pictures, the results are whole."""
+    try:
+        write_report(folder, problem)
+    except Exception as error:
+        observer.warning(
+            f"{folder / layout.REPORT} was not written ({type(error).__name__}: {error}). "
+            "The results are whole; `hmmpetsc report` tries again"
+        )

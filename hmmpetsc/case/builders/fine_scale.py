@@ -1,5 +1,7 @@
 """The cells of the fine scale, and whether two-point fluxes on them can do justice to a case."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hmmpetsc.case import memory
@@ -9,9 +11,12 @@ from hmmpetsc.case.containers import TableValues
 from hmmpetsc.case.messages import AlreadyReported, KeyLocation
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
+from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid, cell_grid, sample_rock
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock import Rock
+from hmmpetsc.model.wells import Well
+from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 
 _SAMPLED_CELLS = 5000
 """Of a larger grid, so many cells are tried here. The run tries them all."""
@@ -20,8 +25,14 @@ _CELLS_PER_PERIOD = 7.999
 _LEAST_CELLS_PER_PERIOD = 1.999
 
 
-def build_cell_grid(case: TableValues, rocks: tuple[Rock, ...], context: BuildContext) -> CellGrid:
-    """Collective. `case` is the top table of the case file."""
+def build_cell_grid(
+    case: TableValues,
+    rocks: tuple[Rock, ...],
+    wells: Sequence[Well | None],
+    boundaries: Sequence[Boundary | None],
+    context: BuildContext,
+) -> CellGrid:
+    """Collective. `case` is the top table of the case file. A well or a boundary that was refused is None."""
     box = context.mesh
     root = case.location
     scale = root / "solver" / "scale"
@@ -40,11 +51,16 @@ def build_cell_grid(case: TableValues, rocks: tuple[Rock, ...], context: BuildCo
         memory.require_room_for_cells(active_count, context.comm)
         _check_periods(grid, rocks, scale)
     for axis, (cells, blocks) in enumerate(zip(grid.shape, box.shape, strict=True)):
-        if cells < blocks:
+        if cells < blocks // refine[axis]:
             scale.warn(
                 f"along {'xyz'[axis]} the rock's own cells are only {cells}, and coarser than mesh.cells, which the "
                 "fine scale does not use on gridded rock. To split them, set mesh.refine"
             )
+    sides = closed_box(grid, [boundary for boundary in boundaries if boundary])
+    for number, well in enumerate(wells):
+        with (root / "well" / number).collect_errors():
+            if well is not None:
+                complete_well(well, grid, sides, Regions(box, rocks))
     return grid
 
 

@@ -85,4 +85,6 @@ def _require_room(vertex_count: int, comm: "MPI.Comm | None") -> None:
     if vertex_count > limits.VERTICES:
         raise InputError(f"{vertex_count:.3g} vertices are past the limit of {limits.VERTICES:,}: use fewer cells")
     if shortage := memory.shortage(memory.LEAST_BYTES_PER_VERTEX * vertex_count, comm):
-        raise InputError(f"{vertex_count:,} vertices do not fit: they need over {shortage}. Use fewer cells or more nodes")
+        raise InputError(
+            f"{vertex_count:,} vertices do not fit: they need over {shortage}. Use fewer cells or more nodes"
+        )

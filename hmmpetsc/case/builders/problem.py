@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from hmmpetsc.case.builders import conditions, settings
 from hmmpetsc.case.builders.context import BuildContext
+from hmmpetsc.case.builders.fine_scale import build_cell_grid
 from hmmpetsc.case.builders.rock import build_rocks
 from hmmpetsc.case.builders.wells import build_wells
 from hmmpetsc.case.containers import TableValues
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
-from hmmpetsc.case.builders.fine_scale import build_cell_grid
 from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.fields import Field
 from hmmpetsc.model.fluids import Fluids
@@ -71,7 +71,7 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
     cell_grid = None
     if context.is_fine:
         with case.location.collect_errors():
-            cell_grid = build_cell_grid(case, rocks, context)
+            cell_grid = build_cell_grid(case, rocks, wells, boundaries, context)
     return ProblemParts(
         mesh=mesh,
         rocks=rocks,

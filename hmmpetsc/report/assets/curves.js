@@ -1,6 +1,6 @@
 // The curves over time, and the bar charts. Each draw function returns a promise.
 //
-// A curve is { label, packedTimes, values }, and a bar is { label, value }.
+// A curve is { label, packedTimes, values }, with a `line` if it chooses its own. A bar is { label, value }.
 "use strict";
 
 // Okabe and Ito's colours, which people with colour blindness can tell apart.
@@ -26,12 +26,12 @@ const PAPERS_TERMS = { CR: "residual", CF: "cell flux", DF: "diffusive flux", AP
 
 // A single curve with an empty label gets no legend.
 function drawCurves(id, title, curves, yAxis = {}) {
-  const traces = curves.map(({ label, packedTimes, values }, index) => ({
+  const traces = curves.map(({ label, packedTimes, values, line }, index) => ({
     name: escapeLabel(label),
     x: unpack(packedTimes, 1 / TIME_UNIT.seconds),
     y: values,
     mode: values.length > 2 ? "lines" : "lines+markers",
-    line: {
+    line: line ?? {
       color: CURVE_COLOURS[index % CURVE_COLOURS.length],
       dash: CURVE_DASHES[index % CURVE_DASHES.length],
     },
@@ -87,6 +87,25 @@ function drawWells(wells) {
     drawCurves("wetting-share", "Wetting share of production", curvesOf(waterCut), AXIS_OF_FRACTIONS),
     drawCurves("well-pressure", "Pressure (bar)", pressures),
   ]);
+}
+
+// Draws the cumulative production of the run, dashed, and that of its check in the same colour.
+function drawVerified({ phase, field, wells }) {
+  const pairOf = (prefix, production, index) =>
+    Object.entries({ run: "dash", check: "solid" }).map(([which, dash]) => ({
+      label: prefix + which,
+      packedTimes: production[which].time,
+      values: unpack(production[which].volume),
+      line: { color: CURVE_COLOURS[index], dash },
+    }));
+  const { against } = DATA.summary.verification;
+  element("verified-against").textContent = `The check is ${against}. Its curves, which are solid, are the better ones.`;
+  const drawn = [drawCurves("verified-field", `Produced ${phase} (m³)`, pairOf("", field, 0), AXIS_FROM_ZERO)];
+  if (wells.length > 0) {
+    const curves = wells.flatMap((well, index) => pairOf(`${well.name}, `, well, index));
+    drawn.push(drawCurves("verified-wells", `Produced ${phase} by well (m³)`, curves, AXIS_FROM_ZERO));
+  }
+  return Promise.all(drawn);
 }
 
 // A part of the weighted estimate in per cent of the flow. `relative` is the whole estimate as a fraction of the flow.
@@ -152,6 +171,6 @@ function drawCost() {
   return Promise.all([
     drawBars("stages", "Wall time (s)", wallTimeBars(DATA.summary.wall_seconds)),
     drawCurves("steps", `Step (${TIME_UNIT.name})`, [steps], AXIS_FROM_ZERO),
-    drawCurves("vertices", "Vertices", [vertices], { ...AXIS_FROM_ZERO, exponentformat: "none" }),
+    drawCurves("vertices", IS_FINE_SCALE ? "Cells" : "Vertices", [vertices], { ...AXIS_FROM_ZERO, exponentformat: "none" }),
   ]);
 }

@@ -101,7 +101,7 @@ function drawFrame(frameIndex, planeIndex) {
 function drawMesh(frame, planeIndex) {
   const plane = DATA.planes[planeIndex];
   const drawing = DATA.meshes[frame.mesh][planeIndex];
-  const vertices = `${formatCount(frame.vertices)} vertices`;
+  const vertices = `${formatCount(frame.vertices)} ${VOLUMES_NOUN}`;
   if (!isRaster(drawing)) return drawMap("mesh", `Mesh: ${vertices}`, plane, meshLinesTrace(drawing));
 
   const allRasters = DATA.meshes.map((mesh) => mesh[planeIndex]).filter(isRaster);
@@ -121,7 +121,8 @@ function drawRock(axis, planeIndex) {
   const drawing = DATA.meshes[DATA.effective.mesh][planeIndex];
   const effectiveImage = imageOfField(drawing, plane.box, unpack(effective));
   const effectiveTrace = logHeatTrace(effectiveImage, "Cividis", range);
-  const drawn = [drawMap("effective-rock", "Effective rock on the last mesh (mD)", plane, effectiveTrace)];
+  const effectiveTitle = IS_FINE_SCALE ? "Permeability (mD)" : "Effective rock on the last mesh (mD)";
+  const drawn = [drawMap("effective-rock", effectiveTitle, plane, effectiveTrace)];
   if (ownRock) {
     const title = ownRock.periods ? `Fine rock, a close-up of ${ownRock.periods} periods (mD)` : "Fine rock (mD)";
     const image = imageOfRaster(ownRock.box, ownRock.shape, unpack(ownRock.diagonal[axis]));

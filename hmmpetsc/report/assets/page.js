@@ -28,14 +28,29 @@ function estimateText(estimate) {
   return `${formatNumber(100 * relative)} %`;
 }
 
+function factsOfScale(summary) {
+  if (IS_FINE_SCALE) {
+    return { cells: formatCount(summary.vertices.max), "pressure solves": formatCount(summary.pressure_solves) };
+  }
+  return {
+    "estimate, of the flow": estimateText(summary.estimator),
+    "vertices, at most": formatCount(summary.vertices.max),
+    "cell problems": formatCount(summary.cell_solves),
+  };
+}
+
+function factsOfCheck(verification) {
+  if (typeof verification?.error !== "number") return {};
+  return { [`error in ${verification.fluid}`]: `${formatNumber(100 * verification.error, 2)} %` };
+}
+
 function showFacts(summary) {
   const facts = {
-    "estimate, of the flow": estimateText(summary.estimator),
+    ...factsOfCheck(summary.verification),
     "mass error": formatNumber(summary.mass_error),
     saturation: summary.saturation_range.map((value) => value?.toFixed(3)).join(" to "),
     "pore volume": `${formatNumber(summary.pore_volume, 4)} m³`,
-    "vertices, at most": formatCount(summary.vertices.max),
-    "cell problems": formatCount(summary.cell_solves),
+    ...factsOfScale(summary),
     "wall time": `${formatNumber(summary.wall_seconds.total)} s`,
   };
   for (const [label, text] of Object.entries(facts)) {
@@ -64,6 +79,8 @@ function hideEmptyParts() {
     slices: DATA.planes.length > 1,
     estimate: DATA.frames.some((frame) => frame.estimate),
     "fine-rock": Boolean(DATA.rock),
+    "verified-section": Boolean(DATA.verified),
+    "verified-wells": DATA.verified?.wells.length > 0,
     "flow-section": Boolean(DATA.flow),
     "wells-section": DATA.wells.length > 0,
     "wetting-share": DATA.wells.some((well) => waterCut(well).some(Number.isFinite)),
@@ -143,6 +160,7 @@ function stopPlaying() {
 
 function drawEverything() {
   const drawn = [drawChosenFrame(), drawChosenRock()];
+  if (DATA.verified) drawn.push(drawVerified(DATA.verified));
   if (DATA.flow) drawn.push(drawReconstructedFlow(DATA.flow));
   if (DATA.wells.length > 0) drawn.push(drawWells(DATA.wells));
   if (DATA.summary.estimator) drawn.push(drawEstimate(DATA.summary.estimator));

@@ -1,6 +1,7 @@
 """A solved state on the rock's own cells, as a field file holds it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +15,10 @@ from hmmpetsc.volumes.fine.maker import FineVolumes
 from hmmpetsc.volumes.fine.numbering import cell_indices
 
 _ROUND_A_SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-_CORNER_OFFSETS = {2: _ROUND_A_SQUARE, 3: [(*corner, level) for level in (0, 1) for corner in _ROUND_A_SQUARE]}
+_CORNER_OFFSETS: dict[int, Sequence[tuple[int, ...]]] = {
+    2: _ROUND_A_SQUARE,
+    3: [(*corner, level) for level in (0, 1) for corner in _ROUND_A_SQUARE],
+}
 """From a cell's index to those of its corners, in the order of VTK and XDMF."""
 
 

@@ -62,7 +62,9 @@ def lag_of(result: StepResult) -> float:
     well_flows = add_wells(operator, result.step.well_controls, result.state, result.balance.copy(), NO_JACOBIAN)
     index = graph.perforations.well_index
     held_rates = result.well_flows.rates / index[:, None]
-    _add_mismatch(held_rates, well_flows.rates / index[:, None], index, 1.0 * operator.wells.is_owned, sums)
+    _add_mismatch(
+        held_rates, well_flows.rates / index[:, None], index, operator.wells.is_owned.astype(np.float64), sums
+    )
 
     mismatch, size = reduced(operator.comm, sums).T
     return float((mismatch / (size + TINY)).max())

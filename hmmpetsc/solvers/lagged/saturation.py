@@ -24,17 +24,23 @@ from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.solvers.cpr import smoother_options
 from hmmpetsc.solvers.lagged.held_flow import HeldFlow
 from hmmpetsc.solvers.matrices import PatternMatrix
-from hmmpetsc.solvers.transport import TransportProblem, exchange_ghosts, flow_order, transport_pass, transport_problem, upwind_outflow
+from hmmpetsc.solvers.transport import (
+    TransportProblem,
+    exchange_ghosts,
+    flow_order,
+    transport_pass,
+    transport_problem,
+    upwind_outflow,
+)
 from hmmpetsc.solvers.update_limit import limit_update
 
-import os
 PREFIX = "transport_"
 _KRYLOV = {"ksp_type": "bcgs", "ksp_rtol": 1e-4, "ksp_max_it": 200}
 _MOST_ROUNDS = 30
 """A round is some passes, and then an iteration of Newton's method if they have not converged."""
-_VISITS_PER_ROUND = float(os.environ.get("VIS", 4))
+_VISITS_PER_ROUND = 5
 """The passes of a round end once they have visited each volume this often on average."""
-_MOST_PASSES = int(os.environ.get("PAS", 50))
+_MOST_PASSES = 50
 _NO_MATRIX: Floats = np.zeros(0)
 
 
@@ -97,7 +103,7 @@ class SaturationSolver:
             _, own_visits = transport_pass(problem, order, self._mass_tolerance, state, is_due)
             if operator.comm.size > 1:
                 exchange_ghosts(problem, partition, state, is_due)
-            new_visits, due = reduced(operator.comm, [own_visits, is_due[: partition.owned].any()])
+            new_visits, due = reduced(operator.comm, [own_visits, int(is_due[: partition.owned].any())])
             visits += new_visits
             if not due or visits >= _VISITS_PER_ROUND * partition.total:
                 break
@@ -136,7 +142,13 @@ class SaturationSolver:
         return True
 
     def _result(
-        self, step: TimeStep, flow: HeldFlow, problem: TransportProblem, state: FlowState, balance: Floats, fluxes: Floats
+        self,
+        step: TimeStep,
+        flow: HeldFlow,
+        problem: TransportProblem,
+        state: FlowState,
+        balance: Floats,
+        fluxes: Floats,
     ) -> StepResult:
         """The balances lack only the producers."""
         layout = self._operator.wells

@@ -23,8 +23,7 @@ from hmmpetsc.solvers.lagged.held_flow import HeldFlow, lag_of
 from hmmpetsc.solvers.lagged.saturation import SaturationSolver
 from hmmpetsc.solvers.newton import Attempt, StepSolver
 
-import os
-_STRIDES = eval(os.environ.get("STR", "(1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 4)"))
+_STRIDES = (1, 2, 2, 3, 3, 4, 4, 4, 4)
 """The lengths of the prediction's steps, in those of the run. An interval is at most their sum."""
 _LONGEST_PAUSE = 8
 """Where lagging keeps failing, it is tried again after at most so many fully implicit steps."""
@@ -145,9 +144,7 @@ class LaggingStepper:
         fraction = min(max((end - memory.start) / (memory.end - memory.start), 0.0), 1.0)
         step = pose_step(self._operator, old, start, end)
         result = self._saturation.solve(step, first.flow.towards(last.flow, fraction))
-        lag = lag_of(result) if result else 9
-        if os.environ.get("DBG"): print(f"step {end/86400:.1f} lag {lag:.3f}", self._iterations())
-        return result if result is not None and lag <= self._allowed_lag else None
+        return result if result is not None and lag_of(result) <= self._allowed_lag else None
 
     def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
         """Make an interval that holds the time `end`. Tells whether the solvers have managed that."""
@@ -181,9 +178,7 @@ class LaggingStepper:
                 return None
             state = result.state
             time = later
-            lag = lag_of(result)
-            if os.environ.get("DBG"): print(f"   pred {time/86400:.1f} lag {lag:.3f}", self._iterations())
-            if time == outlook.horizon or lag > self._allowed_lag:
+            if time == outlook.horizon or lag_of(result) > self._allowed_lag:
                 break
         return state, time
 

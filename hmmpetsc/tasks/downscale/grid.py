@@ -28,6 +28,11 @@ def fine_edges(problem: Problem, region: Region | None, cells: Sequence[int] | N
     region   the box to cover. It is cut to the mesh's bounding box, and None stands for all of that
     cells    the number of equal voxels along each axis. None takes the rock's own voxels that the box touches
     """
+    if problem.solver.scale == "fine":
+        raise InputError(
+            "this run is at the fine scale, so there is nothing to reconstruct: "
+            "its own field files hold the pressure and the velocity in each cell of the rock"
+        )
     lower, upper = _box(problem, region)
     if cells is None:
         return _rock_edges(problem, lower, upper)

@@ -3,23 +3,23 @@
 A rank owns one range of the numbers of `numbering`, less the inactive cells. All ranks own about equally many.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Ints
-from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.leaves import even_share
-from hmmpetsc.model.cell_grid import CellGrid, sample_rock
+from hmmpetsc.model.boundaries import Boundary
+from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import Route, rows_before
 from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.fine.census import CellCounts, survey_cells
 from hmmpetsc.volumes.fine.numbering import cell_indices, cell_numbers
 
 ABSENT = -1
-_BATCH = 200_000
-"""Cells at a time, so that a grid of mostly inactive cells needs no memory for those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +37,14 @@ class Neighbours:
     """(ghosts,): the global numbers of their control volumes."""
 
 
-def own_active_cells(comm: MPI.Comm, grid: CellGrid, regions: Regions) -> Ints:
-    """Their numbers, rising."""
-    start, stop = even_share(comm, grid.cell_count)
-    batches = [np.zeros(0, np.int64)]
+def own_active_cells(comm: MPI.Comm, grid: CellGrid, regions: Regions, boundaries: Sequence[Boundary]) -> Ints:
+    """Their numbers, rising. Raises InputError for a fault in the rock, or for a selection that takes nothing."""
     with collective_errors(comm):
-        for first in range(start, stop, _BATCH):
-            numbers = np.arange(first, min(first + _BATCH, stop))
-            rock = sample_rock(regions, grid.centres(cell_indices(numbers, grid.shape)))
-            batches.append(numbers[rock.is_active])
-    active = np.concatenate(batches)
-    total = comm.allreduce(len(active))
-    if total == 0:
-        raise InputError("rock: no cell has pores or permeability. Check the rock's files, and where the mesh lies")
+        active, own_counts = survey_cells(grid, regions, boundaries, range(*even_share(comm, grid.cell_count)))
+    counts: CellCounts = comm.allreduce(own_counts)
+    counts.require_content(range(len(boundaries)))
     places = rows_before(comm, len(active)) + np.arange(len(active))
-    return Route(comm, places * comm.size // total).send(active)
+    return Route(comm, places * comm.size // counts.active).send(active)
 
 
 def place_among(numbers: Ints, own_numbers: Ints) -> Ints:

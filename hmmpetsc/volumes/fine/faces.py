@@ -43,7 +43,9 @@ class OuterFaces:
     def selected_by(self, boundary: Boundary) -> Flags:
         """(faces, SAMPLES)."""
         selection = boundary.selection
-        in_group = np.ones(len(self.side), bool) if selection.group == "all" else self.side == SIDES.index(selection.group)
+        in_group = (
+            np.ones(len(self.side), bool) if selection.group == "all" else self.side == SIDES.index(selection.group)
+        )
         points = self.samples[in_group] if boundary.inflow else self.centre[in_group, None]
         is_selected = np.zeros((len(self.side), SAMPLES), dtype=bool)
         is_selected[in_group] = selection.holds_at(points.reshape(-1, points.shape[2])).reshape(points.shape[:2])
@@ -71,15 +73,12 @@ def _sample_fractions(dim: int) -> Floats:
     return np.array([np.insert(in_face, axis, 0.0, axis=1) for axis in range(dim)])
 
 
-def winners(faces: OuterFaces, boundaries: Sequence[Boundary]) -> tuple[Ints, Ints]:
-    """(faces, SAMPLES): the boundary that holds at each sample, or NO_BOUNDARY. And how many faces each selects."""
+def winners(faces: OuterFaces, boundaries: Sequence[Boundary]) -> Ints:
+    """(faces, SAMPLES): the boundary that holds at each sample, or NO_BOUNDARY."""
     winner = np.full((len(faces.cell), SAMPLES), NO_BOUNDARY)
-    face_counts = np.zeros(len(boundaries), np.int64)
     for number, boundary in enumerate(boundaries):
-        is_selected = faces.selected_by(boundary)
-        winner[is_selected] = number
-        face_counts[number] = is_selected.any(axis=1).sum()
-    return winner, face_counts
+        winner[faces.selected_by(boundary)] = number
+    return winner
 
 
 def pressure_boundary_of(winner: Ints, boundaries: Sequence[Boundary]) -> Ints:

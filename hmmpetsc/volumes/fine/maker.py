@@ -9,17 +9,17 @@ with no pores, which is joined to its cell by t. It is numbered straight after t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.errors import InputError
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions
-from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced, rows_before
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI
@@ -64,9 +64,9 @@ class _OwnBoundary:
 def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineVolumes:
     """Collective."""
     regions = Regions(problem.mesh, problem.rocks)
-    numbers = own_active_cells(comm, grid, regions)
+    numbers = own_active_cells(comm, grid, regions, problem.boundaries)
     cell_count = len(numbers)
-    boundary = _lay_boundaries(comm, grid, numbers, problem.boundaries)
+    boundary = _lay_boundaries(grid, numbers, problem.boundaries)
     held_cells = boundary.faces.cell[boundary.held]
     own_volumes = np.arange(cell_count) + np.searchsorted(held_cells, np.arange(cell_count))
     held_volumes = held_cells + np.arange(len(held_cells)) + 1
@@ -77,7 +77,7 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineV
     partition = Partition.from_ghosts(comm, owned, neighbours.ghost_volumes)
     volume_of_cell = np.append(own_volumes, np.arange(owned, partition.local))
 
-    def by_volume(of_cells: Floats, of_held_faces: Floats | float) -> Floats:
+    def by_volume(of_cells: NDArray[Any], of_held_faces: ArrayLike) -> NDArray[Any]:
         values = np.empty((partition.local, *of_cells.shape[1:]), of_cells.dtype)
         values[volume_of_cell] = of_cells
         values[held_volumes] = of_held_faces
@@ -87,12 +87,13 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineV
     centres = grid.centres(indices)
     bulk_volume = grid.volumes(indices)
     rock = sample_rock(regions, centres)
-    _require_pores_and_regions(comm, rock.porosity, rock.membership[1:].sum(axis=1))
     rock_types = RockTypes(comm, regions, rock.membership)
     type_of_cell = rock_types.of_cells(rock.membership)
 
     to_faces = 2 * rock.permeability * bulk_volume[:, None] / grid.sizes(indices) ** 2
-    to_held_faces = Links(own_volumes[held_cells], held_volumes, to_faces[held_cells, boundary.faces.axis[boundary.held]])
+    to_held_faces = Links(
+        own_volumes[held_cells], held_volumes, to_faces[held_cells, boundary.faces.axis[boundary.held]]
+    )
     geometry = Geometry(
         centres=by_volume(centres, boundary.faces.centre[boundary.held]),
         bulk_volume=by_volume(bulk_volume, 0.0)[:owned],
@@ -101,7 +102,7 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineV
     )
     pieces = Pieces(
         volume=np.arange(partition.local),
-        rock_type=type_of_cell[by_volume(np.arange(len(indices)), held_cells)],
+        rock_type=by_volume(type_of_cell, type_of_cell[held_cells]),
         pore_volume=by_volume(rock.porosity * bulk_volume, 0.0),
     )
     built = build_graph(
@@ -124,22 +125,10 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineV
     )
 
 
-def _require_pores_and_regions(comm: MPI.Comm, porosity: Floats, region_sizes: Ints) -> None:
-    if not comm.allreduce(bool(porosity.any()), MPI.LOR):
-        raise InputError("rock.porosity: it is 0 in every cell, so the model holds no fluid")
-    if empty := np.flatnonzero(reduced(comm, region_sizes) == 0).tolist():
-        remedy = "holds the centre of no active cell. Correct its `where`, or raise mesh.refine"
-        raise InputError(*(f"rock.region.{number}: {remedy}" for number in empty))
-
-
-def _lay_boundaries(comm: MPI.Comm, grid: CellGrid, numbers: Ints, boundaries: Sequence[Boundary]) -> _OwnBoundary:
+def _lay_boundaries(grid: CellGrid, numbers: Ints, boundaries: Sequence[Boundary]) -> _OwnBoundary:
     """A case without boundaries needs no faces, since all are closed."""
     faces = outer_faces(grid, cell_indices(numbers if boundaries else numbers[:0], grid.shape))
-    with collective_errors(comm):
-        winner, face_counts = winners(faces, boundaries)
-    if empty := np.flatnonzero(reduced(comm, face_counts) == 0).tolist():
-        remedy = "selects no outer face of an active cell. Correct its `where` or `group`, or raise mesh.refine"
-        raise InputError(*(f"boundary.{number}: {remedy}" for number in empty))
+    winner = winners(faces, boundaries)
     pressure_boundary = pressure_boundary_of(winner, boundaries)
     held = np.flatnonzero(pressure_boundary != NO_BOUNDARY)
     return _OwnBoundary(faces, winner, held, pressure_boundary[held])
