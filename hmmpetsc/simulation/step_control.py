@@ -139,6 +139,10 @@ class StepControl:
     def planned_length(self) -> float:
         return self._settings.step / 2**self.memory.halvings
 
+    def last_change(self, time: float) -> float:
+        """The latest time up to this one at which a schedule has changed, or 0."""
+        return [0.0, *self.change_times][bisect_right(self.change_times, time)]
+
     def next_change(self, time: float) -> float:
         """The first later time at which a schedule changes, or the run ends."""
         later_changes = self.change_times[bisect_right(self.change_times, time) :]

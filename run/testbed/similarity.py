@@ -109,7 +109,7 @@ def two_rocks(fine_permeability):
     return lambda x: np.where(x < 0, coarse.saturation_at(-x, far=0), fine.saturation_at(x, far=1))
 
 
-def two_rocks_error(cells, fine_permeability=0.64):
+def two_rocks_error(cells, fine_permeability=0.64, scale="coarse"):
     """∫ |S − S_exact| dx at t = 1, of a run of `two_rocks` on so many cells."""
     length = 3
     curve = {"model": "brooks_corey", "index": 2}
@@ -124,6 +124,7 @@ def two_rocks_error(cells, fine_permeability=0.64):
         fluids={"nonwetting": {"viscosity": 1, "density": 1}},
         initial={"saturation": flows.formula("where(x > 1e-9, 1, where(x < -1e-9, 0, 0.5))")},
         time={"end": 1, "step": 1 / cells},
+        solver={"scale": scale},
     )
     result = flows.simulate(problem)
     x = result.last.points[:, 0]

@@ -70,7 +70,8 @@ class FineLoop(TimeLoop):
         self._totals.record_step(result, self._size, end)
 
     def _attempt(self, end: float) -> Attempt:
-        outlook = Outlook(self._steps.planned_length, self._steps.next_change(self.time))
+        steps = self._steps
+        outlook = Outlook(steps.planned_length, steps.last_change(self.time), steps.next_change(self.time))
         return self._stepper.solve(self.present.state, self.time, end, outlook)
 
     def _estimate_columns(self) -> dict[str, float]:

@@ -3,7 +3,8 @@
 The pressure is solved at the ends of *intervals*, each of which spans one or more steps. An interval is planned so:
 
 1. From the present state, the saturation is predicted in long steps, with the last solved fluxes held.
-2. The prediction ends once those fluxes lag by the allowed amount, or where a schedule changes.
+2. The prediction ends once those fluxes lag by the allowed amount, or where a schedule changes. Soon after
+   the start or such a change, it ends sooner.
 3. The pressure is solved for the predicted saturation. That is the interval's end.
 
 Each step within the interval then holds the fluxes that lie between those of the two ends, linearly in time. If even
@@ -25,6 +26,9 @@ from hmmpetsc.solvers.newton import Attempt, StepSolver
 
 _STRIDES = (1, 2, 2, 3, 3, 4, 4, 4, 4)
 """The lengths of the prediction's steps, in those of the run. An interval is at most their sum."""
+_GROWTH_PER_LAG = 7
+"""The lag is a mean over the model, and misses a small plume in a strong flow. So an interval also lasts no longer than
+this many times the allowed lag, as a fraction of the time since the last change of a schedule."""
 _LONGEST_PAUSE = 8
 """Where lagging keeps failing, it is tried again after at most so many fully implicit steps."""
 _SAME_TIME = 1e-9
@@ -72,6 +76,8 @@ class Outlook:
 
     step: float
     """Their planned length."""
+    last_change: float
+    """The latest time at which a schedule has changed, or 0."""
     horizon: float
     """The next time at which a schedule changes, or the run ends."""
 
@@ -168,9 +174,11 @@ class LaggingStepper:
         self, state: FlowState, start: float, end: float, outlook: Outlook, flow: HeldFlow
     ) -> tuple[FlowState, float] | None:
         """The state and the time at which this flow has come to lag too far. That is `end` at the earliest."""
+        longest = _GROWTH_PER_LAG * self._allowed_lag * (end - outlook.last_change)
+        latest = start + max(longest // outlook.step, 1) * outlook.step
         time = start
         for stride in _STRIDES:
-            later = max(time + stride * outlook.step, end)
+            later = max(min(time + stride * outlook.step, latest), end)
             if later > outlook.horizon - outlook.step / 2:
                 later = outlook.horizon
             result = self._saturation.solve(pose_step(self._operator, state, time, later), flow)
@@ -178,7 +186,7 @@ class LaggingStepper:
                 return None
             state = result.state
             time = later
-            if time == outlook.horizon or lag_of(result) > self._allowed_lag:
+            if time > min(latest, outlook.horizon) - outlook.step / 2 or lag_of(result) > self._allowed_lag:
                 break
         return state, time
 
