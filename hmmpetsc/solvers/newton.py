@@ -28,13 +28,11 @@ from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.solvers.cpr import CPR, SMOOTHER_PREFIX, smoother_options
 from hmmpetsc.solvers.matrices import PatternMatrix
-from hmmpetsc.solvers.pressure import PressureSolver, pressure_options
+from hmmpetsc.solvers.pressure import SLOW_LINEAR_SOLVE, PressureSolver, pressure_options
 from hmmpetsc.solvers.sequential import SequentialSolver
 from hmmpetsc.solvers.sweep import HISTORY, FixedPointSweep, SweepHistory
 from hmmpetsc.solvers.update_limit import limit_update
 
-_SLOW_LINEAR_SOLVE = 12
-"""After more linear iterations than this, the pressure solver's preconditioner is renewed."""
 _NEWTON = {"snes_max_it": 25, "snes_linesearch_type": "basic", "snes_rtol": 0, "snes_atol": 0, "npc_snes_max_it": 1}
 _SWEEP_ALONE = {"snes_max_it": 500, "snes_npc_side": "left", "snes_function_type": "unpreconditioned"}
 _LINEAR = {"ksp_rtol": 1e-3, "ksp_max_it": 400, "pc_type": "python"}
@@ -172,7 +170,7 @@ class StepSolver:
         linearisation = self._assembler.linearise(self._step, unknowns.array_r)
         self._jacobian.fill(linearisation.blocks)
         self._cpr.follow(linearisation)
-        if snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > _SLOW_LINEAR_SOLVE:
+        if snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > SLOW_LINEAR_SOLVE:
             self._pressure.renew_preconditioner()
         if acting != stored:
             acting.assemble()

@@ -10,6 +10,8 @@ from hmmpetsc.solvers.matrices import PatternMatrix
 from hmmpetsc.solvers.multigrid import default_multigrid
 
 PREFIX = "pressure_"
+SLOW_LINEAR_SOLVE = 12
+"""After a linear solve with more iterations than this, the preconditioner is renewed."""
 _MOST_DIRECT_VOLUMES = {2: 100_000, 3: 4_000}
 """By dimension. Up to this many, over the square of the number of ranks, a factorisation beats multigrid."""
 _FACTORISATION = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
@@ -61,6 +63,11 @@ class PressureSolver:
         if self.preconditioner.getType() == "gamg":
             self._matrix.fill(_transmissibility_matrix(operator))
             self._ksp.setUp()
+
+    @property
+    def was_slow(self) -> bool:
+        """Whether the last solve took many iterations."""
+        return bool(self._ksp.getIterationNumber() > SLOW_LINEAR_SOLVE)
 
     def renew_preconditioner(self) -> None:
         """Build it anew for the next matrix."""

@@ -21,8 +21,9 @@ from hmmpetsc.solvers.pressure import PressureSolver
 from hmmpetsc.solvers.transport import flow_order, transport_pass, transport_problem
 
 _MOST_PRESSURE_ITERATIONS = 30
-_RENEWED_ITERATIONS = 6
-"""So many of the first iterations get a new preconditioner. By then the wells' controls have mostly settled."""
+_FLAT_SLOPE = 0.1
+"""The search along an update of the pressure ends where the slope is below this fraction of its first size."""
+_MOST_TRIALS = 60
 _PRESSURE_TOLERANCE = 0.1
 """The last relative change of the pressure, as a fraction of the solver's tolerance."""
 _STILL = 10
@@ -40,9 +41,7 @@ class SequentialSolver:
         if step.has_pressure_conditions:
             unknowns = with_given_pressures(step.conditions, self._assembler.evaluate(step, unknowns).state)
         linearisation = self._assembler.linearise(step, unknowns)
-        is_interior = step.conditions.kind == INTERIOR
-        total_balance = np.where(is_interior, linearisation.evaluation.balance[:, TOTAL], 0)
-        decrease = self._pressure.solve(linearisation.pressure_matrix, total_balance)
+        decrease = self._pressure.solve(linearisation.pressure_matrix, self._total_balance(step, unknowns))
         if decrease is None:
             return None
         result = unknowns.copy()
@@ -58,15 +57,12 @@ class SequentialSolver:
         unenforced = replace(step, well_controls=step.well_controls._replace(is_enforced=False))
         self._pressure.renew_preconditioner()
         unknowns = self.update_pressure(unenforced, step.first_guess)
-        for iteration in range(1, _MOST_PRESSURE_ITERATIONS):
-            if unknowns is None:
-                break
-            if iteration < _RENEWED_ITERATIONS:
-                self._pressure.renew_preconditioner()
-            before = unknowns[:, PRESSURE]
-            unknowns = self.update_pressure(step, unknowns)
-            if unknowns is not None and self._has_settled(before, unknowns[:, PRESSURE], tolerance):
-                break
+        for _ in range(1, _MOST_PRESSURE_ITERATIONS):
+            if unknowns is None or (updated := self.update_pressure(step, unknowns)) is None:
+                return None
+            if self._has_settled(unknowns[:, PRESSURE], updated[:, PRESSURE], tolerance):
+                return updated
+            unknowns = self._without_overshoot(step, unknowns, updated)
         return unknowns
 
     def balance_pressure(self, step: TimeStep, allowed: float) -> Floats | None:
@@ -75,17 +71,16 @@ class SequentialSolver:
         None if that is not reached.
         """
         operator = self._operator
-        is_interior = step.conditions.kind == INTERIOR
         self._pressure.renew_preconditioner()
-        unknowns: Floats | None = step.first_guess
+        unknowns = step.first_guess
         for _ in range(_MOST_PRESSURE_ITERATIONS):
-            if unknowns is None:
-                break
-            imbalance = np.abs(self._assembler.evaluate(step, unknowns).balance[:, TOTAL])
-            excess = imbalance - rounding_of_balances(operator.scaling, unknowns)
-            if reduced(operator.comm, excess.clip(0).sum(where=is_interior)) <= allowed:
+            excess = np.abs(self._total_balance(step, unknowns)) - rounding_of_balances(operator.scaling, unknowns)
+            if reduced(operator.comm, excess.clip(0).sum()) <= allowed:
                 return unknowns
-            unknowns = self.update_pressure(step, unknowns)
+            updated = self.update_pressure(step, unknowns)
+            if updated is None:
+                break
+            unknowns = self._without_overshoot(step, unknowns, updated)
         return None
 
     def update_saturation(self, step: TimeStep, unknowns: Floats, passes: int, tolerance: float) -> Floats:
@@ -105,6 +100,37 @@ class SequentialSolver:
             if reduced(operator.comm, change, MPI.MAX) <= _STILL * tolerance:
                 break
         return state.owned_unknowns
+
+    def _total_balance(self, step: TimeStep, unknowns: Floats) -> Floats:
+        """(owned,), in m³/s. It is 0 where the pressure is given."""
+        balance = self._assembler.evaluate(step, unknowns).balance
+        return np.where(step.conditions.kind == INTERIOR, balance[:, TOTAL], 0)
+
+    def _without_overshoot(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
+        """An update of the pressure, shortened if need be. A preconditioner that was slow to give it is renewed.
+
+        Every flux rises with its pressure difference, so the total balances are the gradient of a convex function of
+        the pressure. Whole updates can circle its minimum for ever, as perforations open and close, or a limit binds.
+        Updates that stop at the least value on their way cannot.
+        """
+        if self._pressure.was_slow:
+            self._pressure.renew_preconditioner()
+        update = updated - unknowns
+
+        def slope_at(trial: Floats) -> float:
+            return float(reduced(self._operator.comm, self._total_balance(step, trial) @ update[:, PRESSURE]))
+
+        flat = _FLAT_SLOPE * abs(slope_at(unknowns))
+        low = 0.0
+        high = fraction = 1.0
+        for _ in range(_MOST_TRIALS):
+            slope = slope_at(updated)
+            if slope <= flat and (fraction == 1 or slope >= -flat):
+                break
+            low, high = (low, fraction) if slope > 0 else (fraction, high)
+            fraction = (low + high) / 2
+            updated = unknowns + fraction * update
+        return updated
 
     def _has_settled(self, before: Floats, pressure: Floats, tolerance: float) -> bool:
         own = [np.abs(pressure - before).max(initial=0), np.abs(pressure).max(initial=0)]
