@@ -10,7 +10,7 @@ from hmmpetsc.flow.columns import BLOCK_SIZE, SATURATION_UNKNOWN
 from hmmpetsc.flow.fluxes import add_fluxes
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import NO_JACOBIAN
-from hmmpetsc.flow.residual import ResidualNorms, scale_jacobian, scale_residual, start_balances
+from hmmpetsc.flow.residual import ResidualNorms, fill_pressure_matrix, scale_jacobian, scale_residual, start_balances
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState, empty_state, overwrite_state
 from hmmpetsc.flow.step import TimeStep
@@ -63,6 +63,7 @@ class Assembler:
         self._balance = np.zeros((partition.owned, 2))
         self._residual = np.zeros((partition.owned, 2))
         self._flux_per_transmissibility = np.zeros((len(operator.graph.connections.volumes), 2))
+        # The system gives these zeros no memory until a fully implicit step writes them.
         self._blocks = np.zeros((entries, BLOCK_SIZE))
         self._pressure_matrix = np.zeros(entries)
         self._is_interior = np.ones(partition.owned, dtype=bool)
@@ -78,19 +79,28 @@ class Assembler:
     def linearise(self, step: TimeStep, unknowns: Floats) -> Linearisation:
         self._load(unknowns)
         self._last = self._assemble(step, self._blocks)
+        operator = self._operator
         with self._clock.stage("assembly"):
+            self._fill_pressure_matrix(step, self._blocks)
             scale_jacobian(
-                self._operator.scaling,
+                operator.scaling,
                 step.conditions,
-                self._operator.pattern,
-                self._interior_columns(step),
+                operator.pattern,
                 self._state,
                 step.length,
                 self._balance,
                 self._blocks,
-                self._pressure_matrix,
             )
         return Linearisation(self._last, self._blocks, self._pressure_matrix)
+
+    def pressure_matrix(self, step: TimeStep, unknowns: Floats) -> Floats:
+        """That of `linearise`, without the rest of the Jacobian. It is the assembler's array."""
+        self._load(unknowns)
+        first_column = self._pressure_matrix.reshape(-1, 1)
+        self._last = self._assemble(step, first_column)
+        with self._clock.stage("assembly"):
+            self._fill_pressure_matrix(step, first_column)
+        return self._pressure_matrix
 
     def result(self, step: TimeStep, unknowns: Floats) -> StepResult:
         """The evaluation at the step's solution, in arrays of its own."""
@@ -154,6 +164,13 @@ class Assembler:
             norms = scale_residual(operator.scaling, step.conditions, state, step.length, balance, self._residual)
         return Evaluation(
             step, state, balance, self._residual, ResidualNorms(*norms), self._flux_per_transmissibility, well_flows
+        )
+
+    def _fill_pressure_matrix(self, step: TimeStep, blocks: Floats) -> None:
+        operator = self._operator
+        is_interior = self._interior_columns(step)
+        fill_pressure_matrix(
+            operator.scaling, step.conditions, operator.pattern, is_interior, blocks, self._pressure_matrix
         )
 
     def _interior_columns(self, step: TimeStep) -> Flags:

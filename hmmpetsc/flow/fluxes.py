@@ -22,6 +22,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.columns import (
+    BLOCK_SIZE,
     CAP_N,
     CAP_W,
     CAPILLARY_PRESSURE,
@@ -80,7 +81,7 @@ def add_fluxes(
     mobility_caps               (local volumes, 2)   [CAP_W, CAP_N]
     balance                     (owned volumes, 2)   [TOTAL, WETTING], in m³/s; added to
     flux_per_transmissibility   (connections, 2)     [TOTAL, WETTING], in 1/s; overwritten
-    blocks                      (entries, 4)         added to, unless it is NO_JACOBIAN
+    blocks                      (entries, 4)         added to. It may be NO_JACOBIAN, or have only the column TOTAL_BY_P
     """
     owned = len(balance)
     for connection in range(len(connections.volumes)):
@@ -118,9 +119,10 @@ def add_fluxes(
 @inline
 def add_block(blocks: Floats, entry: int, sign: float, block: tuple[float, float, float, float]) -> None:
     blocks[entry, TOTAL_BY_P] += sign * block[TOTAL_BY_P]
-    blocks[entry, WETTING_BY_P] += sign * block[WETTING_BY_P]
-    blocks[entry, TOTAL_BY_U] += sign * block[TOTAL_BY_U]
-    blocks[entry, WETTING_BY_U] += sign * block[WETTING_BY_U]
+    if blocks.shape[1] == BLOCK_SIZE:
+        blocks[entry, WETTING_BY_P] += sign * block[WETTING_BY_P]
+        blocks[entry, TOTAL_BY_U] += sign * block[TOTAL_BY_U]
+        blocks[entry, WETTING_BY_U] += sign * block[WETTING_BY_U]
 
 
 @inline

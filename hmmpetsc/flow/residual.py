@@ -75,17 +75,17 @@ def start_balances(
     pore_volume       (owned,)       in m³
     inflow, balance   (owned, 2)     [TOTAL, WETTING], in m³/s
     dt                               the step's length, in s
-    blocks            (entries, 4)   or NO_JACOBIAN
+    blocks            (entries, 4)   as in `fluxes.add_fluxes`
     """
     for entry in range(len(blocks)):
-        for column in range(BLOCK_SIZE):
+        for column in range(blocks.shape[1]):
             blocks[entry, column] = 0.0
     for volume in range(len(balance)):
         capacity = pore_volume[volume] / dt
         change = state.volume_properties[volume, SATURATION] - old.volume_properties[volume, SATURATION]
         balance[volume, TOTAL] = -inflow[volume, TOTAL]
         balance[volume, WETTING] = capacity * change - inflow[volume, WETTING]
-        if len(blocks):
+        if len(blocks) and blocks.shape[1] == BLOCK_SIZE:
             by_u = capacity * state.volume_properties[volume, D_SATURATION]
             least = LEAST_STORAGE * scaling.pore_volume[volume] / dt
             blocks[pattern.diagonal[volume], WETTING_BY_U] = max(by_u, least)
@@ -143,31 +143,45 @@ def _pressure_condition(scaling: Scaling, conditions: Conditions, state: FlowSta
 
 
 @inline
-def scale_jacobian(
+def fill_pressure_matrix(
     scaling: Scaling,
     conditions: Conditions,
     pattern: Pattern,
     is_interior_column: Flags,
+    blocks: Floats,
+    matrix: Floats,
+) -> None:
+    """Overwrite the (entries,) matrix with ∂B_t/∂p from the unscaled blocks, whose memory it may share.
+
+    It is kept symmetric: a volume with a given pressure has only its diagonal, in its row and in its column.
+    `is_interior_column` is (entries,): whether the volume of each entry's column is INTERIOR.
+    """
+    for volume in range(len(conditions.kind)):
+        is_interior = conditions.kind[volume] == INTERIOR
+        for part in (OWN_COLUMNS, OTHER_COLUMNS):
+            for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):
+                matrix[entry] = blocks[entry, TOTAL_BY_P] * (is_interior and is_interior_column[entry])
+        if not is_interior:
+            matrix[pattern.diagonal[volume]] = scaling.stiffness[volume]
+
+
+@inline
+def scale_jacobian(
+    scaling: Scaling,
+    conditions: Conditions,
+    pattern: Pattern,
     state: FlowState,
     dt: float,
     balance: Floats,
     blocks: Floats,
-    pressure_matrix: Floats,
 ) -> None:
-    """Turn the derivatives of the balances into those of the residual, and copy out the pressure matrix.
-
-    is_interior_column   (entries,)     whether the volume of each entry's column is INTERIOR
-    blocks               (entries, 4)   changed in place
-    pressure_matrix      (entries,)     overwritten with ∂B_t/∂p, unscaled. It is kept symmetric: a volume with a
-                                        given pressure has only its diagonal, in its row and in its column
-    """
+    """Turn the (entries, 4) derivatives of the balances into those of the residual, in place."""
     for volume in range(len(balance)):
         kind = conditions.kind[volume]
         scale = dt / scaling.pore_volume[volume]
         if kind == INTERIOR:
             for part in (OWN_COLUMNS, OTHER_COLUMNS):
                 for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):
-                    pressure_matrix[entry] = blocks[entry, TOTAL_BY_P] * is_interior_column[entry]
                     for column in range(BLOCK_SIZE):
                         blocks[entry, column] *= scale
             continue
@@ -182,10 +196,8 @@ def scale_jacobian(
                 blocks[entry, WETTING_BY_U] = wetting_scale * by_u
                 blocks[entry, TOTAL_BY_P] = 0.0
                 blocks[entry, TOTAL_BY_U] = 0.0
-                pressure_matrix[entry] = 0.0
 
         diagonal = pattern.diagonal[volume]
-        pressure_matrix[diagonal] = scaling.stiffness[volume]
         weight = scale * scaling.stiffness[volume]
         blocks[diagonal, TOTAL_BY_P] = weight
         blocks[diagonal, TOTAL_BY_U] = (

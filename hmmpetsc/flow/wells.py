@@ -28,7 +28,6 @@ from hmmpetsc.flow.columns import (
     PRESSURE,
     TOTAL,
     WETTING,
-    WETTING_BY_U,
 )
 from hmmpetsc.flow.fluxes import add_block
 from hmmpetsc.flow.operator import FlowOperator
@@ -177,7 +176,7 @@ def _add_wells(
             if len(blocks) == 0:
                 continue
 
-            blocks[pattern.diagonal[volume], WETTING_BY_U] -= d_wetting_fraction * rate
+            add_block(blocks, pattern.diagonal[volume], -1.0, (0.0, 0.0, 0.0, d_wetting_fraction * rate))
             # On a rate, what one perforation takes more, all give back in proportion to their productivities J:
             # ∂q_a/∂x_b = (δ_ab − J_a / Σ J) × (∂q_b/∂x_b at a fixed p_bh), where x is p or u.
             gives_back = _productivity(rock, flows, perforation) / well_productivity if is_on_rate else 0.0

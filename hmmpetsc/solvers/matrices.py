@@ -23,16 +23,26 @@ class PatternMatrix:
         self.mat.setType(self._native_type)
         self.mat.setOptionsPrefix(prefix)
         self.mat.setFromOptions()
+        self._is_allocated = False
 
+    def allocate(self) -> None:
+        """Collective. Give the matrix its entries, as zeros, unless it has them. Until then it takes no memory."""
+        if self._is_allocated:
+            return
+        self._is_allocated = True
+        if self._is_native:
+            self.mat.setPreallocationCSR(self._rows_and_columns(self._entries_by_row()))
+            return
         # A user may choose a type without blocks, which counts its rows and entries one by one.
-        rows_per_block = 1 if "baij" in self.mat.getType() else block_size
-        counts = np.diff(pattern.row_start).astype(PETSc.IntType).repeat(rows_per_block, axis=1) * rows_per_block
-        self.mat.setPreallocationNNZ(tuple(counts) if partition.owned else (1, 1))
-        self._insert(np.zeros((len(pattern.columns), block_size**2)))
+        rows_per_block = 1 if "baij" in self.mat.getType() else self._block_size
+        counts = np.diff(self._pattern.row_start).astype(PETSc.IntType).repeat(rows_per_block, axis=1) * rows_per_block
+        self.mat.setPreallocationNNZ(tuple(counts) if counts.size else (1, 1))
+        self._insert(np.zeros((len(self._pattern.columns), self._block_size**2)))
 
     def fill(self, values: Floats) -> None:
         """Collective. Replace all values with those of an array over the entries. A block is stored by column."""
-        if self.mat.getType() in (f"seq{self._native_type}", f"mpi{self._native_type}"):
+        self.allocate()
+        if self._is_native:
             own_entries = self._pattern.row_start[OTHER_COLUMNS, 0]
             native.overwrite_values(self.mat, values[:own_entries], values[own_entries:])
         else:
@@ -40,13 +50,20 @@ class PatternMatrix:
 
     def _insert(self, values: Floats) -> None:
         """The slow way, which suits any type of matrix."""
-        pattern = self._pattern
         order = self._entries_by_row()
-        row_start = pattern.row_start.sum(axis=0) - pattern.row_start[OTHER_COLUMNS, 0]
         blocks = values[order].reshape(-1, self._block_size, self._block_size).transpose(0, 2, 1)
-        columns = pattern.columns[order]
-        self.mat.setValuesBlockedCSR(row_start.astype(PETSc.IntType), columns.astype(PETSc.IntType), blocks.ravel())
+        self.mat.setValuesBlockedCSR(*self._rows_and_columns(order), blocks.ravel())
         self.mat.assemble()
+
+    @property
+    def _is_native(self) -> bool:
+        return self.mat.getType() in (f"seq{self._native_type}", f"mpi{self._native_type}")
+
+    def _rows_and_columns(self, entries_by_row: Ints) -> tuple[Ints, Ints]:
+        """Where each row starts among those entries, and their columns."""
+        pattern = self._pattern
+        row_start = pattern.row_start.sum(axis=0) - pattern.row_start[OTHER_COLUMNS, 0]
+        return row_start.astype(PETSc.IntType), pattern.columns[entries_by_row].astype(PETSc.IntType)
 
     def _entries_by_row(self) -> Ints:
         """The entries, with those in other ranks' columns moved to the ends of their own rows."""

@@ -78,6 +78,7 @@ class StepSolver:
     def solve(self, old: FlowState, start: float, end: float) -> Attempt:
         """Try the step from the state `old` at the time `start` to the time `end`, in s."""
         snes = self._snes
+        self._jacobian.allocate()
         step = pose_step(self._operator, old, start, end)
         snes.getNPC().setAttr(HISTORY, SweepHistory(step))
         self._pressure.renew_preconditioner()

@@ -7,13 +7,15 @@ from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import BACKWARD, FORWARD
 from hmmpetsc.parallel.runtime import MPI, PETSc
 from hmmpetsc.solvers.matrices import PatternMatrix
-from hmmpetsc.solvers.multigrid import default_multigrid
+from hmmpetsc.solvers.multigrid import BOOMERAMG, default_multigrid
 
 PREFIX = "pressure_"
 SLOW_LINEAR_SOLVE = 12
 """After a linear solve with more iterations than this, the preconditioner is renewed."""
 _MOST_DIRECT_VOLUMES = {2: 100_000, 3: 4_000}
 """By dimension. Up to this many, over the square of the number of ranks, a factorisation beats multigrid."""
+_MOST_GAMG_VOLUMES = 300_000
+"""Above this many, BoomerAMG needs far less memory than GAMG, and less time."""
 _FACTORISATION = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _KRYLOV = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
 _LARGEST_ENTRY = 1e12
@@ -28,14 +30,19 @@ def pressure_options(operator: FlowOperator) -> dict[str, object]:
     ranks = operator.comm.size
     dim = operator.graph.centres.shape[1]
     preconditioner: dict[str, object]
-    if operator.graph.partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]:
+    krylov = dict(_KRYLOV)
+    if operator.graph.partition.total > _MOST_GAMG_VOLUMES and PETSc.Sys.hasExternalPackage("hypre"):
+        preconditioner = dict(BOOMERAMG.options)
+        if not operator.has_negative_transmissibility:
+            krylov["ksp_type"] = "cg"
+    elif operator.graph.partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]:
         preconditioner = dict(default_multigrid().options)
     elif ranks == 1:
         preconditioner = dict(_FACTORISATION)
     else:
         preconditioner = {f"redundant_{name}": value for name, value in _FACTORISATION.items()}
         preconditioner["pc_type"] = "redundant"
-    return {PREFIX + name: value for name, value in (preconditioner | _KRYLOV).items()}
+    return {PREFIX + name: value for name, value in (preconditioner | krylov).items()}
 
 
 class PressureSolver:
@@ -49,6 +56,7 @@ class PressureSolver:
         self.scale = _LARGEST_ENTRY / operator.largest_stiffness
         """The factor on the matrix, and so on any right-hand side."""
         self._matrix = PatternMatrix(operator.graph.partition, operator.pattern, 1, PREFIX)
+        self._matrix.allocate()
         self._matrix.mat.setOption(PETSc.Mat.Option.SPD, True)
         self._matrix.mat.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         self._solution, self._right_side = self._matrix.mat.createVecs()

@@ -40,8 +40,8 @@ class SequentialSolver:
         """One Newton iteration on the total balances alone. None if the linear solver fails."""
         if step.has_pressure_conditions:
             unknowns = with_given_pressures(step.conditions, self._assembler.evaluate(step, unknowns).state)
-        linearisation = self._assembler.linearise(step, unknowns)
-        decrease = self._pressure.solve(linearisation.pressure_matrix, self._total_balance(step, unknowns))
+        matrix = self._assembler.pressure_matrix(step, unknowns)
+        decrease = self._pressure.solve(matrix, self._total_balance(step, unknowns))
         if decrease is None:
             return None
         result = unknowns.copy()

@@ -40,7 +40,7 @@ _MOST_ROUNDS = 30
 """A round is some passes, and then an iteration of Newton's method if they have not converged."""
 _VISITS_PER_ROUND = 5
 """The passes of a round end once they have visited each volume this often on average."""
-_MOST_PASSES = 50
+_MOST_PASSES = 300
 _NO_MATRIX: Floats = np.zeros(0)
 
 
@@ -55,7 +55,8 @@ class SaturationSolver:
         self._ksp.setOptionsPrefix(PREFIX)
         self._defaults = DefaultOptions(_KRYLOV | smoother_options(operator, longest_step), PREFIX)
         self._ksp.setFromOptions()
-        self._matrix: PatternMatrix | None = None
+        self._matrix = PatternMatrix(operator.graph.partition, operator.pattern, 1, PREFIX)
+        self._ksp.setOperators(self._matrix.mat)
         self.nonlinear_iterations = 0
         """The rounds of all solves so far."""
         self.linear_iterations = 0
@@ -91,8 +92,7 @@ class SaturationSolver:
     def close(self) -> None:
         self._ksp.destroy()
         self._defaults.close()
-        if self._matrix is not None:
-            self._matrix.close()
+        self._matrix.close()
 
     def _pass(self, problem: TransportProblem, order: Ints, state: FlowState, is_due: Flags) -> None:
         """Pass over the volumes that are due until none is, or until Newton's method is the cheaper way on."""
@@ -120,9 +120,6 @@ class SaturationSolver:
         """Change `state`. Tells whether the linear solver has converged."""
         operator = self._operator
         partition = operator.graph.partition
-        if self._matrix is None:
-            self._matrix = PatternMatrix(partition, operator.pattern, 1, PREFIX)
-            self._ksp.setOperators(self._matrix.mat)
         entries = np.zeros(len(operator.pattern.columns))
         _differentiate(problem, operator.pattern, state, balance, entries)
         self._matrix.fill(entries)

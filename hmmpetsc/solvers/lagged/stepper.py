@@ -188,6 +188,7 @@ class LaggingStepper:
             time = later
             if time > min(latest, outlook.horizon) - outlook.step / 2 or lag_of(result) > self._allowed_lag:
                 break
+            del result  # It holds the state before its own too, which is a tenth of all memory.
         return state, time
 
     def _solve_pressure(self, state: FlowState, time: float, outlook: Outlook) -> _SolvedPressure | None:
