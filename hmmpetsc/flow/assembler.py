@@ -1,6 +1,7 @@
 """Evaluating the residual and the Jacobian of a step, in buffers that are made once for each graph."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,12 +64,15 @@ class Assembler:
         self._balance = np.zeros((partition.owned, 2))
         self._residual = np.zeros((partition.owned, 2))
         self._flux_per_transmissibility = np.zeros((len(operator.graph.connections.volumes), 2))
-        # The system gives these zeros no memory until a fully implicit step writes them.
-        self._blocks = np.zeros((entries, BLOCK_SIZE))
         self._pressure_matrix = np.zeros(entries)
         self._is_interior = np.ones(partition.owned, dtype=bool)
         self._is_interior_column = np.ones(entries, dtype=bool)
         self._last: Evaluation | None = None
+
+    @cached_property
+    def _blocks(self) -> Floats:
+        """Only a fully implicit step needs them."""
+        return np.zeros((len(self._operator.pattern.columns), BLOCK_SIZE))
 
     def evaluate(self, step: TimeStep, unknowns: Floats) -> Evaluation:
         is_new = self._load(unknowns)

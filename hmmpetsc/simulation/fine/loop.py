@@ -8,6 +8,7 @@ A checkpoint holds the `LagMemory` as the scalar `lag`, and two arrays with a ro
 
 import math
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,9 @@ from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
 from hmmpetsc.simulation.starting_state import flow_model, initial_state
 from hmmpetsc.simulation.totals import GridSize
-from hmmpetsc.solvers.lagged.saturation import SaturationSolver
+from hmmpetsc.solvers.lagged.solver_pair import SolverPair
 from hmmpetsc.solvers.lagged.stepper import LaggingStepper, LagMemory, Outlook
-from hmmpetsc.solvers.newton import Attempt, StepSolver
+from hmmpetsc.solvers.newton import Attempt
 from hmmpetsc.volumes.fine.maker import FineVolumes, make_fine_volumes
 
 
@@ -43,24 +44,23 @@ class FineLoop(TimeLoop):
         model = flow_model(problem, self.volumes.rock_types, self._reference_pressure)
         operator = build_operator(self.volumes.graph, model)
 
-        tolerance = problem.solver.tolerance
-        self._solver = cleanup.enter_context(closing(StepSolver(operator, tolerance, problem.time.step, self.clock)))
-        saturation = cleanup.enter_context(closing(SaturationSolver(operator, tolerance, problem.time.step)))
+        self._solvers = SolverPair(operator, problem.solver.tolerance, problem.time.step, self.clock)
+        cleanup.callback(self._solvers.close)
         memory = LagMemory.from_record(stored.scalars["lag"]) if stored else LagMemory()
-        self._stepper = LaggingStepper(operator, self._solver, saturation, problem.allowed_lag, memory)
+        self._stepper = LaggingStepper(operator, self._solvers, problem.allowed_lag, memory)
 
         if stored is None:
             self._start_from(initial_state(problem, operator))
             self._totals.record_start(self.present, self._size)
             return
         rows = (partition.first, partition.first + partition.owned)
-        self.present = self._solver.flow_of(operator.state(stored.rows("unknowns", *rows)), self.time)
+        self.present = self._solvers.implicit.flow_of(operator.state(stored.rows("unknowns", *rows)), self.time)
         self._stepper.resume(list(stored.rows("interval_unknowns", *rows).swapaxes(0, 1)), self.time)
 
     def _start_from(self, state: FlowState) -> None:
         self._stepper.end_interval()
         with self.clock.stage("solve"):
-            self.present = self._solver.solve_pressure(state, self.time)
+            self.present = self._solvers.implicit.solve_pressure(state, self.time)
 
     def _advance(self) -> None:
         while True:
@@ -68,6 +68,8 @@ class FineLoop(TimeLoop):
             if self._accept_unless_too_long(end, result, self._excess_by_displacement(result)):
                 break
         self._totals.record_step(result, self._size, end)
+        # The state before the step has been counted, and would only take memory.
+        self.present = replace(result, step=replace(result.step, old=result.state))
 
     def _attempt(self, end: float) -> Attempt:
         steps = self._steps

@@ -21,8 +21,8 @@ from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.step import pose_step
 from hmmpetsc.solvers.lagged.held_flow import HeldFlow, lag_of
-from hmmpetsc.solvers.lagged.saturation import SaturationSolver
-from hmmpetsc.solvers.newton import Attempt, StepSolver
+from hmmpetsc.solvers.lagged.solver_pair import SolverPair
+from hmmpetsc.solvers.newton import Attempt
 
 _STRIDES = (1, 2, 2, 3, 3, 4, 4, 4, 4)
 """The lengths of the prediction's steps, in those of the run. An interval is at most their sum."""
@@ -85,14 +85,11 @@ class Outlook:
 class LaggingStepper:
     """Every method is collective. Between the changes of its schedules, the model must not depend on time."""
 
-    def __init__(
-        self, operator: FlowOperator, implicit: StepSolver, saturation: SaturationSolver, lag: float, memory: LagMemory
-    ) -> None:
+    def __init__(self, operator: FlowOperator, solvers: SolverPair, lag: float, memory: LagMemory) -> None:
         """`lag` is the most that is allowed, as `held_flow` measures it."""
         self.memory = memory
         self._operator = operator
-        self._implicit = implicit
-        self._saturation = saturation
+        self._solvers = solvers
         self._allowed_lag = lag
         self._ends: list[_SolvedPressure] = []
 
@@ -104,7 +101,7 @@ class LaggingStepper:
     def resume(self, unknowns_at_ends: list[Floats], time: float) -> None:
         """Go on within a stored interval, at this time."""
         states = map(self._operator.state, unknowns_at_ends)
-        self._ends = [_SolvedPressure.of(self._implicit.flow_of(state, time)) for state in states]
+        self._ends = [_SolvedPressure.of(self._solvers.implicit.flow_of(state, time)) for state in states]
 
     def end_interval(self) -> None:
         """Its fluxes no longer hold, as after a change of the schedules."""
@@ -114,7 +111,7 @@ class LaggingStepper:
     def solve(self, old: FlowState, start: float, end: float, outlook: Outlook) -> Attempt:
         """Try the step from the state `old` at the time `start` to the time `end`, in s."""
         memory = self.memory
-        nonlinear_before, linear_before = self._iterations()
+        nonlinear_before, linear_before = self._solvers.iterations()
         result = None
         if memory.pause > 0:
             memory.pause -= 1
@@ -122,7 +119,7 @@ class LaggingStepper:
             result = self._lagged_step(old, start, end, outlook)
             memory.failures = 0 if result else memory.failures + 1
             memory.pause = min(2 ** max(memory.failures - 1, 0) - 1, _LONGEST_PAUSE)
-        nonlinear, linear = self._iterations()
+        nonlinear, linear = self._solvers.iterations()
         nonlinear -= nonlinear_before
         linear -= linear_before
         if result is not None:
@@ -131,12 +128,8 @@ class LaggingStepper:
         self.end_interval()
         memory.pressure_solves += 1
         memory.implicit_steps += 1
-        attempt = self._implicit.solve(old, start, end)
+        attempt = self._solvers.implicit.solve(old, start, end)
         return Attempt(attempt.outcome, nonlinear + attempt.nonlinear_iterations, linear + attempt.linear_iterations)
-
-    def _iterations(self) -> tuple[int, int]:
-        linear = self._saturation.linear_iterations + self._implicit.pressure_iterations
-        return self._saturation.nonlinear_iterations, linear
 
     def _lagged_step(self, old: FlowState, start: float, end: float, outlook: Outlook) -> StepResult | None:
         """None if a solver fails, or if the fluxes lag too far."""
@@ -149,7 +142,7 @@ class LaggingStepper:
         # A step that has been cut may end before the interval that was planned for it starts.
         fraction = min(max((end - memory.start) / (memory.end - memory.start), 0.0), 1.0)
         step = pose_step(self._operator, old, start, end)
-        result = self._saturation.solve(step, first.flow.towards(last.flow, fraction))
+        result = self._solvers.saturation.solve(step, first.flow.towards(last.flow, fraction))
         return result if result is not None and lag_of(result) <= self._allowed_lag else None
 
     def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
@@ -181,7 +174,7 @@ class LaggingStepper:
             later = max(min(time + stride * outlook.step, latest), end)
             if later > outlook.horizon - outlook.step / 2:
                 later = outlook.horizon
-            result = self._saturation.solve(pose_step(self._operator, state, time, later), flow)
+            result = self._solvers.saturation.solve(pose_step(self._operator, state, time, later), flow)
             if result is None:
                 return None
             state = result.state
@@ -193,5 +186,5 @@ class LaggingStepper:
 
     def _solve_pressure(self, state: FlowState, time: float, outlook: Outlook) -> _SolvedPressure | None:
         self.memory.pressure_solves += 1
-        result = self._implicit.balanced_flow(state, time, outlook.step)
+        result = self._solvers.implicit.balanced_flow(state, time, outlook.step)
         return None if result is None else _SolvedPressure.of(result)
