@@ -69,8 +69,11 @@ def _check_case(
 
     if messages.problems:
         raise InputError(*_without_repeats(messages.problems))
+    problem = parts.as_problem()
+    if is_fine and problem.solver.scheme == "upwind" and problem.allowed_lag < problem.solver.pressure_lag:
+        (root / "solver" / "pressure_lag").note("a formula in t drives the flow, so every step is fully implicit")
     return CheckedCase(
-        problem=parts.as_problem(),
+        problem=problem,
         name=name,
         warnings=_without_repeats(messages.warnings),
         notices=_without_repeats(messages.notices),

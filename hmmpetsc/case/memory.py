@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 
 LEAST_BYTES_PER_VERTEX = 1000
 """No coarse run needs less, so a mesh that fails by this measure cannot fit in the memory."""
-_BYTES_PER_CELL = 2300
-"""At the fine scale, at the peak of a fully implicit step in 3D."""
+_BYTES_PER_CELL = 2200
+"""At the fine scale in 3D, with BoomerAMG, while the pressure lags."""
+_MOST_GROWTH = 2
+"""Fully implicit steps, or a PETSc without BoomerAMG, need up to so many times that."""
 _BYTES_PER_RANK = 200_000_000
 """Of Python and the libraries."""
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
@@ -54,6 +56,12 @@ def require_room_for_cells(cell_count: int, comm: "MPI.Comm | None") -> None:
         raise InputError(f"{need} {size_text(needed)} of memory, and are past the limit of {limits.VERTICES:,}")
     if text := shortage(needed, comm):
         raise InputError(f'{need} {text}. Use more nodes, or solver.scale = "coarse"')
+
+
+def warning_of_cells(cell_count: int, comm: "MPI.Comm | None") -> str | None:
+    """For so many active cells that they fit only as long as all goes well. Else None."""
+    text = shortage(bytes_for_cells(_MOST_GROWTH * cell_count, comm.size if comm else 1), comm)
+    return text and f"if steps have to be fully implicit, or if PETSc lacks hypre, the run needs up to {text}"
 
 
 def _available_bytes(comm: "MPI.Comm") -> float:

@@ -51,4 +51,5 @@ def build_pattern(partition: Partition, ends: Ints, well_rows: Ints, well_column
     diagonal, forward, backward, of_wells = np.split(entries.astype(np.uint32), np.cumsum(counts))
     of_connections = np.column_stack([forward, forward])
     of_connections[has_backward, BACKWARD] = backward
-    return Pattern(np.stack([start[: owned + 1], start[owned:]]), entry_columns, diagonal, of_connections, of_wells)
+    row_start = np.stack([start[: owned + 1], start[owned:]])
+    return Pattern(row_start, entry_columns.astype(np.uint32), diagonal, of_connections, of_wells)

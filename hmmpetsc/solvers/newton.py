@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmpetsc.errors import SolverError
-from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.flow.assembler import Assembler, Evaluation
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.residual import MASS_TOLERANCE, ResidualNorms
 from hmmpetsc.flow.result import StepResult
@@ -61,7 +61,8 @@ class StepSolver:
     """The solvers of one operator. Every method is collective, and none depends on an earlier call."""
 
     def __init__(self, operator: FlowOperator, tolerance: float, longest_step: float, clock: Clock) -> None:
-        """`longest_step`, in s, only chooses the default smoother."""
+        """`longest_step` is that of the run, in s."""
+        self._longest_step = longest_step
         self._operator = operator
         self._tolerance = tolerance
         self._is_sweep_alone = PETSc.Options().getString("snes_type", "") == "nrichardson"
@@ -101,15 +102,16 @@ class StepSolver:
             raise SolverError(f"the pressure equation at t = {time:g} s failed. See the -pressure_ksp_… options")
         return self._assembler.result(step, unknowns)
 
-    def balanced_flow(self, state: FlowState, time: float, step_length: float) -> StepResult | None:
+    def balanced_flow(self, state: FlowState, time: float) -> Evaluation | None:
         """As `solve_pressure`, from a pressure that is about right, and for fluxes that steps are to hold.
 
-        They balance so well that a step of this length, in s, loses no mass by them. None if that is not reached.
+        They balance so well that even the longest step loses no mass by them. None if that is not reached. The arrays
+        last only until the next call of any method.
         """
         step = pose_step(self._operator, state, time, time)
-        allowed = min(self._tolerance, MASS_TOLERANCE) * self._operator.total_pore_volume / step_length
+        allowed = min(self._tolerance, MASS_TOLERANCE) * self._operator.total_pore_volume / self._longest_step
         unknowns = self._sequential.balance_pressure(step, allowed)
-        return None if unknowns is None else self._assembler.result(step, unknowns)
+        return None if unknowns is None else self._assembler.evaluate(step, unknowns)
 
     @property
     def pressure_iterations(self) -> int:

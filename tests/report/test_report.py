@@ -113,3 +113,18 @@ def test_a_failing_report_does_not_lose_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr("hmmpetsc.report.page.page_content", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="report.html was not written"):
         assert hmmpetsc.run(case, tmp_path).summary["status"] == "finished"
+
+
+def test_a_fine_run_shows_each_cell_and_a_check_its_curves(browser, tmp_path):
+    wells = [{"name": NAME, "position": [33, 22], "radius": 0.1, "rate": 1e-5}]
+    tables = flood(well=wells, output=REPORTED, estimator={"verify": True}, solver={"scale": "fine"})
+    results = run(tables, tmp_path)
+    with opened(browser, results.folder / "report.html") as page:
+        rock = tables["rock"]["permeability"] / 9.869233e-16
+        np.testing.assert_allclose(10 ** picture(page, "effective-rock")[2], rock, rtol=1e-4)
+        by_position = np.lexsort(results.frame().points.T[::-1])
+        saturation = results.frame()["saturation"][by_position]
+        np.testing.assert_allclose(picture(page, "saturation")[2].ravel(), saturation, atol=1e-4)
+        last_values = page.evaluate("document.getElementById('verified-field').data.map(trace => trace.y.at(-1))")
+        assert last_values == [each.history["nonwetting_out"][-1] for each in (results, results.verification)]
+        assert page.text_content("#verified-wells .legendtext") == f"{NAME}, run"

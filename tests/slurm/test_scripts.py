@@ -101,3 +101,15 @@ def test_the_scaling_study_prints_a_row_per_rank_count(cluster, tmp_path):
     cluster.submit(tmp_path, SCRIPTS / "scaling.sbatch", write_flood(tmp_path))
     cluster.wait()
     assert [line.split()[0] for line in logs(tmp_path).splitlines()[-3:]] == ["ranks", "1", "2"], logs(tmp_path)
+
+
+def test_a_job_that_is_signalled_in_its_check_on_the_fine_scale_goes_on_with_that(cluster, tmp_path):
+    case, out = write_flood(tmp_path), tmp_path / "out"
+    settings = ("--set", "time.step=0.25 day", "--set", "estimator.verify=true")
+    hmmpetsc("run", case, *settings, "--output", tmp_path / "unbroken", ranks=2)
+    job = cluster.submit(tmp_path, SCRIPTS / "run.sbatch", case, *settings, "--output", out)
+    cluster.wait(lambda: rows_written(out / "verification") > 5)
+    cluster.call("scancel", "--signal=USR1", job)
+    cluster.wait()
+    assert "its check was stopped by SIGUSR1" in logs(tmp_path) and "Checked: oil is" in logs(tmp_path)
+    assert_identical(out / "verification", tmp_path / "unbroken/verification")

@@ -50,6 +50,8 @@ def build_cell_grid(
     with scale.prefix_errors():
         memory.require_room_for_cells(active_count, context.comm)
         _check_periods(grid, rocks, scale)
+    if warning := memory.warning_of_cells(active_count, context.comm):
+        scale.warn(warning)
     for axis, (cells, blocks) in enumerate(zip(grid.shape, box.shape, strict=True)):
         if cells < blocks // refine[axis]:
             scale.warn(

@@ -17,11 +17,13 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import inline
 from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.flow.assembler import Evaluation
 from hmmpetsc.flow.columns import PRESSURE, TOTAL
 from hmmpetsc.flow.pattern import NO_JACOBIAN
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.wells import WellFlows, add_wells
 from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.volumes.graph import Connections
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,9 @@ class HeldFlow:
     wells: WellFlows
 
     @classmethod
-    def of(cls, result: StepResult) -> "HeldFlow":
-        transmissibility = result.operator.graph.connections.transmissibility
-        total_flux = transmissibility * result.flux_per_transmissibility[:, TOTAL]
-        return cls(result.state.owned_unknowns[:, PRESSURE].copy(), total_flux, result.well_flows)
+    def of(cls, evaluation: Evaluation, connections: Connections) -> "HeldFlow":
+        total_flux = connections.transmissibility * evaluation.flux_per_transmissibility[:, TOTAL]
+        return cls(evaluation.state.owned_unknowns[:, PRESSURE].copy(), total_flux, evaluation.well_flows)
 
     def towards(self, later: "HeldFlow", fraction: float) -> "HeldFlow":
         """The flow at this fraction of the way. A rate or a pressure that both have stays as it is."""

@@ -47,7 +47,6 @@ class LagMemory(Tagged):
     failures: int = 0
     """How often in a row it has failed."""
     pressure_solves: int = 0
-    implicit_steps: int = 0
 
     TAGS = {
         "start": "start",
@@ -55,7 +54,6 @@ class LagMemory(Tagged):
         "pause": "pause",
         "failures": "failures",
         "pressure_solves": "pressure_solves",
-        "implicit_steps": "implicit_steps",
     }
 
 
@@ -64,10 +62,6 @@ class _SolvedPressure:
     unknowns: Floats
     """(owned, 2): the saturation that it was solved for, with it."""
     flow: HeldFlow
-
-    @classmethod
-    def of(cls, result: StepResult) -> "_SolvedPressure":
-        return cls(result.state.owned_unknowns, HeldFlow.of(result))
 
 
 @dataclass(frozen=True)
@@ -99,9 +93,11 @@ class LaggingStepper:
         return [end.unknowns for end in self._ends]
 
     def resume(self, unknowns_at_ends: list[Floats], time: float) -> None:
-        """Go on within a stored interval, at this time."""
-        states = map(self._operator.state, unknowns_at_ends)
-        self._ends = [_SolvedPressure.of(self._solvers.implicit.flow_of(state, time)) for state in states]
+        """Go on within a stored interval, at this time. Its pressures are solved again if the case has changed."""
+        ends = [self._solve_pressure(self._operator.state(unknowns), time) for unknowns in unknowns_at_ends]
+        self._ends = [end for end in ends if end is not None]
+        if len(self._ends) < 2:
+            self.end_interval()
 
     def end_interval(self) -> None:
         """Its fluxes no longer hold, as after a change of the schedules."""
@@ -127,7 +123,6 @@ class LaggingStepper:
 
         self.end_interval()
         memory.pressure_solves += 1
-        memory.implicit_steps += 1
         attempt = self._solvers.implicit.solve(old, start, end)
         return Attempt(attempt.outcome, nonlinear + attempt.nonlinear_iterations, linear + attempt.linear_iterations)
 
@@ -148,14 +143,16 @@ class LaggingStepper:
     def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
         """Make an interval that holds the time `end`. Tells whether the solvers have managed that."""
         memory = self.memory
-        first = self._ends[-1] if self._ends else self._solve_pressure(old, start, outlook)
+        memory.pressure_solves += 1 if self._ends else 2
+        first = self._ends[-1] if self._ends else self._solve_pressure(old, start)
+        self._ends = []
         if first is None:
             return False
         prediction = self._predict(old, start, end, outlook, first.flow)
         if prediction is None:
             return False
         state, time = prediction
-        last = self._solve_pressure(state, start, outlook)
+        last = self._solve_pressure(state, start)
         if last is None:
             return False
         self._ends = [first, last]
@@ -184,7 +181,9 @@ class LaggingStepper:
             del result  # It holds the state before its own too, which is a tenth of all memory.
         return state, time
 
-    def _solve_pressure(self, state: FlowState, time: float, outlook: Outlook) -> _SolvedPressure | None:
-        self.memory.pressure_solves += 1
-        result = self._solvers.implicit.balanced_flow(state, time, outlook.step)
-        return None if result is None else _SolvedPressure.of(result)
+    def _solve_pressure(self, state: FlowState, time: float) -> _SolvedPressure | None:
+        evaluation = self._solvers.implicit.balanced_flow(state, time)
+        if evaluation is None:
+            return None
+        flow = HeldFlow.of(evaluation, self._operator.graph.connections)
+        return _SolvedPressure(evaluation.state.owned_unknowns.copy(), flow)
