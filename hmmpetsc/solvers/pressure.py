@@ -96,11 +96,17 @@ class PressureSolver:
 
     def solve(self, pressure_matrix: Floats, right_side: Floats) -> Floats | None:
         """The (owned,) solution in Pa for a right-hand side in m³/s, or None if the solver does not converge."""
+        is_new_preconditioner = self._is_stale
         self.set_matrix(pressure_matrix)
         self._right_side.array[:] = self.scale * right_side
         self._ksp.solve(self._right_side, self._solution)
         self.iterations += self._ksp.getIterationNumber()
-        return self._solution.array_r.copy() if self._ksp.getConvergedReason() >= 0 else None
+        if self._ksp.getConvergedReason() >= 0:
+            return self._solution.array_r.copy()
+        if is_new_preconditioner:
+            return None
+        self.renew_preconditioner()
+        return self.solve(pressure_matrix, right_side)
 
     def new_vector(self) -> PETSc.Vec:
         return self._solution.duplicate()

@@ -60,7 +60,7 @@ class SequentialSolver:
         for _ in range(1, _MOST_PRESSURE_ITERATIONS):
             if unknowns is None or (updated := self.update_pressure(step, unknowns)) is None:
                 return None
-            if self._has_settled(unknowns[:, PRESSURE], updated[:, PRESSURE], tolerance):
+            if self._has_settled(step, unknowns, updated, tolerance):
                 return updated
             unknowns = self._without_overshoot(step, unknowns, updated)
         return unknowns
@@ -132,7 +132,9 @@ class SequentialSolver:
             updated = unknowns + fraction * update
         return updated
 
-    def _has_settled(self, before: Floats, pressure: Floats, tolerance: float) -> bool:
-        own = [np.abs(pressure - before).max(initial=0), np.abs(pressure).max(initial=0)]
+    def _has_settled(self, step: TimeStep, before: Floats, after: Floats, tolerance: float) -> bool:
+        """The first guess counts for the pressure's size too, because the answer may be 0 everywhere."""
+        largest = max(np.abs(unknowns[:, PRESSURE]).max(initial=0) for unknowns in (after, step.first_guess))
+        own = [np.abs(after - before)[:, PRESSURE].max(initial=0), largest]
         change, size = reduced(self._operator.comm, own, MPI.MAX)
         return bool(change <= _PRESSURE_TOLERANCE * tolerance * size)

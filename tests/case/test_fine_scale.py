@@ -41,7 +41,7 @@ REFUSED = {
     "false pattern": {"rock": {"permeability": {"formula": "2 + sin(2 * pi * X)", "period": 0.01, "unit": "m^2"}}},
     "Peaceman's index does not hold": {"well": [WELL | {"skin": -4}]},
     "dead rock": {"well": [WELL], "rock": {"region": [{"where": "x < 0.5", "permeability": 0}]}},
-    "centre of no active cell": {"rock": {"region": [{"where": "x < 0.05", "permeability": 2}]}},
+    "centre of no cell": {"rock": {"region": [{"where": "x < 0.05", "permeability": 2}]}},
     "no outer face": {"boundary": [{"where": "x > 2", "pressure": 1}]},
     "cells of the fine scale need about 220,000 GB": {"mesh": {"size": [1, 1, 1], "cells": [10**4, 10**4, 10**3]}},
 }

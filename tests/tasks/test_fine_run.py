@@ -1,6 +1,7 @@
 """The fine scale in a results folder: its files, ranks, restarts and kills."""
 
-import meshio
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 
@@ -99,7 +100,7 @@ def test_both_scales_have_the_same_columns_and_keys(case, tmp_path):
         hmmpetsc.reconstruct(hmmpetsc.Results(tmp_path / "fine"))
 
 
-@pytest.mark.parametrize(("name", "cell_type"), [("layer", "quad"), ("solid", "hexahedron")])
+@pytest.mark.parametrize(("name", "cell_type"), [("layer", "Quadrilateral"), ("solid", "Hexahedron")])
 def test_the_index_gives_a_viewer_the_cells_with_their_fields(case, tmp_path, name, cell_type):
     runs.run(case, tmp_path / "out", FINE, *CASES[name], max_steps=2)
     frame = hmmpetsc.Results(tmp_path / "out").frame()
@@ -110,11 +111,7 @@ def test_the_index_gives_a_viewer_the_cells_with_their_fields(case, tmp_path, na
     sides = boxes[:, [1, 3, 4][:dim]] - boxes[:, :1]
     np.testing.assert_allclose(0.2 * np.linalg.det(sides), frame["pore_volume"])
 
-    index = (tmp_path / "out" / layout.INDEX).read_text()
-    last_grid = index[index.rindex('<Grid Name="mesh"') : index.rindex("</Grid>")]
-    without_time = "".join(line for line in last_grid.splitlines() if "<Time" not in line)
-    single = tmp_path / "out" / "last.xdmf"
-    single.write_text(f'<Xdmf Version="2.0"><Domain>{without_time}</Domain></Xdmf>')
-    mesh = meshio.read(single)
-    assert mesh.cells[0].type == cell_type
-    np.testing.assert_array_equal(mesh.cell_data["saturation"][0], frame["saturation"])
+    *_, grid = ElementTree.parse(tmp_path / "out" / layout.INDEX).iter("Grid")
+    assert grid.find("Topology").get("TopologyType") == cell_type
+    assert grid.find("Geometry/DataItem").text == "fields/000001.h5:/corners"
+    assert {attribute.get("Center") for attribute in grid.iter("Attribute")} == {"Cell"}

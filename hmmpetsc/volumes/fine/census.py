@@ -26,6 +26,7 @@ class CellCounts:
     active: int
     porous: int
     of_regions: list[int]
+    """Inactive cells count too, since a region may be what makes them so."""
     of_boundaries: list[int]
     """Outer faces of active cells."""
 
@@ -43,7 +44,7 @@ class CellCounts:
             raise InputError("rock.porosity: it is 0 in every cell. Check the rock's files, and where the mesh lies")
         remedy = "Correct its selection, in which lengths are in metres, or raise mesh.refine"
         problems = [
-            f"rock.region.{number}: it holds the centre of no active cell. {remedy}"
+            f"rock.region.{number}: it holds the centre of no cell. {remedy}"
             for number, count in enumerate(self.of_regions)
             if count == 0
         ]
@@ -80,7 +81,7 @@ def survey_cells(
             CellCounts(
                 active=int(is_active.sum()),
                 porous=int(np.count_nonzero(rock.porosity)),
-                of_regions=rock.membership[1:, is_active].sum(axis=1).tolist(),
+                of_regions=rock.membership[1:].sum(axis=1).tolist(),
                 of_boundaries=[int(faces.selected_by(boundary).any(axis=1).sum()) for boundary in boundaries],
             )
         )

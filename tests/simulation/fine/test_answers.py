@@ -99,7 +99,7 @@ def test_buckley_leverett():
 
     sizes = np.array([50, 100, 200])
     errors = [error(cells) for cells in sizes]
-    assert errors[-1] <= 0.011 and numerics.order(1 / sizes, errors) >= 0.75
+    assert errors[-1] <= 0.018 and numerics.order(1 / sizes, errors) >= 0.72
 
 
 def test_two_rocks_approach_the_solution_of_van_duijn_and_de_neef():

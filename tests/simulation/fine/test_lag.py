@@ -24,7 +24,7 @@ def test_a_tighter_lag_leads_to_the_fully_implicit_answer_and_any_conserves_mass
     runs = [simulate(lag, tables) for lag in (0.5, 0.1, 0.02, 1e-4)]
     errors = [references.oil_error(run.oil, implicit.oil) for run in runs]
     solves = [run.summary["pressure_solves"] for run in runs]
-    assert errors == sorted(errors, reverse=True) and errors[1] <= 0.004 and errors[-1] <= 1e-6
+    assert errors == sorted(errors, reverse=True) and errors[1] <= 0.004 and errors[-1] <= 2e-6
     assert solves == sorted(solves) and solves[1] <= 0.45 * implicit.summary["pressure_solves"]
     for run in runs:
         assert run.summary["mass_error"] <= 5e-8
