@@ -66,9 +66,10 @@ def with_datums(
     is_datum = compartments.of_volume == compartments.count
     is_datum[compartments.first_volumes] = is_closed[compartments.of_volume[compartments.first_volumes]]
     is_datum &= conditions.kind == INTERIOR
-    kind = conditions.kind.copy()
-    kind[is_datum] = PRESSURE_DATUM
-    conditions = conditions._replace(kind=kind, pressure=np.where(is_datum, pressure, conditions.pressure))
+    if is_datum.any():
+        kind = conditions.kind.copy()
+        kind[is_datum] = PRESSURE_DATUM
+        conditions = conditions._replace(kind=kind, pressure=np.where(is_datum, pressure, conditions.pressure))
     return conditions, controls._replace(rate=rates)
 
 

@@ -52,13 +52,14 @@ def find_row(tables: Tables, table: int, u: float) -> int:
     bucket = int(min(max(u * _BUCKETS, 0.0), _BUCKETS - 1.0)) if is_number else 0
     low = tables.buckets[table, bucket]
     high = tables.buckets[table, bucket + 1]
-    while low < high:
+    while low + 1 < high:
         middle = (low + high + 1) >> 1
         if tables.rows[middle, UNKNOWN] <= u:
             low = middle
         else:
             high = middle - 1
-    return low
+    # Mostly only two rows are left. Choosing between them by arithmetic spares a branch that cannot be predicted.
+    return low + (high - low) * (tables.rows[high, UNKNOWN] <= u)
 
 
 @inline

@@ -300,6 +300,16 @@ def _evaluate_volume(
 
 
 @inline
+def upwind_flux(problem: TransportProblem, connection: int, properties: Floats) -> float:
+    """F_w from the first end of a connection to the second."""
+    if not _is_plain(problem, problem.connections.volumes[connection, 0], connection):
+        return upwind_outflow(problem, connection, 0, properties)[0]
+    total = problem.total_flux[connection]
+    fraction, _ = fractional_flow(properties, problem.connections.subvolumes[connection, int(total < 0)])
+    return fraction * total
+
+
+@inline
 def _buoyancy(problem: TransportProblem, connection: int, end: int) -> float:
     """(ρ_n − ρ_w) g · (x_j − x_i), with this end as i."""
     return (1.0 - 2.0 * end) * (problem.law.density_n - problem.law.density_w) * problem.connections.g_dx[connection]

@@ -55,8 +55,10 @@ def lag_of(result: StepResult) -> float:
     graph = operator.graph
     connections = graph.connections
     sums = np.zeros((2, 2))
-    # Both ranks of a connection to a ghost have it.
-    shares = np.where(connections.volumes[:, 1] < graph.partition.owned, 1.0, 0.5)
+    shares = np.ones(len(connections.volumes))
+    if operator.comm.size > 1:
+        # Both ranks of a connection to a ghost have it.
+        shares[connections.volumes[:, 1] >= graph.partition.owned] = 0.5
     driven = result.flux_per_transmissibility_of(connections)
     _add_mismatch(result.flux_per_transmissibility, driven, connections.transmissibility, shares, sums)
 

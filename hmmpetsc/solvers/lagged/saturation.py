@@ -30,6 +30,7 @@ from hmmpetsc.solvers.transport import (
     flow_order,
     transport_pass,
     transport_problem,
+    upwind_flux,
     upwind_outflow,
 )
 from hmmpetsc.solvers.update_limit import limit_update
@@ -67,12 +68,9 @@ class SaturationSolver:
         graph = operator.graph
         problem = transport_problem(operator, step, flow.total_flux, flow.wells.rates)
         order = flow_order(graph.connections, graph.adjacency, flow.total_flux)
-        unknowns = step.first_guess.copy()
-        unknowns[:, PRESSURE] = flow.pressure
-        state = operator.state(unknowns)
-
-        balance = np.empty_like(unknowns)
-        residual = np.empty(len(unknowns))
+        state = self._first_state(step, flow)
+        balance = np.empty((graph.partition.owned, 2))
+        residual = np.empty(graph.partition.owned)
         fluxes = np.empty((len(flow.total_flux), 2))
         is_due = np.ones(graph.partition.local, dtype=bool)
         for _ in range(_MOST_ROUNDS):
@@ -93,6 +91,13 @@ class SaturationSolver:
         self._ksp.destroy()
         self._defaults.close()
         self._matrix.close()
+
+    def _first_state(self, step: TimeStep, flow: HeldFlow) -> FlowState:
+        """The old one at the held pressure. Copying it is quicker than evaluating its curves, if no u is given."""
+        operator = self._operator
+        state = operator.state(step.first_guess) if operator.model.boundaries else step.old.copy()
+        state.unknowns[:, PRESSURE] = operator.graph.partition.with_ghosts(flow.pressure)
+        return state
 
     def _pass(self, problem: TransportProblem, order: Ints, state: FlowState, is_due: Flags) -> None:
         """Pass over the volumes that are due until none is, or until Newton's method is the cheaper way on."""
@@ -174,7 +179,7 @@ def _evaluate(
 
     for connection in range(len(connections.volumes)):
         total = problem.total_flux[connection]
-        wetting, _ = upwind_outflow(problem, connection, 0, state.subvolume_properties)
+        wetting = upwind_flux(problem, connection, state.subvolume_properties)
         flux_per_transmissibility[connection, TOTAL] = total / connections.transmissibility[connection]
         flux_per_transmissibility[connection, WETTING] = wetting / connections.transmissibility[connection]
         i = connections.volumes[connection, 0]

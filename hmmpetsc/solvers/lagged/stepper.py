@@ -29,6 +29,9 @@ _STRIDES = (1, 2, 2, 3, 3, 4, 4, 4, 4)
 _GROWTH_PER_LAG = 7
 """The lag is a mean over the model, and misses a small plume in a strong flow. So an interval also lasts no longer than
 this many times the allowed lag, as a fraction of the time since the last change of a schedule."""
+_DOUBTFUL_LAG = 1.5
+"""Within an interval the lag is about half of that at which its prediction ended, or less. So it is measured at every
+step only if that was over this many times the allowed one. The last step shows an error of the prediction itself."""
 _LONGEST_PAUSE = 8
 """Where lagging keeps failing, it is tried again after at most so many fully implicit steps."""
 _SAME_TIME = 1e-9
@@ -42,6 +45,8 @@ class LagMemory(Tagged):
     start: float | None = None
     """Of the present interval. None if there is none."""
     end: float | None = None
+    is_doubtful: bool = False
+    """Whether the lag of each of its steps is measured, and not only that of the last."""
     pause: int = 0
     """The fully implicit steps to take before lagging is tried again."""
     failures: int = 0
@@ -51,6 +56,7 @@ class LagMemory(Tagged):
     TAGS = {
         "start": "start",
         "end": "end",
+        "is_doubtful": "is_doubtful",
         "pause": "pause",
         "failures": "failures",
         "pressure_solves": "pressure_solves",
@@ -138,7 +144,10 @@ class LaggingStepper:
         fraction = min(max((end - memory.start) / (memory.end - memory.start), 0.0), 1.0)
         step = pose_step(self._operator, old, start, end)
         result = self._solvers.saturation.solve(step, first.flow.towards(last.flow, fraction))
-        return result if result is not None and lag_of(result) <= self._allowed_lag else None
+        is_last = 2 * end - start > memory.end
+        if result is None or ((is_last or memory.is_doubtful) and lag_of(result) > self._allowed_lag):
+            return None
+        return result
 
     def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
         """Make an interval that holds the time `end`. Tells whether the solvers have managed that."""
@@ -151,19 +160,20 @@ class LaggingStepper:
         prediction = self._predict(old, start, end, outlook, first.flow)
         if prediction is None:
             return False
-        state, time = prediction
+        state, time, lag = prediction
         last = self._solve_pressure(state, start)
         if last is None:
             return False
         self._ends = [first, last]
         memory.start = start if memory.end is None else memory.end
         memory.end = time
+        memory.is_doubtful = lag > _DOUBTFUL_LAG * self._allowed_lag
         return True
 
     def _predict(
         self, state: FlowState, start: float, end: float, outlook: Outlook, flow: HeldFlow
-    ) -> tuple[FlowState, float] | None:
-        """The state and the time at which this flow has come to lag too far. That is `end` at the earliest."""
+    ) -> tuple[FlowState, float, float] | None:
+        """The state, the time and the lag once this flow has come to lag too far. That is at `end` or later."""
         longest = _GROWTH_PER_LAG * self._allowed_lag * (end - outlook.last_change)
         latest = start + max(longest // outlook.step, 1) * outlook.step
         time = start
@@ -176,10 +186,11 @@ class LaggingStepper:
                 return None
             state = result.state
             time = later
-            if time > min(latest, outlook.horizon) - outlook.step / 2 or lag_of(result) > self._allowed_lag:
+            lag = lag_of(result)
+            if time > min(latest, outlook.horizon) - outlook.step / 2 or lag > self._allowed_lag:
                 break
             del result  # It holds the state before its own too, which is a tenth of all memory.
-        return state, time
+        return state, time, lag
 
     def _solve_pressure(self, state: FlowState, time: float) -> _SolvedPressure | None:
         evaluation = self._solvers.implicit.balanced_flow(state, time)
