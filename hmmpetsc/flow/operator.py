@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, sum_by
+from hmmpetsc.core.arrays import Flags, Floats, sum_by
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE
@@ -88,6 +89,18 @@ class FlowOperator:
     @property
     def has_gravity_or_capillarity(self) -> bool:
         return self.scaling.pressure != 0
+
+    @cached_property
+    def is_plain(self) -> Flags:
+        """(connections,): whether each just carries the fractional flow of the volume upstream.
+
+        That is so where neither gravity nor capillarity parts the phases, and both volumes have one rock type.
+        """
+        connections = self.graph.connections
+        if self.capillary_rate > 0 or self.law.is_kirchhoff:
+            return np.zeros(len(connections.volumes), dtype=bool)
+        has_one_type = (np.diff(self.graph.subvolumes.start) == 1)[connections.volumes]
+        return has_one_type[:, 0] & has_one_type[:, 1] & (connections.g_dx == 0) & (connections.transmissibility > 0)
 
     def state(self, owned_unknowns: Floats) -> FlowState:
         """Collective. The state that has these (owned, 2) unknowns."""

@@ -14,9 +14,9 @@ SLOW_LINEAR_SOLVE = 12
 """After a linear solve with more iterations than this, the preconditioner is renewed."""
 _MOST_DIRECT_VOLUMES = {2: 100_000, 3: 4_000}
 """By dimension. Up to this many, over the square of the number of ranks, a factorisation beats multigrid."""
-_MOST_GAMG_VOLUMES = 300_000
-"""Above this many, BoomerAMG needs far less memory than GAMG, and less time."""
-_LEAN_LEVELS = {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_strong_threshold": 0.5}
+_LEAST_BOOMERAMG_VOLUMES = 20_000
+_LEAST_LARGE_VOLUMES = 300_000
+_LEAN_BOOMERAMG = {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_strong_threshold": 0.5, "ksp_type": "cg"}
 """On all of SPE10 these halve BoomerAMG's time, and save a third of its memory."""
 _FACTORISATION = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _KRYLOV = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
@@ -28,28 +28,32 @@ _LEAST_DIAGONAL = 1e-200
 
 
 def is_large(operator: FlowOperator) -> bool:
-    """Whether the graph is one for BoomerAMG, which keeps nothing from one matrix to the next."""
-    return operator.graph.partition.total > _MOST_GAMG_VOLUMES and PETSc.Sys.hasExternalPackage("hypre")
+    """Whether the graph is large, and its preconditioner one that keeps nothing from one matrix to the next."""
+    return operator.graph.partition.total > _LEAST_LARGE_VOLUMES and _suits_boomeramg(operator)
+
+
+def _suits_boomeramg(operator: FlowOperator) -> bool:
+    """Where no transmissibility is negative, it needs far less memory than GAMG, and less time."""
+    is_large_enough = operator.graph.partition.total > _LEAST_BOOMERAMG_VOLUMES
+    return is_large_enough and not operator.has_negative_transmissibility and PETSc.Sys.hasExternalPackage("hypre")
 
 
 def pressure_options(operator: FlowOperator) -> dict[str, object]:
     """The defaults, with their prefix."""
     ranks = operator.comm.size
     dim = operator.graph.centres.shape[1]
+    needs_multigrid = operator.graph.partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]
     preconditioner: dict[str, object]
-    krylov = dict(_KRYLOV)
-    if is_large(operator):
-        preconditioner = {**BOOMERAMG.options, **_LEAN_LEVELS}
-        if not operator.has_negative_transmissibility:
-            krylov["ksp_type"] = "cg"
-    elif operator.graph.partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]:
+    if needs_multigrid and _suits_boomeramg(operator):
+        preconditioner = {**BOOMERAMG.options, **_LEAN_BOOMERAMG}
+    elif needs_multigrid:
         preconditioner = dict(default_multigrid().options)
     elif ranks == 1:
         preconditioner = dict(_FACTORISATION)
     else:
         preconditioner = {f"redundant_{name}": value for name, value in _FACTORISATION.items()}
         preconditioner["pc_type"] = "redundant"
-    return {PREFIX + name: value for name, value in (preconditioner | krylov).items()}
+    return {PREFIX + name: value for name, value in (_KRYLOV | preconditioner).items()}
 
 
 class PressureSolver:

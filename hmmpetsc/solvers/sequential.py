@@ -17,8 +17,10 @@ from hmmpetsc.flow.state import overwrite_state
 from hmmpetsc.flow.step import TimeStep, with_given_pressures
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.solvers.flow_order import flow_order
+from hmmpetsc.solvers.held_fluxes import transport_problem
 from hmmpetsc.solvers.pressure import PressureSolver
-from hmmpetsc.solvers.transport import flow_order, transport_pass, transport_problem
+from hmmpetsc.solvers.transport import transport_pass
 
 _MOST_PRESSURE_ITERATIONS = 30
 _FLAT_SLOPE = 0.1

@@ -35,7 +35,8 @@ SETTINGS = {
         "output.report=false",
         "output.every=2000 day",
     ],
-    "resolved": references.RESOLVED,
+    "fine scale": [references.FINE],
+    "fine scale, fully implicit": [references.FINE, "solver.pressure_lag=0"],
 }
 WORST_LAYERS = [(68, [30, 110]), (46, [30, 110]), (37, [22, 85]), (37, [20, 55])]
 """The layers that `run.studies.layers` finds furthest off on its uniform meshes, each with that mesh's cells.
@@ -150,7 +151,8 @@ def draw_layer(plot, layer: int, points: dict[str, Point]) -> None:
 
     draw("Flow, full grid", ["Flow"], "s-", GREEN)
     draw("Flow, upscaled", [name for name in points if name.startswith("Flow, upscaled")], "^-", ORANGE)
-    draw("hmmpetsc", ["cheapest", "as shipped", "resolved"], "o-", BLUE)
+    draw("coarse scale", ["cheapest", "as shipped"], "o-", BLUE)
+    draw("fine scale", ["fine scale", "fine scale, fully implicit"], "D-", INK)
     plot.set(title=f"SPE10 layer {layer}", xlabel="seconds", ylabel="oil error against Flow, %")
     plot.set(xlim=(0.5, 60), ylim=(0, None))
     plot.tick_params(which="minor", labelbottom=False)
@@ -171,7 +173,7 @@ def blocks(folder: Path) -> None:
     cases = {"spe10_channels": peers.spe10(46, 55, nx=30, ny=110), "spe10_top6": peers.spe10(1, 6)}
     for case, block in cases.items():
         runs = {"Flow": measure_flow(folder, case, block)}
-        for name in ("as shipped", "no estimator"):
+        for name in ("as shipped", "fine scale"):
             runs[name] = measure_ours(folder, case, SETTINGS[name])
         compare(folder, case, runs)
 
@@ -185,6 +187,28 @@ def full(folder: Path) -> None:
         percent_error = 100 * references.oil_error(run.oil, reference)
         rows.append([ranks, run.median.seconds, run.slowest.seconds, percent_error, round(run.median.megabytes)])
     print_table("spe10_full without gravity", ["ranks", "seconds", "slowest", "oil error, %", "MB a rank"], rows)
+
+
+def full_fine(folder: Path) -> None:
+    """All of SPE10 at the fine scale on two ranks, once each, and what `verify` costs there."""
+    reference = references.stored_oil("voxel_full_no_gravity")
+    no_gravity = "fluids.gravity=[0,0,0]"
+    output = folder / "ours"
+    run = [*HMMPETSC, "run", reference_case("spe10_full"), "--output", output, "--overwrite", "--ranks", "2"]
+
+    def error_of(results):
+        return 100 * references.oil_error((results.history["time"], results.history["nonwetting_out"]), reference)
+
+    cost = peers.timed([*run, *set_options([references.FINE, no_gravity])])
+    rows = [["fine scale", cost.seconds, round(cost.megabytes), error_of(hmmpetsc.Results(output))]]
+    cost = peers.timed([*run, *set_options([no_gravity])])
+    rows.append(["coarse scale", cost.seconds, round(cost.megabytes), error_of(hmmpetsc.Results(output))])
+    cost = peers.timed([*HMMPETSC, "verify", output, "--ranks", "2"])
+    stated_error = 100 * hmmpetsc.Results(output).summary["verification"]["error"]
+    rows.append(["its verify, with the error that it states", cost.seconds, round(cost.megabytes), stated_error])
+    cost = peers.timed([*run, *set_options([references.FINE])])
+    rows.append(["fine scale, with gravity", cost.seconds, round(cost.megabytes), np.nan])
+    print_table("spe10_full on two ranks", ["run", "seconds", "MB a rank", "oil error, %"], rows)
 
 
 def start_up(folder: Path) -> None:
@@ -206,12 +230,12 @@ def upscaling(folder: Path) -> None:
 
 
 USUAL_PARTS = {part.__name__: part for part in (layers, worst, blocks, full, start_up)}
-PARTS = USUAL_PARTS | {"upscaling": upscaling, "top6": blocks}
+PARTS = USUAL_PARTS | {"full_fine": full_fine, "upscaling": upscaling, "top6": blocks}
 
 
 def main() -> None:
     parser = argument_parser(__doc__, prog="run/benchmark")
-    choices = f"{', '.join(USUAL_PARTS)}, which are the default; or upscaling"
+    choices = f"{', '.join(USUAL_PARTS)}, which are the default; or full_fine, or upscaling"
     parser.add_argument("parts", nargs="*", metavar="PART", help=choices)
     parser.add_argument("--keep", type=Path, default=Path("out-benchmark"), help="the folder")
     arguments = parser.parse_args()

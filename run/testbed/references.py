@@ -13,6 +13,7 @@ from run.testbed.similarity import welge
 
 ADAPTED = ["mesh.cells=[12,44]", "adapt.levels=3", "adapt.max_vertices=2000"]
 """Settings for `spe10_layer`."""
+FINE = "solver.scale=fine"
 RESOLVED = ["mesh.cells=[60,220]", "multiscale.enabled=false"]
 """Settings for `spe10_layer` that give each voxel its own cells."""
 

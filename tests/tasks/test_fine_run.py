@@ -56,7 +56,9 @@ def test_ranks_and_restarts_on_other_ranks_change_nothing(case, tmp_path, name):
 @pytest.mark.parametrize("is_large", [False, True])
 def test_a_run_in_many_parts_is_the_unbroken_run_bit_for_bit(case, tmp_path, name, is_large, monkeypatch):
     if is_large:
-        monkeypatch.setattr("hmmpetsc.solvers.pressure._MOST_GAMG_VOLUMES", 0)
+        monkeypatch.setattr("hmmpetsc.solvers.pressure._MOST_DIRECT_VOLUMES", {2: 0, 3: 0})
+        monkeypatch.setattr("hmmpetsc.solvers.pressure._LEAST_BOOMERAMG_VOLUMES", 0)
+        monkeypatch.setattr("hmmpetsc.solvers.pressure._LEAST_LARGE_VOLUMES", 0)
     summary = runs.run(case, tmp_path / "whole", FINE, *CASES[name])
     assert summary["pressure_solves"] < summary["steps"]
     while runs.run(case, tmp_path / "parts", FINE, *CASES[name], restart=True, max_steps=3)["status"] == "stopped":

@@ -9,7 +9,7 @@ from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 from tests.simulation.fine.support import fine_problem
 
 
-@given(st.lists(st.integers(1, 13), min_size=2, max_size=3).map(tuple))
+@given(st.lists(st.integers(1, 24), min_size=2, max_size=3).map(tuple))
 def test_each_cell_has_one_number_and_numbers_rise_along_each_axis(shape):
     indices = np.argwhere(np.ones(shape))
     numbers = cell_numbers(indices, shape)
@@ -20,7 +20,8 @@ def test_each_cell_has_one_number_and_numbers_rise_along_each_axis(shape):
 
 def test_the_order_of_the_cells_is_that_of_stored_checkpoints():
     assert cell_numbers(np.argwhere(np.ones((3, 4))), (3, 4)).tolist() == [0, 1, 6, 7, 2, 3, 8, 9, 4, 5, 10, 11]
-    assert cell_numbers(np.array([[2, 1, 3]]), (3, 4, 5)).tolist() == [28]
+    assert cell_numbers(np.array([[2, 1, 3]]), (3, 4, 5)).tolist() == [41]
+    assert cell_numbers(np.array([[0, 0, 1], [19, 19, 0]]), (20, 20, 2)).tolist() == [256, 655]
 
 
 def completion(path):

@@ -22,17 +22,11 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.solvers.cpr import smoother_options
+from hmmpetsc.solvers.flow_order import flow_order
+from hmmpetsc.solvers.held_fluxes import TransportProblem, transport_problem, upwind_flux, upwind_outflow
 from hmmpetsc.solvers.lagged.held_flow import HeldFlow
 from hmmpetsc.solvers.matrices import PatternMatrix
-from hmmpetsc.solvers.transport import (
-    TransportProblem,
-    exchange_ghosts,
-    flow_order,
-    transport_pass,
-    transport_problem,
-    upwind_flux,
-    upwind_outflow,
-)
+from hmmpetsc.solvers.transport import exchange_ghosts, transport_pass
 from hmmpetsc.solvers.update_limit import limit_update
 
 PREFIX = "transport_"

@@ -1,7 +1,8 @@
 """The number of each cell of a grid. Any range of numbers is compact in space, and does not depend on the ranks.
 
-The first two axes are halved again and again, the longer one first, and the lower half is numbered before the upper.
-In 3D the cells of one column then follow each other. Layers are thin, so a column's cells are the most closely coupled.
+The columns are numbered by halving the first two axes again and again, the longer one first. So many columns in a row
+make a tile. A tile's cells are numbered layer by layer, before those of the next. A rank so gets whole columns, whose
+cells are the most closely coupled, and flow along a layer finds its next cell in the processor's cache.
 
 Checkpoints and field files hold the cells in this order.
 """
@@ -14,19 +15,28 @@ from hmmpetsc.core.arrays import Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.mesh.box import brick_positions
 
+_TILE_COLUMNS = 256
+
 
 def cell_indices(numbers: Ints, shape: tuple[int, ...]) -> Ints:
     """(cells, d): the index of each cell along each axis."""
-    columns, layers = np.divmod(numbers, math.prod(shape[2:]))
-    starts_column = np.diff(columns, prepend=-1) != 0
-    in_plan = brick_positions(columns[starts_column], np.array(shape[:2]))[starts_column.cumsum() - 1]
-    return np.column_stack([in_plan, layers])[:, : len(shape)]
+    tiles, in_tile = np.divmod(numbers, _TILE_COLUMNS * math.prod(shape[2:]))
+    layers, in_layer = np.divmod(in_tile, _columns_of_tiles(tiles, shape))
+    columns = _TILE_COLUMNS * tiles + in_layer
+    return np.column_stack([brick_positions(columns, np.array(shape[:2])), layers])[:, : len(shape)]
 
 
 def cell_numbers(indices: Ints, shape: tuple[int, ...]) -> Ints:
     """(cells,): the inverse of `cell_indices`."""
     columns = _column_numbers(np.ascontiguousarray(indices[:, :2]), shape[0], shape[1])
-    return columns * math.prod(shape[2:]) + indices[:, 2:].sum(axis=1)
+    tiles, in_layer = np.divmod(columns, _TILE_COLUMNS)
+    layers = indices[:, 2:].sum(axis=1)
+    return _TILE_COLUMNS * math.prod(shape[2:]) * tiles + _columns_of_tiles(tiles, shape) * layers + in_layer
+
+
+def _columns_of_tiles(tiles: Ints, shape: tuple[int, ...]) -> Ints:
+    """The last tile may have fewer than the others."""
+    return np.minimum(_TILE_COLUMNS, shape[0] * shape[1] - _TILE_COLUMNS * tiles)
 
 
 @kernel
@@ -35,9 +45,6 @@ def _column_numbers(in_plan: Ints, count_x: int, count_y: int) -> Ints:
     for cell in range(len(in_plan)):
         i = in_plan[cell, 0]
         j = in_plan[cell, 1]
-        if cell > 0 and i == in_plan[cell - 1, 0] and j == in_plan[cell - 1, 1]:
-            numbers[cell] = numbers[cell - 1]
-            continue
         part_x = count_x
         part_y = count_y
         while part_x * part_y > 1:

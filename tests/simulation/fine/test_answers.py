@@ -7,7 +7,7 @@ from run.testbed import flows, numerics, references, similarity, two_point
 from tests.simulation.fine.support import DAY, MILLIDARCY, fine_problem
 from tests.support import DATA, needs_data
 
-FINE = "solver.scale=fine"
+FINE = references.FINE
 ONE_STEP = {"initial": {"saturation": 1}, "time": {"step": 1, "adaptive": False}}
 
 
