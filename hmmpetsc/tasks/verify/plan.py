@@ -18,18 +18,21 @@ from hmmpetsc.model.cell_grid import cell_grid, grids_of
 from hmmpetsc.model.curves import NO_CAPILLARITY
 from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.settings import TimeSettings
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results.summary import Summary
 
 Tables = dict[str, Any]
 
 # Rough costs of the fine scale on one core, for each cell and step.
-_SECONDS_PER_CELL_STEP = {2: 1e-6, 3: 2.5e-6}
-_GRAVITY_OR_CAPILLARITY_FACTOR = 2
+_SECONDS_PER_CELL_STEP = {2: 1.2e-6, 3: 4e-6}
+_GRAVITY_OR_CAPILLARITY_FACTOR = 1.5
 _IMPLICIT_FACTOR = 4
 _START_UP_SECONDS = 1.0
 _CHECK_LAG = 0.15
 """The fine scale's `pressure_lag` in a check, which may be a little rougher than an answer."""
+_ENOUGH_STEPS = 50
+"""Likewise its steps are up to twice as long as the run's, as far as so many are left."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,8 @@ def estimate_cost(problem: Problem, summary: Summary, comm: MPI.Comm) -> Cost:
     if cells is None or memory.shortage(memory.bytes_for_cells(cells, comm.size), comm):
         return Cost(refined_seconds, None)
 
-    seconds = _SECONDS_PER_CELL_STEP[dim] * cells * summary["steps"] / comm.size
+    steps = summary["steps"] * problem.time.step / _step_of_fine_check(problem.time)
+    seconds = _SECONDS_PER_CELL_STEP[dim] * cells * steps / comm.size
     has_capillarity = any(rock.capillary_pressure not in (None, NO_CAPILLARITY) for rock in problem.rocks)
     if has_capillarity or any(problem.fluids.gravity):
         seconds *= _GRAVITY_OR_CAPILLARITY_FACTOR
@@ -129,8 +133,13 @@ def _fine_tables(case: CheckedCase) -> Tables:
     tables["solver"] = {"scale": "fine", "scheme": problem.solver.scheme, "tolerance": problem.solver.tolerance}
     if problem.solver.scheme == "upwind":
         tables["solver"]["pressure_lag"] = _CHECK_LAG
+    tables["time"]["step"] = _step_of_fine_check(problem.time)
     tables |= {"multiscale": {}, "adapt": {}, "estimator": {"enabled": False}}
     return tables
+
+
+def _step_of_fine_check(time: TimeSettings) -> float:
+    return max(time.step, min(2 * time.step, time.end / _ENOUGH_STEPS))
 
 
 def _refined_tables(case: CheckedCase) -> Tables:

@@ -22,7 +22,7 @@ _SAMPLES_PER_EDGE = {2: 16, 3: 4}
 
 
 @dataclass(frozen=True, eq=False)
-class OuterFaces:
+class SideFaces:
     """Sorted by cell. Each array has a row for each face."""
 
     cell: Ints
@@ -52,7 +52,7 @@ class OuterFaces:
         return is_selected
 
 
-def outer_faces(grid: CellGrid, indices: Ints) -> OuterFaces:
+def outer_faces(grid: CellGrid, indices: Ints) -> SideFaces:
     """Those of the cells with these (cells, d) indices."""
     is_outer = np.stack([indices == 0, indices == np.array(grid.shape) - 1], axis=2)
     cell, side = np.nonzero(is_outer.reshape(len(indices), 2 * grid.dim))
@@ -63,7 +63,7 @@ def outer_faces(grid: CellGrid, indices: Ints) -> OuterFaces:
     extent = np.where(is_across, 0.0, sizes)
     area = np.where(is_across, 1.0, sizes).prod(axis=1) * grid.thickness
     samples = low[:, None] + _sample_fractions(grid.dim)[axis] * extent[:, None]
-    return OuterFaces(cell, side, area, low + extent / 2, samples)
+    return SideFaces(cell, side, area, low + extent / 2, samples)
 
 
 def _sample_fractions(dim: int) -> Floats:
@@ -73,7 +73,7 @@ def _sample_fractions(dim: int) -> Floats:
     return np.array([np.insert(in_face, axis, 0.0, axis=1) for axis in range(dim)])
 
 
-def winners(faces: OuterFaces, boundaries: Sequence[Boundary]) -> Ints:
+def winners(faces: SideFaces, boundaries: Sequence[Boundary]) -> Ints:
     """(faces, SAMPLES): the boundary that holds at each sample, or NO_BOUNDARY."""
     winner = np.full((len(faces.cell), SAMPLES), NO_BOUNDARY)
     for number, boundary in enumerate(boundaries):

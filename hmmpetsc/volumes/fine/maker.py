@@ -25,7 +25,7 @@ from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.builder import Geometry, Links, Pieces, build_graph
 from hmmpetsc.volumes.fine.cells import ABSENT, Neighbours, find_neighbours, own_active_cells, place_among
-from hmmpetsc.volumes.fine.faces import NO_BOUNDARY, SAMPLES, OuterFaces, outer_faces, pressure_boundary_of, winners
+from hmmpetsc.volumes.fine.faces import NO_BOUNDARY, SAMPLES, SideFaces, outer_faces, pressure_boundary_of, winners
 from hmmpetsc.volumes.fine.numbering import cell_indices
 from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, Perforations, PressureBoundary, VolumeGraph
@@ -53,7 +53,7 @@ class FineVolumes:
 
 @dataclass(frozen=True, eq=False)
 class _OwnBoundary:
-    faces: OuterFaces
+    faces: SideFaces
     winner: Ints
     """(faces, SAMPLES)."""
     held: Ints
