@@ -114,7 +114,8 @@ comma, a separator between thousands and a gauge pressure (`psig`) are refused.
 |---|---|
 {limits}
 
-A run also refuses a box whose vertices, at 1 kB each, cannot fit in the memory of its ranks.
+A run also refuses a box whose vertices, at 1 kB each, cannot fit in the memory of its ranks. At the fine
+scale it counts 2.2 kB for each active cell.
 
 `run/make_case_reference.py` writes this page and the schema.
 """

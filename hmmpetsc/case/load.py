@@ -5,7 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hmmpetsc.case.builders.context import BuildContext, errors_on_all_ranks
+from hmmpetsc.case.builders.context import BuildContext, FileCache, errors_on_all_ranks
 from hmmpetsc.case.builders.mesh import build_mesh
 from hmmpetsc.case.builders.problem import ProblemParts, build_parts
 from hmmpetsc.case.case import CheckedCase
@@ -26,13 +26,18 @@ Review = Callable[[ProblemParts, KeyLocation], None]
 
 
 def load_case(
-    path: str | Path, overrides: Sequence[str] = (), comm: "MPI.Comm | None" = None, review: Review | None = None
+    path: str | Path,
+    overrides: Sequence[str] = (),
+    comm: "MPI.Comm | None" = None,
+    review: Review | None = None,
+    file_cache: FileCache | None = None,
 ) -> CheckedCase:
     """Read a case file. If the case has problems, one InputError lists them all.
 
     overrides   texts of the form `KEY=VALUE`, as `--set` takes them
     comm        all its ranks must make this call. Without one, MPI is not started
     review      is called last, even for a case that has problems
+    file_cache  calls that share one read each grid file once. The files must not change in between
     """
     path = Path(path)
     root = KeyLocation(CaseMessages(str(path), HEADER_OF_KEY))
@@ -42,18 +47,28 @@ def load_case(
         with root.collect_errors():
             dotted_key = apply_override(document, setting, root)
             root.messages.overridden_keys.append(dotted_key)
-    return _check_case(document, path.stem, root, comm, review)
+    return _check_case(document, path.stem, root, comm, review, file_cache)
 
 
-def build_case(mapping: Mapping[str, object], folder: str | Path = ".", comm: "MPI.Comm | None" = None) -> CheckedCase:
+def build_case(
+    mapping: Mapping[str, object],
+    folder: str | Path = ".",
+    comm: "MPI.Comm | None" = None,
+    file_cache: FileCache | None = None,
+) -> CheckedCase:
     """As `load_case`, but with the tables from Python. A field may be a NumPy array, and paths start at `folder`."""
     root = KeyLocation(CaseMessages("case", HEADER_OF_KEY))
     document = normalised(mapping, Path(folder).absolute(), root)
-    return _check_case(document, "case", root, comm, review=None)
+    return _check_case(document, "case", root, comm, review=None, file_cache=file_cache)
 
 
 def _check_case(
-    document: RawValue, name: str, root: KeyLocation, comm: "MPI.Comm | None", review: Review | None
+    document: RawValue,
+    name: str,
+    root: KeyLocation,
+    comm: "MPI.Comm | None",
+    review: Review | None,
+    file_cache: FileCache | None,
 ) -> CheckedCase:
     messages = root.messages
     case = CASE.read(document, root)
@@ -62,7 +77,7 @@ def _check_case(
 
     is_fine = case.build("solver", lambda table: table["scale"]) == "fine"
     mesh = case.build("mesh", lambda table: build_mesh(table, comm, is_fine))
-    context = BuildContext(mesh, comm, is_fine)
+    context = BuildContext(mesh, comm, is_fine, file_cache)
     parts = build_parts(case, mesh, context)
     if review is not None:
         review(parts, root)

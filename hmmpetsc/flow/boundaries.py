@@ -3,7 +3,7 @@
 A new kind of boundary passes through four places:
 
 1. Its keys are in `case.definition.conditions`. `case.builders.conditions` turns them into a `Boundary`.
-2. `volumes.coarse.boundary` finds the volumes or the faces at which it acts.
+2. `volumes.coarse.boundary` and `volumes.fine.faces` find the volumes or the faces at which it acts.
 3. If it prescribes a pressure or a rate, this module gives its values for a step, and nothing else changes.
 4. If its rate depends on the state, as an aquifer's does, it is a source like a well. `flow.wells.add_wells` is the
    pattern: the assembler calls it to take the rates off the balances, and to add their derivatives to the Jacobian.

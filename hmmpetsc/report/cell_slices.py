@@ -7,7 +7,6 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.mesh.lattice import Interpolation
 from hmmpetsc.report.mesh_slices import PIXELS, MeshSlice
-from hmmpetsc.report.packing import log10_or_nan, pack_rounded
 from hmmpetsc.report.planes import Plane, RasterShape, even_voxel_counts
 
 
@@ -26,11 +25,7 @@ def slice_cells(centres: Floats, corners: Floats, planes: Sequence[Plane]) -> li
         of_pixels = [np.searchsorted(edges[axis][1:-1], each, "right") for axis, each in enumerate(pixel_centres)]
         cells = cell_at[np.ix_(*of_pixels)].reshape(-1, 1)
         weights = np.where(cells >= 0, 1.0, np.nan)
-
-        widths, heights = (np.diff(edges[axis])[of_pixels[axis]] for axis in plane.axes)
-        size = np.sqrt(np.outer(widths, heights)).ravel() * weights.ravel()
-        drawing = {"shape": raster, "size": pack_rounded(log10_or_nan(size))}
-        slices.append(MeshSlice(Interpolation(cells, weights), drawing))
+        slices.append(MeshSlice(Interpolation(cells, weights), {"shape": raster}))
     return slices
 
 

@@ -36,7 +36,10 @@ class MeshSlice:
     from_vertices: Interpolation
     """Takes a field at the mesh's vertices to the values that the page needs: at the nodes, or at the pixels."""
     drawing: PageData
-    """Either the nodes `x` and `y` with their `triangles`, or a raster's `shape` with the log₁₀ of the cell `size`."""
+    """Either the nodes `x` and `y` with their `triangles`, or a raster's `shape` with the log₁₀ of the cell `size`.
+
+    The raster of the fine scale has no `size`.
+    """
 
 
 class _Triangulation(NamedTuple):

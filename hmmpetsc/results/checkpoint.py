@@ -32,7 +32,7 @@ FORMAT_VERSION = 1
     attribute mark              the `CheckpointHeader`, as JSON
     attribute scalars           the `simulation.stored.StoredScalars` with those of the scale, as JSON
     attribute case              the text of case.toml
-    datasets state/NAME         the arrays of the scale: see `simulation.coarse.stored`
+    datasets state/NAME         the arrays of the scale: see `simulation.coarse.stored` and `simulation.fine.loop`
 """
 
 _HEADER_ATTRIBUTE = "mark"

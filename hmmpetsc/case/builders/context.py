@@ -10,6 +10,8 @@ from hmmpetsc.mesh.base import BaseMesh
 if TYPE_CHECKING:
     from hmmpetsc.parallel.runtime import MPI
 
+FileCache = dict[object, object]
+
 
 class BuildContext:
     """The mesh and the communicator, and what the builders gather as they make the fields.
@@ -20,11 +22,13 @@ class BuildContext:
     arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
     """
 
-    def __init__(self, mesh: BaseMesh | None, comm: "MPI.Comm | None", is_fine: bool = False) -> None:
+    def __init__(
+        self, mesh: BaseMesh | None, comm: "MPI.Comm | None", is_fine: bool = False, file_cache: FileCache | None = None
+    ) -> None:
         self._mesh = mesh
         self.comm = comm
         self.is_fine = is_fine
-        self.file_cache: dict[object, object] = {}
+        self.file_cache = {} if file_cache is None else file_cache
         self.arrays: dict[str, Floats] = {}
 
     @property

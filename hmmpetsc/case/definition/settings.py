@@ -107,9 +107,9 @@ SOLVER = TableKind(
         Key(
             "scale",
             ChoiceKind(get_args(Scale)),
-            'The control volumes. "coarse" is the multiscale method on the mesh. "fine" solves on the rock\'s own cells, with two-point '
-            "fluxes and Peaceman's wells. It needs a box mesh and a diagonal permeability. Rock without a grid is then "
-            "sampled on `mesh.cells`. [Which scale to use](scales.md) compares the two.",
+            'The control volumes. "coarse" is the multiscale method on the mesh. "fine" solves on the cells of the '
+            "rock, with two-point fluxes and Peaceman's wells. It needs a box mesh and a diagonal permeability. Rock "
+            "without a grid is then sampled on `mesh.cells`. [Which scale to use](scales.md) compares the two.",
             default=SolverSettings.scale,
         ),
         Key(

@@ -93,7 +93,7 @@ function drawFrame(frameIndex, planeIndex) {
     const estimate = logHeatTrace(imageOf(frame.estimate), MAGMA, LOG_ESTIMATE_RANGE);
     drawn.push(drawMap("estimate", title, plane, estimate));
   }
-  drawn.push(drawMesh(frame, planeIndex));
+  if (!IS_FINE_SCALE) drawn.push(drawMesh(frame, planeIndex));
   return Promise.all(drawn);
 }
 
@@ -101,7 +101,7 @@ function drawFrame(frameIndex, planeIndex) {
 function drawMesh(frame, planeIndex) {
   const plane = DATA.planes[planeIndex];
   const drawing = DATA.meshes[frame.mesh][planeIndex];
-  const vertices = `${formatCount(frame.vertices)} ${VOLUMES_NOUN}`;
+  const vertices = `${formatCount(frame.vertices)} vertices`;
   if (!isRaster(drawing)) return drawMap("mesh", `Mesh: ${vertices}`, plane, meshLinesTrace(drawing));
 
   const allRasters = DATA.meshes.map((mesh) => mesh[planeIndex]).filter(isRaster);

@@ -78,6 +78,7 @@ function hideEmptyParts() {
   const hasContent = {
     slices: DATA.planes.length > 1,
     estimate: DATA.frames.some((frame) => frame.estimate),
+    mesh: !IS_FINE_SCALE,
     "fine-rock": Boolean(DATA.rock),
     "verified-section": Boolean(DATA.verified),
     "verified-wells": DATA.verified?.wells.length > 0,

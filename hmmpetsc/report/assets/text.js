@@ -6,8 +6,6 @@ const SECONDS_PER_DAY = 86400;
 const BAR_PER_PASCAL = 1e-5;
 
 const IS_FINE_SCALE = DATA.summary.scale === "fine";
-// What carries the unknowns, and is counted under the key `vertices`.
-const VOLUMES_NOUN = IS_FINE_SCALE ? "cells" : "vertices";
 
 // The largest unit of which the run lasts at least `leastCount`. The command line chooses in the same way.
 const TIME_UNIT = [

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
+from hmmpetsc.case.builders.context import FileCache
 from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
@@ -46,8 +47,7 @@ def verify_folder(folder: Path, comm: MPI.Comm, options: RunOptions, observer: O
         with explaining_file_errors(folder):
             on_first_rank(comm, lock.check_folder)
             summary = on_first_rank(comm, lambda: _summary_of_finished_run(results))
-            case = stored_case(results, comm)
-            check = choose_check(case, folder, comm)
+            case, check = _case_and_check(results, comm)
             better = _run_check(check, folder / layout.VERIFICATION, comm, options, observer)
             summary["verification"] = on_first_rank(comm, lambda: compare(case.problem, results, better, check))
             summary["advice"] = advice(case.problem, summary)
@@ -57,6 +57,12 @@ def verify_folder(folder: Path, comm: MPI.Comm, options: RunOptions, observer: O
     finally:
         lock.release()
     return summary
+
+
+def _case_and_check(results: Results, comm: MPI.Comm) -> tuple[CheckedCase, Check]:
+    file_cache: FileCache = {}
+    case = stored_case(results, comm, file_cache)
+    return case, choose_check(case, results.folder, comm, file_cache)
 
 
 def _summary_of_finished_run(results: Results) -> Summary:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from hmmpetsc.case import CheckedCase, build_case, memory
+from hmmpetsc.case.builders.context import FileCache
 from hmmpetsc.case.builders.fine_scale import estimate_active_cells
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
@@ -50,16 +51,16 @@ class Cost:
     """The memory that a check at the fine scale needs. None for a refined run of the coarse scale."""
 
 
-def choose_check(case: CheckedCase, folder: Path, comm: MPI.Comm) -> Check:
+def choose_check(case: CheckedCase, folder: Path, comm: MPI.Comm, file_cache: FileCache) -> Check:
     """Collective. `case` is that of the results in `folder`. Raises InputError if no better run fits the machine."""
     reason = _why_not_fine(case.problem)
     if reason is None:
         try:
-            return Check(build_case(_fine_tables(case), folder, comm), "fine")
+            return Check(build_case(_fine_tables(case), folder, comm, file_cache), "fine")
         except InputError as error:
             reason = f"the fine scale refuses this case ({error.problems[0].removeprefix('case: ')})"
     try:
-        return Check(build_case(_refined_tables(case), folder, comm), "refined", reason)
+        return Check(build_case(_refined_tables(case), folder, comm, file_cache), "refined", reason)
     except InputError as error:
         heading = f"{folder}: there is no better run to check it with. The fine scale is none, since {reason}"
         raise InputError(heading, *(f"a refined run: {problem}" for problem in error.problems)) from error
