@@ -23,7 +23,9 @@ RESOLVED_PERIODS = (4, 8, 16, 32)
 def references() -> None:
     """Against other programs and exact solutions."""
     print_errors_against_flow()
-    print_reference_cases()
+    for scale in ("coarse", "fine"):
+        print_reference_cases(scale)
+    print_laminate()
 
 
 def print_errors_against_flow() -> None:
@@ -32,6 +34,8 @@ def print_errors_against_flow() -> None:
         "one-sided": ["multiscale.two_sided=false"],
         "adapted": reference_data.ADAPTED,
         "resolved": [*reference_data.RESOLVED, "estimator.enabled=false"],
+        "fine scale": [reference_data.FINE],
+        "fully implicit": [reference_data.FINE, "solver.pressure_lag=0"],
     }
     rows = []
     for layer in (1, 10, 36, 85):
@@ -43,27 +47,35 @@ def print_errors_against_flow() -> None:
     print_table("Oil error against Flow, %", ["layer", *variants], rows)
 
 
-def print_reference_cases() -> None:
-    names = ("buckley_leverett", "mcwhorter", "lens", "spe10_top6", "two_scale")
-    results = {name: flows.simulate(reference_data.problem(name)) for name in names}
+def print_reference_cases(scale: str) -> None:
+    names = ("buckley_leverett", "mcwhorter", "lens", "spe10_top6")
+    results = {name: flows.simulate(reference_data.problem(name, f"solver.scale={scale}")) for name in names}
     plume = reference_data.lens_plume(results["lens"])
     top6 = results["spe10_top6"]
-    exact_tensors = reference_data.two_scale_tensors(results["two_scale"])
-    tensor_errors = results["two_scale"]["permeability"] - exact_tensors
-    two_rocks = [two_rocks_error(cells) for cells in (60, 120, 240, 480)]
+    two_rocks = [two_rocks_error(cells, scale=scale) for cells in (60, 120, 240, 480)]
     measures = {
         "buckley_leverett, mean error": reference_data.buckley_leverett_error(results["buckley_leverett"]),
-        "mcwhorter, error in m": reference_data.mcwhorter_error(results["mcwhorter"]),
+        "mcwhorter, mean error": reference_data.mcwhorter_error(results["mcwhorter"]),
         "lens, solvent in m³": f"{plume.volume:.6f}",
         "lens, centre of mass": plume.centre.round(3),
         "lens, share inside": plume.fraction_in_lens,
         "spe10_top6, pore volumes of oil": top6.history["nonwetting_out"][-1] / top6.summary["pore_volume"],
-        "two_scale, worst entry of K_eff, %": 100 * np.abs(tensor_errors / exact_tensors).max(),
-        "two_scale, K_eff in norm, %": 100 * np.linalg.norm(tensor_errors) / np.linalg.norm(exact_tensors),
         "largest mass error": max(result.summary["mass_error"] for result in results.values()),
         "two rocks on 60, 120, 240, 480 cells": np.round(two_rocks, 4),
     }
-    print_table("Reference cases", ["measure", "value"], measures.items())
+    print_table(f"Reference cases at the {scale} scale", ["measure", "value"], measures.items())
+
+
+def print_laminate() -> None:
+    result = flows.simulate(reference_data.problem("two_scale"))
+    exact_tensors = reference_data.two_scale_tensors(result)
+    errors = result["permeability"] - exact_tensors
+    measures = {
+        "worst entry of K_eff, %": 100 * np.abs(errors / exact_tensors).max(),
+        "K_eff in norm, %": 100 * np.linalg.norm(errors) / np.linalg.norm(exact_tensors),
+        "mass error": result.summary["mass_error"],
+    }
+    print_table("two_scale", ["measure", "value"], measures.items())
 
 
 def convergence() -> None:
