@@ -14,6 +14,8 @@ from hmmpetsc.solvers.pressure import PressureSolver
 SMOOTHER_PREFIX = "smoother_"
 _STIFF_CAPILLARITY = 1000
 """Above this square of the number of volumes that capillarity crosses in a step, ILU(0) is too weak."""
+_MOST_VOLUMES_FOR_LU = 2000
+"""On each rank. LU's cost for each volume grows with their number: on 30,000, ILU(2) ends four times sooner or more."""
 
 
 def smoother_options(operator: FlowOperator, longest_step: float) -> dict[str, object]:
@@ -22,10 +24,12 @@ def smoother_options(operator: FlowOperator, longest_step: float) -> dict[str, o
     options: dict[str, object]
     if not is_stiff:
         options = {"pc_type": "ilu"}
-    elif operator.graph.centres.shape[1] == 2:
+    elif operator.graph.centres.shape[1] == 3:
+        options = {"pc_type": "ilu", "pc_factor_levels": 1}
+    elif operator.graph.partition.total <= _MOST_VOLUMES_FOR_LU * operator.comm.size:
         options = {"pc_type": "lu", "pc_factor_mat_ordering_type": "nd"}
     else:
-        options = {"pc_type": "ilu", "pc_factor_levels": 1}
+        options = {"pc_type": "ilu", "pc_factor_levels": 2}
     if operator.comm.size > 1:
         options = {f"sub_{name}": value for name, value in options.items()}
         options["pc_type"] = "asm" if is_stiff else "bjacobi"

@@ -88,6 +88,27 @@ def test_the_sweep_lets_newton_take_long_steps():
     assert iterations() <= 20 and iterations(npc_snes_max_it=0) >= 40
 
 
+@pytest.mark.parametrize("cells", [30, 70])
+def test_capillarity_that_crosses_the_mesh_in_one_step_takes_few_linear_iterations(cells):
+    """The smoother is LU on the smaller mesh, and ILU(2) on the larger."""
+
+    def simulate(**petsc):
+        problem = flows.problem(
+            mesh=flows.box(2, cells),
+            rock={"capillary_pressure": {"model": "linear", "maximum": 100}},
+            initial={"saturation": flows.formula("0.3 + 0.4 * x * y")},
+            boundary=[{"group": "xmax", "pressure": 0, "saturation": 0.5}],
+            time={"end": 0.2, "step": 0.1, "adaptive": False},
+            solver={"petsc": petsc},
+        )
+        return flows.simulate(problem)
+
+    default = simulate()
+    weak = simulate(smoother_pc_type="ilu", smoother_pc_factor_levels=0, smoother_pc_factor_mat_ordering_type="natural")
+    np.testing.assert_allclose(default["saturation"], weak["saturation"], atol=1e-6)
+    assert default.history["linear_iterations"][-1] <= 0.3 * weak.history["linear_iterations"][-1]
+
+
 def test_the_sweep_is_the_nonlinear_preconditioner(tmp_path):
     done = hmmpetsc("run", write_flood(tmp_path), "--output", tmp_path / "out", "--set", "time.end=1 day", "-snes_view")
     assert "SNES Object: (npc_)" in done.stdout and "fixed-point sweep" in done.stdout
