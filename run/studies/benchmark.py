@@ -20,9 +20,8 @@ from run.studies.console import argument_parser, print_table
 from run.studies.plots import BLUE, GREEN, INK, ORANGE, figure, save
 from run.testbed import references
 from run.testbed.paths import DATA, ROOT, reference_case
-from run.testbed.processes import set_options
+from run.testbed.processes import HMMPETSC, set_options
 
-HMMPETSC = [sys.executable, "-m", "hmmpetsc"]
 SETTINGS = {
     "as shipped": [],
     "no estimator": ["estimator.enabled=false"],
@@ -78,8 +77,7 @@ def measure_ours(folder: Path, case: str, settings: list[str], *options: str) ->
     subprocess.run([*command, "--max-steps", "2"], stdout=subprocess.DEVNULL)
     costs = [peers.timed(command) for _ in range(REPEATS)]
     costs.sort(key=lambda cost: cost.seconds)
-    history = hmmpetsc.Results(output).history
-    return Measurement(costs, np.array([history["time"], history["nonwetting_out"]]))
+    return Measurement(costs, np.array(references.oil_curve(hmmpetsc.Results(output).history)))
 
 
 def measure_flow(folder: Path, name: str, block: peers.Block, solver: str | None = None) -> Measurement:
@@ -197,7 +195,7 @@ def full_fine(folder: Path) -> None:
     run = [*HMMPETSC, "run", reference_case("spe10_full"), "--output", output, "--overwrite", "--ranks", "2"]
 
     def error_of(results):
-        return 100 * references.oil_error((results.history["time"], results.history["nonwetting_out"]), reference)
+        return 100 * references.oil_error(references.oil_curve(results.history), reference)
 
     cost = peers.timed([*run, *set_options([references.FINE, no_gravity])])
     rows = [["fine scale", cost.seconds, round(cost.megabytes), error_of(hmmpetsc.Results(output))]]

@@ -5,7 +5,6 @@ study can be stopped, or shared between processes. All layers take about 12 minu
 """
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 
@@ -16,9 +15,8 @@ from run.studies import peers
 from run.studies.console import argument_parser
 from run.testbed import flows, references
 from run.testbed.paths import reference_case
-from run.testbed.processes import set_options
+from run.testbed.processes import HMMPETSC, set_options
 
-HMMPETSC = [sys.executable, "-m", "hmmpetsc"]
 MESH = "mesh.cells=[20,55]"
 
 
@@ -32,7 +30,7 @@ def measure(layer: int) -> dict[str, float]:
         results = hmmpetsc.Results(folder)
 
         def error_of(each):
-            return 100 * references.oil_error((each.history["time"], each.history["nonwetting_out"]), exact.oil)
+            return 100 * references.oil_error(references.oil_curve(each.history), exact.oil)
 
         return {
             "true": error_of(results),

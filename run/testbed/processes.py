@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+HMMPETSC = [sys.executable, "-m", "hmmpetsc"]
 EXIT_STOPPED = 75
 """The exit status of a run that stopped early with a checkpoint."""
 
@@ -49,7 +50,7 @@ def set_options(settings):
 @contextmanager
 def started(*arguments, **options):
     """A `hmmpetsc` command in the background. It does not outlive the block."""
-    command = [sys.executable, "-m", "hmmpetsc", *map(str, arguments)]
+    command = [*HMMPETSC, *map(str, arguments)]
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen(command, text=True, start_new_session=True, **streams | options) as process:
         try:

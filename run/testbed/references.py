@@ -47,6 +47,11 @@ def flow_oil(layer):
     return stored_oil(f"flow_layer{layer:02d}")
 
 
+def oil_curve(history):
+    """The times in s and the cumulative oil in m³ of one of our runs."""
+    return history["time"], history["nonwetting_out"]
+
+
 def oil_error(curve, reference):
     """The largest difference in cumulative oil over the reference's times, as a fraction of its last value."""
     times, reference_oil = reference

@@ -59,10 +59,11 @@ def build_cell_grid(
                 "fine scale does not use on gridded rock. To split them, set mesh.refine"
             )
     sides = closed_box(grid, [boundary for boundary in boundaries if boundary])
+    regions = Regions(box, rocks)
     for number, well in enumerate(wells):
         with (root / "well" / number).collect_errors():
             if well is not None:
-                complete_well(well, grid, sides, Regions(box, rocks))
+                complete_well(well, grid, sides, regions)
     return grid
 
 
