@@ -10,10 +10,8 @@ from hmmpetsc.cell.cells import along
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tensors import stacks
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.expression import Call
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
-from hmmpetsc.model.formula import Formula
-from hmmpetsc.model.operations import DISCONTINUOUS
+from hmmpetsc.model.formula import Formula, can_jump
 
 POINTS_PER_VOXEL = {2: 4, 3: 3}
 """By dimension: along each axis of a voxel, a formula that can jump is read at so many points."""
@@ -34,7 +32,7 @@ class Sampler:
         self._lower = lower
         self._upper = upper
         self._period = permeability.period
-        self._can_jump = any(_can_jump(field) for field in permeability.parts)
+        self.can_jump = any(can_jump(field) for field in permeability.parts)
         self.is_diagonal = _is_diagonal(permeability)
         has_slow_part = not all(_is_same_in_every_period(field) for field in permeability.parts)
         self.is_periodic = bool(self._period) and not has_slow_part
@@ -50,7 +48,7 @@ class Sampler:
         The value at the middle will do for a smooth field. But where an interface cuts a voxel, the upper bound on
         K_eff needs the plain mean, and the lower bound the harmonic one. The arguments are those of `CellMeshes`.
         """
-        if self._can_jump:
+        if self.can_jump:
             return self._means_across_jumps(centres, edges)
         middles = [(borders[:, :-1] + borders[:, 1:]) / 2 for borders in edges]
         return self._checked_at(centres, middles), None
@@ -166,13 +164,6 @@ def _is_diagonal(permeability: Tensor) -> bool:
             if i != j and not is_zero:
                 return False
     return True
-
-
-def _can_jump(field: Field) -> bool:
-    """Whether the field is a formula with a discontinuous operation."""
-    if not isinstance(field, Formula):
-        return False
-    return any(step.operation in DISCONTINUOUS for step in field.steps if isinstance(step, Call))
 
 
 def _is_same_in_every_period(field: Field) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats
 from hmmpetsc.flow.boundaries import INTERIOR
 from hmmpetsc.flow.columns import BLOCK_SIZE, SATURATION_UNKNOWN
+from hmmpetsc.flow.datums import add_datums
 from hmmpetsc.flow.fluxes import add_fluxes
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import NO_JACOBIAN
@@ -16,7 +17,8 @@ from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState, empty_state, overwrite_state
 from hmmpetsc.flow.step import TimeStep
 from hmmpetsc.flow.well_layout import at_perforations
-from hmmpetsc.flow.wells import WellFlows, add_wells
+from hmmpetsc.flow.wellbore import WellFlows
+from hmmpetsc.flow.wells import add_wells
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
@@ -165,6 +167,8 @@ class Assembler:
                 blocks,
             )
             well_flows = add_wells(operator, step.well_controls, state, balance, blocks)
+            if len(blocks):
+                add_datums(operator, step, well_flows, blocks)
             norms = scale_residual(operator.scaling, step.conditions, state, step.length, balance, self._residual)
         return Evaluation(
             step, state, balance, self._residual, ResidualNorms(*norms), self._flux_per_transmissibility, well_flows

@@ -7,7 +7,7 @@ A new kind of boundary passes through four places:
 3. If it prescribes a pressure or a rate, this module gives its values for a step, and nothing else changes.
 4. If its rate depends on the state, as an aquifer's does, it is a source like a well. `flow.wells.add_wells` is the
    pattern: the assembler calls it to take the rates off the balances, and to add their derivatives to the Jacobian.
-   `flow.datums` must then count it as giving a pressure, and `flow.result` as flow through the boundary.
+   `flow.closed_rock` must then count it as giving a pressure, and `flow.result` as flow through the boundary.
 """
 
 from dataclasses import dataclass
@@ -28,9 +28,8 @@ INTERIOR = 0
 DIRICHLET = 1
 """The pressure and the saturation are given."""
 OUTFLOW = 2
-"""The pressure is given. Fluid passes, out or in, with the volume's own fractional flow."""
-PRESSURE_DATUM = 3
-"""As OUTFLOW, at a volume that fixes the level of the pressure in closed rock. No fluid should pass."""
+"""The pressure is given. Fluid leaves with the volume's own fractional flow, and enters with the one that it had at
+time 0."""
 
 
 class Conditions(NamedTuple):
@@ -43,6 +42,8 @@ class Conditions(NamedTuple):
     """+1 where the global pressure is given and the unknown is p_w, −1 the other way round, and else 0."""
     saturation_unknown: Floats
     """The u of a DIRICHLET volume."""
+    entering_fraction: Floats
+    """The wetting phase's part of what enters an OUTFLOW volume from outside."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +56,23 @@ class Inflows:
     """(owned, 2)."""
     by_volume: Floats
     """(owned, 2): the sum of both."""
+    refused: float
+    """The sum of the sizes of the total rates that this rank's dead rock has not taken."""
 
 
-def boundary_conditions(operator: FlowOperator, start: float, end: float) -> Conditions:
-    """Schedules count as they stand at the step's start, and formulas at its end."""
+def boundary_conditions(operator: FlowOperator, start: float, end: float, closed: Ints | None = None) -> Conditions:
+    """Schedules count as they stand at the step's start, and formulas at its end.
+
+    `closed` holds the owned volumes at which an outlet is closed in this step: see `simulation.outlets`.
+    """
     owned = operator.graph.partition.owned
-    conditions = Conditions(np.full(owned, INTERIOR, np.int8), np.zeros(owned), np.zeros(owned), np.zeros(owned))
+    kind = np.full(owned, INTERIOR, np.int8)
+    conditions = Conditions(kind, np.zeros(owned), np.zeros(owned), np.zeros(owned), operator.outside.fractional_flow)
     for boundary, part in zip(operator.model.boundaries, operator.graph.boundary.parts, strict=True):
         if isinstance(part, PressureBoundary):
             _set_pressure_boundary(conditions, operator, boundary, part.volumes, start, end)
+    if closed is not None:
+        kind[closed] = INTERIOR
     return conditions
 
 
@@ -93,18 +102,23 @@ def prescribed_inflows(operator: FlowOperator, start: float, end: float) -> Infl
             velocities = _total_and_wetting(*(phase.at(start).at(part.points, end) for phase in boundary.inflow))
             np.add.at(through_faces, part.faces, part.areas[:, :, None] * velocities[:, None])
 
-    takes_inflow = behind_faces < owned
-    takes_inflow[takes_inflow] = graph.total_transmissibility[behind_faces[takes_inflow]] > 0
-    through_faces[~takes_inflow] = 0
+    is_owned = behind_faces < owned
+    through_faces[~is_owned] = 0
+    is_dead = np.zeros(graph.partition.local, dtype=bool)
+    is_dead[operator.compartments.isolated_volumes] = True
+    refused = np.abs(through_faces[is_dead[behind_faces], TOTAL]).sum()
+    through_faces[is_dead[behind_faces]] = 0
     by_volume = np.zeros((owned, 2))
-    np.add.at(by_volume, behind_faces[takes_inflow], through_faces[takes_inflow])
+    np.add.at(by_volume, behind_faces[is_owned], through_faces[is_owned])
 
     from_sources = None
     if operator.model.sources:
         densities = _total_and_wetting(*(phase.at(graph.centres[:owned], end) for phase in operator.model.sources))
         from_sources = densities * graph.bulk_volume[:, None]
+        refused += np.abs(from_sources[is_dead[:owned], TOTAL]).sum()
+        from_sources[is_dead[:owned]] = 0
         by_volume += from_sources
-    return Inflows(through_faces, from_sources, by_volume)
+    return Inflows(through_faces, from_sources, by_volume, float(refused))
 
 
 def _total_and_wetting(wetting: Floats, nonwetting: Floats) -> Floats:

@@ -1,10 +1,11 @@
-"""The compartments of a graph, numbered alike on every rank, and the wells that reach each."""
+"""The compartments of a graph, numbered alike on every rank, and the groups into which wells join them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.compiled import kernel
 from hmmpetsc.flow.well_layout import WellLayout, at_perforations
 from hmmpetsc.parallel.exchange import gather_rows
 from hmmpetsc.volumes.compartments import compartment_labels
@@ -20,10 +21,12 @@ class Compartments:
     """(owned,): the compartment of each volume, or `count` if it is isolated."""
     first_volumes: Ints
     """The owned volumes that are the first of their compartments."""
+    isolated_volumes: Ints
+    """The owned ones."""
     places: Floats
     """(count, d): the centre of each compartment's first volume."""
-    of_well: tuple[Ints, ...]
-    """For each well, the compartments that it reaches, rising."""
+    of_perforation: Ints
+    """(perforations,)."""
 
 
 def find_compartments(graph: VolumeGraph, wells: WellLayout) -> Compartments:
@@ -35,11 +38,34 @@ def find_compartments(graph: VolumeGraph, wells: WellLayout) -> Compartments:
     first_volumes = np.flatnonzero(is_live & (labels == partition.numbers[: partition.owned]))
     all_labels = gather_rows(partition.comm, labels[first_volumes])
     of_volume = np.where(is_live, np.searchsorted(all_labels, labels), len(all_labels))
-    of_perforation = at_perforations(partition.comm, wells, of_volume)
     return Compartments(
         count=len(all_labels),
         of_volume=of_volume,
         first_volumes=first_volumes,
+        isolated_volumes=np.flatnonzero(~is_live),
         places=gather_rows(partition.comm, graph.centres[first_volumes]),
-        of_well=tuple(np.unique(of_perforation[graph.perforations.well == well]) for well in range(len(wells.role))),
+        of_perforation=at_perforations(partition.comm, wells, of_volume),
     )
+
+
+@kernel
+def join_by_wells(count: int, of_perforation: Ints, well_start: Ints, joins: Flags) -> Ints:
+    """(count,): for each compartment, the first of its group.
+
+    A well joins the compartments of those of its perforations for which the (perforations,) `joins` holds.
+    """
+    group = np.arange(count)
+    for well in range(len(well_start) - 1):
+        reached = -1
+        for perforation in range(well_start[well], well_start[well + 1]):
+            if not joins[perforation]:
+                continue
+            other = group[of_perforation[perforation]]
+            if reached >= 0 and other != reached:
+                higher = max(other, reached)
+                other = min(other, reached)
+                for compartment in range(higher, count):
+                    if group[compartment] == higher:
+                        group[compartment] = other
+            reached = other
+    return group

@@ -65,6 +65,14 @@ class Scaling(NamedTuple):
     """In Pa: the size of the capillary and the gravity terms that are added to a pressure difference."""
 
 
+class OutsideFluid(NamedTuple):
+    """The fluid that stood at the boundary at time 0. Each is (owned,), and counts only at OUTFLOW volumes."""
+
+    fractional_flow: Floats
+    capillary_pressure: Floats
+    """In Pa."""
+
+
 @dataclass(frozen=True, eq=False)
 class FlowOperator:
     graph: VolumeGraph
@@ -75,6 +83,7 @@ class FlowOperator:
     compartments: Compartments
     pattern: Pattern
     scaling: Scaling
+    outside: OutsideFluid
     largest_stiffness: float
     """Over all ranks, like the three that follow."""
     total_pore_volume: float
@@ -117,7 +126,7 @@ class FlowOperator:
 
 
 def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
-    """Collective."""
+    """Collective. If the model has a boundary with only a pressure, the caller must go on to replace `outside`."""
     comm = graph.partition.comm
     tables = _table_of_each_rock_type(model)
     all_rows = np.concatenate(tables)
@@ -151,11 +160,12 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         graph=graph,
         model=model,
         law=law,
-        curves=volume_curves(graph.subvolumes, tables),
+        curves=volume_curves(graph.subvolumes, model.rock_types, tables),
         wells=wells,
         compartments=find_compartments(graph, wells),
         pattern=build_pattern(graph.partition, graph.connections.volumes, well_rows, well_columns),
         scaling=scaling,
+        outside=OutsideFluid(np.zeros(graph.partition.owned), np.zeros(graph.partition.owned)),
         largest_stiffness=largest_stiffness,
         total_pore_volume=total_pore_volume,
         has_negative_transmissibility=comm.allreduce(bool((graph.connections.transmissibility < 0).any()), MPI.LOR),
@@ -168,7 +178,7 @@ def _table_of_each_rock_type(model: FlowModel) -> list[Floats]:
         raise InputError(f"solver.scheme: {fault}")
     tables = [curve_tables.sample_curves(curves, model.fluids) for curves in model.rock_types]
     if model.scheme == "kirchhoff_upsilon":
-        return [curve_tables.with_kirchhoff_unknown(rows) for rows in tables]
+        return list(map(curve_tables.with_kirchhoff_unknown, tables, model.rock_types))
     return tables
 
 

@@ -3,12 +3,12 @@
 With B_t and B_w the total and the wetting balance of a volume, and f its fractional flow, its two equations are
 
     INTERIOR                    B_t = 0                                   B_w = 0
-    OUTFLOW, PRESSURE_DATUM     stiffness × (p + shift Π − given) = 0     B_w − f B_t = 0
+    OUTFLOW                     stiffness × (p + shift Π − given) = 0     B_w − f B_t = 0
     DIRICHLET                   the same                                  u − given = 0
 
 p is the pressure unknown and u the saturation unknown. Π is the global pressure less the wetting one, and `shift` is
 −1, 0 or 1, so that p + shift Π is the pressure that the case gives. B_w − f B_t = 0 says that what the volume has left
-over leaves it with its own fractional flow.
+over leaves it with its own fractional flow. Where B_t is positive, fluid enters, and f is that of the fluid outside.
 
 Each equation but the last is multiplied by Δt / pore volume, which makes it a change of saturation.
 """
@@ -39,6 +39,8 @@ from hmmpetsc.flow.state import FlowState, fractional_flow
 
 MASS_TOLERANCE = 1e-9
 """The fraction of the pore volume that one step may lose. A thousand steps that all err alike stay within 1e-6."""
+LOOSEST_RESIDUAL = 1e-3
+"""PETSc's own tolerances may end a solve before `solver.tolerance` is met, but not above this scaled residual."""
 LEAST_STORAGE = 1e-9
 """A floor in the Jacobian, as a fraction of the scaling's pore volume. It keeps it regular in rock without pores."""
 _PRESSURE_ROUNDING = 1e-15
@@ -56,6 +58,11 @@ class ResidualNorms(NamedTuple):
     lost_wetting: float
     lost_by_rounding: float
     """How much of either loss rounding explains."""
+
+    @property
+    def mass_error(self) -> float:
+        """In m³: the larger of the two phases' losses."""
+        return max(abs(self.lost_wetting), abs(self.lost_total - self.lost_wetting))
 
 
 @inline
@@ -115,7 +122,7 @@ def scale_residual(
             wetting = (state.unknowns[volume, SATURATION_UNKNOWN] - conditions.saturation_unknown[volume]) / scale
         else:
             total = _pressure_condition(scaling, conditions, state, volume)
-            fraction, _ = fractional_flow(state.volume_properties, volume)
+            fraction, _ = passing_fraction(conditions, state, volume, balance[volume, TOTAL])
             wetting = balance[volume, WETTING] - fraction * balance[volume, TOTAL]
             lost_wetting += wetting
         residual[volume, TOTAL] = scale * total
@@ -128,6 +135,14 @@ def scale_residual(
             largest = scale * (size - rounding)
             worst_volume = volume
     return largest, worst_volume, dt * lost_total, dt * lost_wetting, dt * lost_by_rounding
+
+
+@inline
+def passing_fraction(conditions: Conditions, state: FlowState, volume: int, inflow: float) -> tuple[float, float]:
+    """The wetting phase's part of this total inflow through an OUTFLOW volume's boundary, and its derivative by u."""
+    if inflow > 0:
+        return conditions.entering_fraction[volume], 0.0
+    return fractional_flow(state.volume_properties, volume)
 
 
 def rounding_of_balances(scaling: Scaling, unknowns: Floats) -> Floats:
@@ -186,7 +201,7 @@ def scale_jacobian(
                         blocks[entry, column] *= scale
             continue
 
-        fraction, d_fraction = fractional_flow(state.volume_properties, volume)
+        fraction, d_fraction = passing_fraction(conditions, state, volume, balance[volume, TOTAL])
         wetting_scale = 0.0 if kind == DIRICHLET else scale
         for part in (OWN_COLUMNS, OTHER_COLUMNS):
             for entry in range(pattern.row_start[part, volume], pattern.row_start[part, volume + 1]):

@@ -13,7 +13,7 @@ from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import NO_JACOBIAN
 from hmmpetsc.flow.state import FlowState, fractional_flows
 from hmmpetsc.flow.step import TimeStep
-from hmmpetsc.flow.wells import WellFlows
+from hmmpetsc.flow.wellbore import WellFlows
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.volumes.graph import Connections
 
@@ -44,6 +44,10 @@ class StepResult:
         """(owned,): over the step."""
         return self.state.saturation - self.step.old.saturation
 
+    def wetting_volume(self) -> float:
+        """Collective. In m³."""
+        return float(reduced(self.operator.comm, self.operator.graph.pore_volume @ self.state.saturation))
+
     def fluxes(self) -> Floats:
         """(connections, 2): from the first end to the second."""
         return self.operator.graph.connections.transmissibility[:, None] * self.flux_per_transmissibility
@@ -67,21 +71,21 @@ class StepResult:
         return result
 
     def well_rates(self) -> Floats:
-        """(wells, 2): into the rock."""
-        wells = self.operator.graph.perforations.well
-        rates = np.zeros((len(self.operator.model.wells), 2))
-        np.add.at(rates, wells, self.well_flows.rates)
-        return rates
+        """(wells, 2): into the rock. Cross-flow is no part of them."""
+        return self.well_flows.net_rates
 
     def boundary_rates(self) -> Floats:
         """(owned, 2): what enters each volume through a boundary with a pressure."""
         rates = np.zeros_like(self.balance)
         if self.step.has_pressure_conditions:
-            dirichlet = np.flatnonzero(self.step.conditions.kind == DIRICHLET)
+            conditions = self.step.conditions
+            dirichlet = np.flatnonzero(conditions.kind == DIRICHLET)
             rates[dirichlet] = self.balance[dirichlet]
-            outflow = np.flatnonzero(self.step.conditions.kind == OUTFLOW)
-            rates[outflow, TOTAL] = self.balance[outflow, TOTAL]
-            rates[outflow, WETTING] = rates[outflow, TOTAL] * fractional_flows(self.state.volume_properties[outflow])
+            outflow = np.flatnonzero(conditions.kind == OUTFLOW)
+            inflow = self.balance[outflow, TOTAL]
+            own_fraction = fractional_flows(self.state.volume_properties[outflow])
+            rates[outflow, TOTAL] = inflow
+            rates[outflow, WETTING] = inflow * np.where(inflow > 0, conditions.entering_fraction[outflow], own_fraction)
         return rates
 
     def net_outflows(self) -> Floats:
@@ -95,10 +99,11 @@ class StepResult:
 
     def exchange_rates(self) -> PhaseExchange:
         """Collective. Through all wells, boundaries and sources."""
-        rates = self.well_flows.rates[self.operator.wells.is_owned]
+        # Every rank has all wells.
+        rates = self.well_rates()[: None if self.operator.comm.rank == 0 else 0]
         prescribed = self.step.inflows.by_volume
         if self.step.has_pressure_conditions or prescribed.any():
-            rates = np.concatenate([prescribed + self.boundary_rates(), rates])
+            rates = np.concatenate([prescribed, self.boundary_rates(), rates])
         wetting = rates[:, WETTING]
         nonwetting = rates[:, TOTAL] - wetting
         sums = [np.maximum(signed, 0).sum() for signed in (wetting, -wetting, nonwetting, -nonwetting)]

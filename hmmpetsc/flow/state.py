@@ -26,8 +26,8 @@ from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, 
 from hmmpetsc.model import curve_tables
 from hmmpetsc.parallel.partition import Partition
 
-_WIDEST_RANGE = (-2.0, 3.0)
-"""The bracket in which u is sought for a saturation. It holds the guard rows of every table."""
+_GUARD = 2.0
+"""u is sought so far beyond a table's curves, which holds its guard rows."""
 _MOST_BISECTIONS = 200
 
 
@@ -127,8 +127,19 @@ def unknown_for_saturation(curves: VolumeCurves, volumes: Ints, saturation: Floa
     return _bisect(curves, volumes, np.ascontiguousarray(saturation, dtype=np.float64), True)
 
 
+@kernel
+def saturation_for_unknown(curves: VolumeCurves, volumes: Ints, u: Floats) -> Floats:
+    """The mean saturation of each of some volumes at this u."""
+    result = np.zeros(len(volumes))
+    for n in range(len(volumes)):
+        for subvolume in range(curves.start[volumes[n]], curves.start[volumes[n] + 1]):
+            row = find_row(curves.tables, curves.table[subvolume], u[n])
+            result[n] += curves.pore_fraction[subvolume] * saturation_at(curves.tables, row, u[n])
+    return result
+
+
 def unknown_for_capillary_pressure(curves: VolumeCurves, volumes: Ints, pressure: Floats) -> Floats:
-    """The u within the mobile range that comes closest to this capillary pressure in each of some owned volumes."""
+    """The u within the curves' range that comes closest to this capillary pressure in each of some owned volumes."""
     return _bisect(curves, volumes, np.ascontiguousarray(pressure, dtype=np.float64), False)
 
 
@@ -140,13 +151,10 @@ def _bisect(curves: VolumeCurves, volumes: Ints, targets: Floats, is_saturation:
     for n in range(len(volumes)):
         first = curves.start[volumes[n]]
         last = curves.start[volumes[n] + 1]
-        if is_saturation:
-            low, high = _WIDEST_RANGE
-            u = targets[n]
-        else:
-            low = tables.mobile_low[curves.table[first]]
-            high = tables.mobile_high[curves.table[first]]
-            u = high
+        guard = _GUARD if is_saturation else 0.0
+        low = tables.curves_low[curves.table[first]] - guard
+        high = tables.curves_high[curves.table[first]] + guard
+        u = targets[n] if is_saturation else high
         for _ in range(_MOST_BISECTIONS):
             mean = 0.0
             for subvolume in range(first, last):

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.flow.boundaries import DIRICHLET, INTERIOR, Conditions, Inflows, boundary_conditions, prescribed_inflows
-from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE, SATURATION_UNKNOWN, TOTAL
-from hmmpetsc.flow.datums import with_datums
+from hmmpetsc.flow.closed_rock import Budgets, balance_rates
+from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE, SATURATION_UNKNOWN
 from hmmpetsc.flow.fluxes import find_mobility_caps
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.state import FlowState
-from hmmpetsc.flow.wells import WellControls, well_controls
+from hmmpetsc.flow.well_controls import WellControls, well_controls
 from hmmpetsc.parallel.agree import collective_errors
 
 _INSTANT = 1.0
@@ -20,8 +20,9 @@ _INSTANT = 1.0
 
 @dataclass(frozen=True, eq=False)
 class TimeStep:
+    start: float
+    """In s, like the length."""
     length: float
-    """In s."""
     old: FlowState
     first_guess: Floats
     """(owned, 2): the old unknowns, moved onto the boundary conditions."""
@@ -30,21 +31,22 @@ class TimeStep:
     """Whether any volume of any rank is not INTERIOR."""
     inflows: Inflows
     well_controls: WellControls
+    budgets: Budgets
     mobility_caps: Floats
     """(local, 2). They act only on connections of negative transmissibility."""
 
 
-def pose_step(operator: FlowOperator, old: FlowState, start: float, end: float) -> TimeStep:
+def pose_step(operator: FlowOperator, old: FlowState, start: float, end: float, closed: Ints | None = None) -> TimeStep:
     """Collective. The step from the state `old` at the time `start` to the time `end`, in s.
 
     If the two times are equal, it poses the pressure equation for the old saturation, which no boundary then changes.
+    `closed` is as in `boundary_conditions`. Raises InputError for rates that closed rock cannot take.
     """
     controls = well_controls(operator, old, start)
     with collective_errors(operator.comm):
-        conditions = boundary_conditions(operator, start, end)
+        conditions = boundary_conditions(operator, start, end, closed)
         inflows = prescribed_inflows(operator, start, end)
-    old_pressure = old.owned_unknowns[:, PRESSURE]
-    conditions, controls = with_datums(operator, conditions, controls, inflows.by_volume[:, TOTAL], old_pressure, start)
+    balanced = balance_rates(operator, conditions, controls, inflows, start)
     has_pressure_conditions = bool(operator.comm.allreduce(bool((conditions.kind != INTERIOR).any())))
 
     guess = old
@@ -55,13 +57,15 @@ def pose_step(operator: FlowOperator, old: FlowState, start: float, end: float) 
         guess = operator.state(unknowns)
 
     return TimeStep(
+        start=start,
         length=end - start if end > start else _INSTANT,
         old=old,
         first_guess=with_given_pressures(conditions, guess),
         conditions=conditions,
         has_pressure_conditions=has_pressure_conditions,
-        inflows=inflows,
-        well_controls=controls,
+        inflows=balanced.inflows,
+        well_controls=balanced.controls,
+        budgets=balanced.budgets,
         mobility_caps=_mobility_caps(operator, guess),
     )
 

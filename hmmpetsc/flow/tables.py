@@ -18,7 +18,9 @@ from hmmpetsc.model.curve_tables import (
     SATURATION_OFFSET,
     UNKNOWN,
     join_rock_types,
+    mobile_unknowns,
 )
+from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.volumes.graph import SubVolumes
 
 _BUCKETS = 2048
@@ -32,8 +34,11 @@ class Tables(NamedTuple):
     buckets: Ints
     """(tables, _BUCKETS + 1): for each of the equal parts of [0, 1], the first row that may hold a u of that part."""
     mobile_low: Floats
-    """(tables,): beyond this range of u, only the saturation changes."""
+    """(tables,), like the rest: below this u the wetting phase does not move, and above the next one the other."""
     mobile_high: Floats
+    curves_low: Floats
+    """Beyond the range of u from this to the next one, only the saturation changes."""
+    curves_high: Floats
 
 
 class VolumeCurves(NamedTuple):
@@ -94,8 +99,8 @@ def _look_up(tables: Tables, table: Ints, u: Floats, column: int) -> Floats:
     return result
 
 
-def volume_curves(subvolumes: SubVolumes, table_of_type: Sequence[Floats]) -> VolumeCurves:
-    """`table_of_type` holds the sampled rows of each rock type."""
+def volume_curves(subvolumes: SubVolumes, types: Sequence[RockCurves], table_of_type: Sequence[Floats]) -> VolumeCurves:
+    """`table_of_type` holds the sampled rows of each of the rock types."""
     counts = np.diff(subvolumes.start)
     volume = np.repeat(np.arange(len(counts)), counts)
     type_bits = np.zeros(len(counts), np.int64)
@@ -105,8 +110,10 @@ def volume_curves(subvolumes: SubVolumes, table_of_type: Sequence[Floats]) -> Vo
 
     groups = []
     for bits in combinations.tolist():
-        meeting = [rows for number, rows in enumerate(table_of_type) if bits >> number & 1]
-        groups.append(meeting if len(meeting) == 1 else join_rock_types(meeting))
+        meeting = [number for number in range(len(types)) if bits >> number & 1]
+        tables = [table_of_type[number] for number in meeting]
+        mobile_ranges = [types[number].mobile_range for number in meeting]
+        groups.append(tables if len(tables) == 1 else join_rock_types(tables, mobile_ranges))
     first_table = np.cumsum([0, *map(len, groups)])
     place_in_volume = np.arange(len(volume)) - subvolumes.start[volume]
     table = first_table[combination_of_volume[volume]] + place_in_volume
@@ -117,23 +124,24 @@ def volume_curves(subvolumes: SubVolumes, table_of_type: Sequence[Floats]) -> Vo
 
 def pack(groups: Sequence[Sequence[Floats]]) -> Tables:
     """The tables of some groups of meeting rock types, numbered in their order."""
-    mobile_low = np.array([rows[0, UNKNOWN] for group in groups for rows in group])
-    mobile_high = np.array([rows[-1, UNKNOWN] for group in groups for rows in group])
+    ranges = [(*mobile_unknowns(group), *group[0][[0, -1], UNKNOWN]) for group in groups]
+    mobile_low, mobile_high, curves_low, curves_high = np.repeat(ranges, list(map(len, groups)), axis=0).T.copy()
     extended = [rows for group in groups for rows in _extended(group)]
 
     all_rows: list[Floats] = []
     all_buckets = []
-    for rows, high in zip(extended, mobile_high, strict=True):
+    for rows, *tops in zip(extended, mobile_high, curves_high, strict=True):
         slopes = np.diff(rows[:, UNKNOWN + 1 :], axis=0) / np.diff(rows[:, UNKNOWN])[:, None]
         table = np.hstack([rows[:-1], slopes])
-        # The top of the mobile range belongs to the range, as its foot does: Newton needs the slopes from inside.
-        table[table[:, UNKNOWN] == high, UNKNOWN] = np.nextafter(high, np.inf)
+        # The top of a range belongs to the range, as its foot does: Newton needs the slopes from inside.
+        is_top = np.isin(table[:, UNKNOWN], tops)
+        table[is_top, UNKNOWN] = np.nextafter(table[is_top, UNKNOWN], np.inf)
         buckets = np.searchsorted(table[:, UNKNOWN], np.linspace(0, 1, _BUCKETS + 1), "right") - 1
         buckets[0] = 0
         buckets[-1] = len(table) - 1
         all_buckets.append(sum(map(len, all_rows)) + buckets)
         all_rows.append(table)
-    return Tables(np.concatenate(all_rows), np.array(all_buckets), mobile_low, mobile_high)
+    return Tables(np.concatenate(all_rows), np.array(all_buckets), mobile_low, mobile_high, curves_low, curves_high)
 
 
 def _extended(group: Sequence[Floats]) -> list[Floats]:

@@ -18,12 +18,16 @@ _ROLES = {None: PRODUCER, "wetting": WETTING_INJECTOR, "nonwetting": NONWETTING_
 class WellLayout(NamedTuple):
     role: Ints
     """(wells,)."""
+    allows_crossflow: Flags
+    """(wells,)."""
     start: Ints
     """(wells + 1,): where each well's perforations start."""
     local_volume: Ints
     """(perforations,): a local number, or −1 where another rank owns the volume."""
     well_index: Floats
     """(perforations,), in m³."""
+    downward: Ints
+    """(perforations,): those of each well, from the highest to the deepest."""
     first_coupling: Ints
     """(perforations,): where an owned perforation's couplings start in `Pattern.of_wells`."""
 
@@ -35,13 +39,16 @@ class WellLayout(NamedTuple):
 def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout, Ints, Ints]:
     """The layout, and the local rows and the global columns of the couplings.
 
-    The pressure of a well on rate follows from the states at all its perforations, so it couples each to all.
+    The pressure of a well on rate follows from the states at all its perforations, so it couples each to all. So does
+    cross-flow.
     """
     perforations = graph.perforations
     start = np.searchsorted(perforations.well, np.arange(len(wells) + 1))
     volume = graph.perforated_volumes()
     has_rate = np.array([well.rate is not None for well in wells], dtype=bool)
-    couples = has_rate[perforations.well] & (volume >= 0)
+    # A well that is one point is open at one place, however many volumes share that.
+    allows_crossflow = np.array([well.crossflow and len(well.path) > 1 for well in wells], dtype=bool)
+    couples = (has_rate | allows_crossflow)[perforations.well] & (volume >= 0)
     coupling_counts = np.where(couples, np.diff(start)[perforations.well], 0)
     first_coupling = coupling_counts.cumsum() - coupling_counts
 
@@ -50,7 +57,8 @@ def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout
     column_perforation = start[perforations.well[row_perforation]] + place_in_well
 
     roles = np.array([_ROLES[well.inject] for well in wells], np.int64)
-    layout = WellLayout(roles, start, volume, perforations.well_index, first_coupling)
+    downward = np.lexsort((perforations.g_dx, perforations.well))
+    layout = WellLayout(roles, allows_crossflow, start, volume, perforations.well_index, downward, first_coupling)
     return layout, volume[row_perforation], perforations.global_volume[column_perforation]
 
 

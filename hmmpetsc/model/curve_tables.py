@@ -22,7 +22,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tolerances import TINY
-from hmmpetsc.model.curves import RockCurves, TabulatedPressure, TabulatedRelPerm
+from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.model.settings import Scheme
 
@@ -56,6 +56,7 @@ _PRESSURE_WEIGHT = 0.25
 With the greater part left to the saturations, a limit on Newton's change of u still limits their change."""
 _PRESSURE_FLOOR = 0.01
 """ε of `_common_unknown`. It keeps the logarithm finite at the least Pc, and lets it span two decades."""
+_VISITS_PER_LEVEL = 4
 _LEAST_RISE = 1e-200
 """A floor under the change of Pc over an interval where it is flat. Any pressure divided by it is still finite."""
 
@@ -73,12 +74,12 @@ def scheme_fault(scheme: Scheme, rock_types: Sequence[RockCurves]) -> str | None
 
 
 def _pressure_falls_strictly(curves: RockCurves) -> bool:
-    _, _, capillary_pressure = curves.at(_sample_saturations(curves))
+    _, _, capillary_pressure = curves.at(_mobile_saturations(curves))
     return bool((np.diff(capillary_pressure) < 0).all())
 
 
 def sample_curves(curves: RockCurves, fluids: Fluids) -> Floats:
-    """Return the table of one rock type over its mobile range, with u = S."""
+    """Return the table of one rock type over its mobile range and all rows of its tables, with u = S."""
     saturation = _sample_saturations(curves)
     kr_w, kr_n, capillary_pressure = curves.at(saturation)
     mobility_w = kr_w / fluids.wetting.viscosity
@@ -91,56 +92,86 @@ def sample_curves(curves: RockCurves, fluids: Fluids) -> Floats:
     table[:, MOBILITY_W] = mobility_w
     table[:, MOBILITY_N] = mobility_n
     table[:, CAPILLARY_PRESSURE] = capillary_pressure
-    table[:, GLOBAL_SHIFT] = _running_integral(fractional_flow_n, capillary_pressure)
-    table[:, KIRCHHOFF] = -_running_integral(capillary_mobility, capillary_pressure)
+    global_shift = running_integral(fractional_flow_n, capillary_pressure)
+    table[:, GLOBAL_SHIFT] = global_shift - global_shift[np.searchsorted(saturation, curves.mobile_range[0])]
+    table[:, KIRCHHOFF] = -running_integral(capillary_mobility, capillary_pressure)
     table[:, DIFFUSION] = -capillary_mobility * np.gradient(capillary_pressure, saturation)
     return table
 
 
 def _sample_saturations(curves: RockCurves) -> Floats:
+    low, high = curves.mobile_range
+    tabulated = np.unique(curves.tabulated_saturations)
+    tabulated = tabulated[np.diff(tabulated, prepend=-1) > _LEAST_SATURATION_STEP]
+    drier = tabulated[tabulated < low - _LEAST_SATURATION_STEP]
+    wetter = tabulated[tabulated > high + _LEAST_SATURATION_STEP]
+    return np.concatenate([drier, _mobile_saturations(curves), wetter])
+
+
+def _mobile_saturations(curves: RockCurves) -> Floats:
     """Equal steps over the mobile range, and the rows of a user's tables, so that their corners are kept."""
     low, high = curves.mobile_range
-    tabulated: list[float] = []
-    for curve in (curves.relative_permeability, curves.capillary_pressure):
-        if isinstance(curve, TabulatedRelPerm | TabulatedPressure):
-            tabulated.extend(curve.saturation)
     equal_steps = np.linspace(low, high, INTERVALS + 1)
-    inner = np.union1d(equal_steps[1:-1], tabulated)
+    inner = np.union1d(equal_steps[1:-1], curves.tabulated_saturations)
     is_apart = np.diff(inner, prepend=low) > _LEAST_SATURATION_STEP
     is_inside = (inner > low + _LEAST_SATURATION_STEP) & (inner < high - _LEAST_SATURATION_STEP)
     return np.concatenate([[low], inner[is_apart & is_inside], [high]])
 
 
-def _running_integral(integrand: Floats, variable: Floats) -> Floats:
+def mobile_part(table: Floats, curves: RockCurves) -> slice:
+    """The rows of a table of `sample_curves` that lie in its mobile range."""
+    first, last = np.searchsorted(table[:, UNKNOWN], curves.mobile_range)
+    return slice(first, last + 1)
+
+
+def running_integral(integrand: Floats, variable: Floats) -> Floats:
     """The integral from the first row to each, by the trapezoidal rule."""
     trapezoids = (integrand[1:] + integrand[:-1]) / 2 * np.diff(variable)
     return np.concatenate([[0.0], np.cumsum(trapezoids)])
 
 
-def with_kirchhoff_unknown(table: Floats) -> Floats:
-    """Return a copy of a table of `sample_curves` with u = Υ / max Υ in the place of u = S."""
+def with_kirchhoff_unknown(table: Floats, curves: RockCurves) -> Floats:
+    """Return a copy of a table of `sample_curves` with u = Υ / max Υ in the place of u = S.
+
+    Beyond the mobile range Υ is constant, and u goes on as S does.
+    """
     saturation = table[:, UNKNOWN]
+    mobile = mobile_part(table, curves)
     greatest_kirchhoff = table[-1, KIRCHHOFF]
-    trace = _SATURATION_TRACE * np.linspace(0, 1, len(table))
-    unknown = (1 - _SATURATION_TRACE) * table[:, KIRCHHOFF] / greatest_kirchhoff + trace
+    low, high = curves.mobile_range
+    unknown = np.where(saturation < low, saturation - low, 1 + saturation - high)
+    trace = _SATURATION_TRACE * np.linspace(0, 1, mobile.stop - mobile.start)
+    unknown[mobile] = (1 - _SATURATION_TRACE) * table[mobile, KIRCHHOFF] / greatest_kirchhoff + trace
     result = table.copy()
     result[:, UNKNOWN] = unknown
     result[:, SATURATION_OFFSET] = saturation - unknown
-    result[:, DIFFUSION] = greatest_kirchhoff
+    result[mobile, DIFFUSION] = greatest_kirchhoff
     return result
 
 
-def join_rock_types(tables: Sequence[Floats]) -> list[Floats]:
+def mobile_unknowns(tables: Sequence[Floats]) -> tuple[float, float]:
+    """For tables over one u: up to which u no wetting phase moves in any of them, and from which no other."""
+    unknown = tables[0][:, UNKNOWN]
+    wetting, nonwetting = np.sum(tables, axis=0)[:, [MOBILITY_W, MOBILITY_N]].T
+    return unknown[wetting == 0].max(initial=unknown[0]), unknown[nonwetting == 0].min(initial=unknown[-1])
+
+
+def join_rock_types(tables: Sequence[Floats], mobile_ranges: Sequence[tuple[float, float]]) -> list[Floats]:
     """Return the tables of several rock types over one u, along which all have the same capillary pressure.
 
-    The path visits each level of Pc that any type has, from the highest down. It visits each twice, with the least and
-    the greatest saturation that a type can have there, because Pc may be flat.
+    The path visits each level of Pc that any type has, from the highest down. Pc may be flat, so that a type has a
+    range of saturations at one level. The types then pass in step through what that range has below their mobile
+    range, within it, and above it.
     """
     all_pressures = np.concatenate([table[:, CAPILLARY_PRESSURE] for table in tables])
     levels = np.unique(all_pressures)[::-1]
-    pressure = np.repeat(levels, 2)
-    saturations = [_saturation_path(table, levels) for table in tables]
-    unknown = _common_unknown(saturations, pressure)
+    paths = [_saturation_path(table, levels, mobile) for table, mobile in zip(tables, mobile_ranges, strict=True)]
+    pressure = np.repeat(levels, _VISITS_PER_LEVEL)
+    places = _places_along(tables, paths, pressure)
+    pressure, *saturations = (np.interp(places, np.arange(len(pressure)), values) for values in (pressure, *paths))
+
+    effective = [(path - low) / (high - low) for path, (low, high) in zip(saturations, mobile_ranges, strict=True)]
+    unknown = _common_unknown(effective, pressure)
     is_kept = np.diff(unknown, prepend=-np.inf) > LEAST_UNKNOWN_STEP
 
     result = []
@@ -154,8 +185,19 @@ def join_rock_types(tables: Sequence[Floats]) -> list[Floats]:
     return result
 
 
-def _common_unknown(saturations: Sequence[Floats], pressure: Floats) -> Floats:
-    """Return u at each point of the path, from each type's saturation and the falling Pc there.
+def _places_along(tables: Sequence[Floats], paths: Sequence[Floats], pressure: Floats) -> Floats:
+    """The path's own points, counted from 0, and between them the rows of the tables where Pc is flat."""
+    points = np.arange(len(pressure), dtype=np.float64)
+    rows = np.concatenate(
+        [np.interp(table[:, UNKNOWN], path, points) for table, path in zip(tables, paths, strict=True)]
+    )
+    rows = rows[np.abs(rows - rows.round()) > _LEAST_SATURATION_STEP]
+    before = rows.astype(np.int64)
+    return np.union1d(points, rows[pressure[before] == pressure[before + 1]])
+
+
+def _common_unknown(effective_saturations: Sequence[Floats], pressure: Floats) -> Floats:
+    """Return u at each point of the path, from each type's effective saturation and the falling Pc there.
 
         u = (1 − w) × (the mean of the types' effective saturations) + w L
 
@@ -163,7 +205,6 @@ def _common_unknown(saturations: Sequence[Floats], pressure: Floats) -> Floats:
     0 to 1 as ln(Pc − Pc_min + ε (Pc_max − Pc_min)) falls. The logarithm keeps the steep dry end of a curve, which holds
     most of the range of Pc, from taking most of L.
     """
-    effective_saturations = [_from_0_to_1(saturation) for saturation in saturations]
     mean_saturation = np.mean(effective_saturations, axis=0)
     least_pressure = pressure[-1]
     pressure_range = pressure[0] - least_pressure
@@ -178,14 +219,15 @@ def _from_0_to_1(values: Floats) -> Floats:
     return (values - values[0]) / (values[-1] - values[0])
 
 
-def _saturation_path(table: Floats, levels: Floats) -> Floats:
-    """(2 × levels,): the least and then the greatest saturation at each level of Pc."""
+def _saturation_path(table: Floats, levels: Floats, mobile_range: tuple[float, float]) -> Floats:
+    """(4 × levels,): at each level, the least saturation, those nearest the mobile range's ends, and the greatest."""
     saturation = table[:, UNKNOWN]
     pressure = table[:, CAPILLARY_PRESSURE]
     # Pc falls with S. So −Pc rises with S, and from the wet end Pc rises with −S.
     least = _first_reaching(saturation, -pressure, -levels)
     greatest = -_first_reaching(-saturation[::-1], pressure[::-1], levels)
-    return np.column_stack([least, greatest]).ravel()
+    nearest_ends = [np.clip(end, least, greatest) for end in mobile_range]
+    return np.column_stack([least, *nearest_ends, greatest]).ravel()
 
 
 def _first_reaching(x: Floats, y: Floats, levels: Floats) -> Floats:

@@ -5,7 +5,8 @@ the effective saturation
 
     s = (S − S_wr) / (1 − S_wr − S_nr),
 
-which runs from 0 to 1 over that range. Tables take S itself. The capillary pressure is Pc = p_n − p_w, in Pa.
+which runs from 0 to 1 over that range. Tables take S itself, and hold over all their rows: water that is alone in the
+rock flows more freely than beside residual oil. The capillary pressure is Pc = p_n − p_w, in Pa.
 """
 
 from dataclasses import dataclass
@@ -177,11 +178,17 @@ class RockCurves:
             residual_w, residual_n = self.residual_saturations
         return residual_w, 1 - residual_n
 
+    @property
+    def tabulated_saturations(self) -> list[float]:
+        """Those of the rows of its tables, if it has any."""
+        curves = (self.relative_permeability, self.capillary_pressure)
+        tables = [curve for curve in curves if isinstance(curve, TabulatedRelPerm | TabulatedPressure)]
+        return [saturation for table in tables for saturation in table.saturation]
+
     def at(self, saturation: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return kr_w, kr_n and Pc at each wetting saturation S. All three are constant beyond the mobile range."""
+        """Return kr_w, kr_n and Pc at each S. Models are constant beyond the mobile range, tables beyond their rows."""
         low, high = self.mobile_range
-        saturation = np.clip(saturation, low, high)
-        s = (saturation - low) / (high - low)
+        s = (np.clip(saturation, low, high) - low) / (high - low)
 
         kr_curve = self.relative_permeability
         if isinstance(kr_curve, TabulatedRelPerm):

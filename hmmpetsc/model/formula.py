@@ -12,7 +12,8 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.expression import VARIABLES, Call, Step, parse
-from hmmpetsc.model.operations import Values
+from hmmpetsc.model.fields import Field
+from hmmpetsc.model.operations import DISCONTINUOUS, Values
 
 _COORDINATES = ("x", "y", "z")
 _FAST_VARIABLES = ("X", "Y", "Z")
@@ -157,3 +158,10 @@ class _Arguments:
         periods = self._coordinate(axis) / self.period[axis]
         # For a tiny negative coordinate, the difference rounds to exactly 1.
         return np.minimum(periods - np.floor(periods), _LARGEST_BELOW_ONE)
+
+
+def can_jump(field: Field) -> bool:
+    """Whether the field is a formula with a discontinuous operation."""
+    if not isinstance(field, Formula):
+        return False
+    return any(step.operation in DISCONTINUOUS for step in field.steps if isinstance(step, Call))

@@ -1,12 +1,25 @@
 """Wells, and what their schedules ask of them at one time."""
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.model.schedule import Schedule
 
 # Rates typed to six or seven digits count as balanced.
-_BALANCE_TOLERANCE = 2e-6
+BALANCE_TOLERANCE = 2e-6
+
+# The control that a well is on, which `flow.wellbore` explains. The numbers are stored, and never change.
+SHUT = 0
+ON_RATE = 1
+ON_PRESSURE = 2
+STOPPED = 3
+CONTROL_NAMES = {SHUT: "shut", ON_RATE: "rate", ON_PRESSURE: "pressure", STOPPED: "stopped"}
+
+_LARGEST_EXPONENT = 100
+"""Keeps an absurd skin from overflowing before it is refused."""
+_Rates = TypeVar("_Rates", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -27,7 +40,7 @@ class Well:
     radius: float
     """Of the wellbore, in m."""
     path: tuple[tuple[float, ...], ...]
-    """One point in 2D, and two or more in 3D."""
+    """Two or more points. In 2D it may be one, for a well that runs through the model's thickness."""
     inject: Literal["wetting", "nonwetting"] | None = None
     """None for a producer."""
     rate: Schedule[float] | None = None
@@ -35,11 +48,18 @@ class Well:
     pressure: Schedule[float | None] | None = None
     """The bottom-hole pressure at the top of the path, in Pa. The well is shut while it is None."""
     skin: float = 0.0
+    crossflow: bool = True
+    """Whether fluid may enter the bore at one perforation and leave it at another."""
 
     @property
     def top(self) -> tuple[float, ...]:
         """The highest point of the path, at which the bottom-hole pressure holds."""
         return max(self.path, key=lambda point: point[-1])
+
+    @property
+    def effective_radius(self) -> float:
+        """In m: that of a well without skin that would flow as this one does."""
+        return self.radius * math.exp(min(-self.skin, _LARGEST_EXPONENT))
 
     @property
     def change_times(self) -> set[float]:
@@ -55,6 +75,6 @@ class Well:
         return WellTarget(rate, pressure)
 
 
-def rates_balance(net_rate: float, gross_rate: float) -> bool:
+def rates_balance(net_rate: _Rates, gross_rate: _Rates) -> Any:
     """Whether closed rock can take rates whose sum is `net_rate`, and the sum of whose sizes is `gross_rate`."""
-    return abs(net_rate) <= _BALANCE_TOLERANCE * gross_rate
+    return abs(net_rate) <= BALANCE_TOLERANCE * gross_rate

@@ -24,8 +24,8 @@ from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
 from hmmpetsc.results.json_text import to_json
 from hmmpetsc.simulation.records import RestartState
 
-FORMAT_VERSION = 1
-"""The format of a checkpoint. A release opens every earlier one. After the seal, a file of version 1 holds
+FORMAT_VERSION = 2
+"""The format of a checkpoint. A release opens every earlier one. After the seal, a file holds
 
     attribute format_version    this number
     attribute program_version   the release that wrote it
@@ -33,6 +33,8 @@ FORMAT_VERSION = 1
     attribute scalars           the `simulation.stored.StoredScalars` with those of the scale, as JSON
     attribute case              the text of case.toml
     datasets state/NAME         the arrays of the scale: see `simulation.coarse.stored` and `simulation.fine.loop`
+
+Version 1 lacks the array `saturation`. `simulation.stored` works that out.
 """
 
 _HEADER_ATTRIBUTE = "mark"
@@ -81,6 +83,7 @@ class CheckpointFile:
                 f"{path}: hmmpetsc {attributes['program_version']} wrote this checkpoint, in a format that "
                 f"hmmpetsc {__version__} does not know. Upgrade hmmpetsc"
             )
+        self.format_version = int(attributes["format_version"])
         self.header = CheckpointHeader.from_record(json.loads(attributes[_HEADER_ATTRIBUTE]))
         self.scalars: Mapping[str, Any] = json.loads(attributes["scalars"])
 

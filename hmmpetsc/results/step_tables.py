@@ -9,7 +9,7 @@ from hmmpetsc.results import layout
 from hmmpetsc.results.tables import CsvTable, TextRow, create_table
 from hmmpetsc.simulation.records import StepRecord, WellRecord
 
-_WELL_COLUMNS = ("time", "well", "pressure", "wetting_rate", "nonwetting_rate")
+_WELL_COLUMNS = ("time", "well", "pressure", "wetting_rate", "nonwetting_rate", "control")
 
 
 @dataclass(frozen=True)

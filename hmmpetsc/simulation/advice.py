@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from hmmpetsc.model.problem import Problem
 
 _UNRESOLVED = 0.25
@@ -56,6 +58,15 @@ def _volume_text(volume: float) -> str:
     return f"{volume:,.0f}" if volume >= 1000 else f"{volume:.4g}"
 
 
+def _datum_sentence(datums: dict[str, Any]) -> str:
+    place = np.round(datums["places"][0], 6).tolist()
+    others = f", and in {datums['count'] - 1} more closed parts" if datums["count"] > 1 else ""
+    return (
+        f"From t = {datums['time']:g} s the level of the pressure is arbitrary in the closed rock round {place} m"
+        f"{others}, for as long as no well there is on pressure. Only differences of pressure mean anything then."
+    )
+
+
 def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
     """First come the sentences of the check, if there is one."""
     verification = summary["verification"]
@@ -77,6 +88,9 @@ def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
                 "are then often close to the resolved ones, but can be 10 % off or more, and the estimate cannot tell "
                 "which. Let `hmmpetsc verify` measure that before you rely on them."
             )
+    # The summary of the first release does not tell.
+    if datums := summary.get("arbitrary_pressure"):
+        sentences.append(_datum_sentence(datums))
     if count := summary["subsampled_windows"]:
         sentences.append(f"{count} windows had more voxels than a cell problem may, and were subsampled.")
     return sentences

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hmmpetsc.core.arrays import Ints
 from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
@@ -16,14 +18,18 @@ from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.simulation.advice import advice
+from hmmpetsc.simulation.outlets import Outlets
 from hmmpetsc.simulation.output import well_records
 from hmmpetsc.simulation.peclet import peclet_warning
 from hmmpetsc.simulation.records import RestartState, Snapshot, StepRecord, StoredState, WellRecord
-from hmmpetsc.simulation.starting_state import first_given_pressure
+from hmmpetsc.simulation.remarks import datum_places, remarks
+from hmmpetsc.simulation.self_check import check_pressure, check_step
+from hmmpetsc.simulation.starting_state import check_schedules, first_given_pressure
 from hmmpetsc.simulation.step_control import StepControl
 from hmmpetsc.simulation.stored import StoredScalars
 from hmmpetsc.simulation.totals import Totals
-from hmmpetsc.solvers.newton import Attempt
+from hmmpetsc.solvers.failure import StepFailure
+from hmmpetsc.solvers.newton import Attempt, StepSolver
 
 _LARGEST_DISPLACEMENT = 0.02
 """On a fixed mesh, a step may turn this fraction of the pore volume from one phase to the other."""
@@ -41,8 +47,10 @@ class TimeLoop(ABC):
         self.problem = problem
         self.comm = comm
         self.clock = Clock()
-        self.warnings: list[str] = []
         scalars = StoredScalars.from_record(stored.scalars) if stored else None
+        self._warnings = scalars.warnings if scalars else {}
+        """By their topics."""
+        self._outlets = Outlets(problem.boundaries, problem.time.step, scalars.outlet_states if scalars else ())
         self._totals = scalars.totals if scalars else Totals()
         self._steps = StepControl(problem, scalars.step_memory if scalars else None)
         self._wells: tuple[WellRecord, ...] = scalars.wells if scalars else ()
@@ -52,6 +60,8 @@ class TimeLoop(ABC):
         with ExitStack() as cleanup, self.clock.stage("setup"):
             cleanup.enter_context(DefaultOptions(problem.solver.petsc))
             self._set_up(stored, cleanup)
+            later = [time for time in self._steps.change_times if self.time < time < problem.time.end]
+            check_schedules(self.present.operator, self.present.state, later)
             if stored is None:
                 self._observe()
             self._cleanup = cleanup.pop_all()
@@ -59,6 +69,11 @@ class TimeLoop(ABC):
     @property
     def time(self) -> float:
         return self._totals.time
+
+    @property
+    def warnings(self) -> list[str]:
+        """All since time 0."""
+        return list(self._warnings.values())
 
     @property
     def steps(self) -> int:
@@ -75,6 +90,7 @@ class TimeLoop(ABC):
     def step(self) -> None:
         """Advance by one accepted step."""
         if self.time in self._steps.change_times:
+            self._outlets.forget_feeding()
             self._start_from(self.present.state)
         self._advance()
         self._observe()
@@ -91,6 +107,8 @@ class TimeLoop(ABC):
             wells=self._wells,
             has_warned_of_peclet=self._has_warned_of_peclet,
             reference_pressure=self._reference_pressure,
+            outlet_states=self._outlets.states,
+            warnings=self._warnings,
         )
         return RestartState(scalars.to_record() | self._stored_scalars(), self._stored_arrays())
 
@@ -125,8 +143,8 @@ class TimeLoop(ABC):
         """Solve steps from the present state until one will do, and accept that."""
 
     @abstractmethod
-    def _attempt(self, end: float) -> Attempt:
-        """Try once to solve the step from the present state to this time."""
+    def _attempt(self, end: float, closed: Ints | None) -> Attempt:
+        """Try once to solve the step from the present state to this time, with these volumes of outlets closed."""
 
     @abstractmethod
     def _estimate_columns(self) -> dict[str, float]:
@@ -144,23 +162,47 @@ class TimeLoop(ABC):
     def _stored_arrays(self) -> dict[str, NDArray[Any]]:
         """This rank's rows of a checkpoint's arrays."""
 
+    def _solve_pressure(self, solver: StepSolver, state: FlowState) -> StepResult:
+        """The flow that goes with this saturation at the present time. Raises SolverError if there is none."""
+        problem = self.problem
+        with self.clock.stage("solve"):
+            outcome = self._outlets.solve(partial(solver.solve_pressure, state, self.time))
+        if isinstance(outcome, StepResult):
+            outcome = check_pressure(outcome, problem.time.step, problem.solver.tolerance) or outcome
+        if isinstance(outcome, StepFailure):
+            raise SolverError(f"the pressure equation at t = {self.time:g} s failed: {outcome}")
+        self._outlets.keep()
+        return outcome
+
     def _solve_step(self) -> tuple[float, StepResult]:
         """Solve one step from the present state, cutting it until that succeeds. Returns its end and its result."""
         while True:
             end = self._steps.end_of_step(self.time)
             with self.clock.stage("solve"):
-                attempt = self._attempt(end)
-            self._totals.newton_iterations += attempt.nonlinear_iterations
-            self._totals.linear_iterations += attempt.linear_iterations
-            outcome = attempt.outcome
+                outcome = self._checked_attempt(end)
             if isinstance(outcome, StepResult):
                 return end, outcome
             self._totals.failed_steps += 1
             length = end - self.time
             if not self._steps.cut_after_failure(length, outcome.is_linear):
                 raise SolverError(
-                    f"the step from t = {self.time:g} s failed, even when cut to {length:.3g} s: {outcome.reason}"
+                    f"the step from t = {self.time:g} s failed, even when cut to {length:.3g} s: {outcome}"
                 )
+
+    def _checked_attempt(self, end: float) -> StepResult | StepFailure:
+        def solve(closed: Ints | None) -> StepResult | StepFailure:
+            attempt = self._attempt(end, closed)
+            self._totals.newton_iterations += attempt.nonlinear_iterations
+            self._totals.linear_iterations += attempt.linear_iterations
+            return attempt.outcome
+
+        operator = self.present.operator
+        outcome = self._outlets.solve(solve, self._outlets.closed_in(operator, self.present.state, self.time))
+        if isinstance(outcome, StepFailure):
+            return outcome
+        # The volume that the last step has left also shows what a change of mesh or a restart would lose.
+        volume = self._totals.wetting_volume if self._totals.saturation_range else self.present.wetting_volume()
+        return check_step(outcome, volume, self.problem.solver.tolerance) or outcome
 
     def _excess_by_displacement(self, result: StepResult) -> float:
         """The step's length over the one that the volume which it displaces would allow."""
@@ -175,13 +217,17 @@ class TimeLoop(ABC):
             self._totals.repeated_steps += 1
             return False
         self._steps.accept(length, excess, end)
+        self._outlets.keep()
         self.present = result
         return True
 
     def _observe(self) -> None:
         """Note what the present state has to tell."""
         self._wells = well_records(self.present)
+        self._totals.record_controls(self._wells, datum_places(self.present))
+        for topic, text in remarks(self.present, self._totals):
+            self._warnings.setdefault(topic, text)
         if self.present.operator.law.is_kirchhoff and not self._has_warned_of_peclet:
             if warning := peclet_warning(self.present):
                 self._has_warned_of_peclet = True
-                self.warnings.append(warning)
+                self._warnings["peclet"] = warning

@@ -9,9 +9,11 @@ from hmmpetsc.simulation.records import WellRecord
 def well_records(result: StepResult) -> tuple[WellRecord, ...]:
     model = result.operator.model
     pressures = (result.well_flows.bottom_hole_pressure + model.reference_pressure).tolist()
+    columns = (model.wells, pressures, result.well_rates().tolist(), result.well_flows.control.tolist())
+    # Adding 0 turns a rate of −0 into 0.
     return tuple(
-        WellRecord(well.name, pressure, rates[WETTING], rates[TOTAL] - rates[WETTING])
-        for well, pressure, rates in zip(model.wells, pressures, result.well_rates().tolist(), strict=True)
+        WellRecord(well.name, pressure, rates[WETTING] + 0.0, rates[TOTAL] - rates[WETTING], control)
+        for well, pressure, rates, control in zip(*columns, strict=True)
     )
 
 

@@ -21,12 +21,15 @@ class WellRecord(Tagged):
     """In m³/s into the rock, so negative for a producer."""
     nonwetting_rate: float
     """The same for the other phase."""
+    control: int | None = None
+    """One of those in `model.wells`. A checkpoint of version 1 does not tell it."""
 
     TAGS = {
         "name": "name",
         "pressure": "pressure",
         "wetting_rate": "wetting_rate",
         "nonwetting_rate": "nonwetting_rate",
+        "control": "control",
     }
 
 
@@ -72,6 +75,10 @@ class RestartState:
 
 class StoredState(Protocol):
     """A `RestartState` on disk, of which each rank reads the rows that it wants."""
+
+    @property
+    def format_version(self) -> int:
+        """That of the checkpoint."""
 
     @property
     def scalars(self) -> Mapping[str, Any]:

@@ -1,17 +1,22 @@
 """What the equations start from at either scale: their model, and the case's initial state."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN
-from hmmpetsc.flow.operator import FlowModel, FlowOperator
-from hmmpetsc.flow.state import FlowState, unknown_for_capillary_pressure, unknown_for_saturation
+from hmmpetsc.flow.columns import CAPILLARY_PRESSURE, PRESSURE, SATURATION_UNKNOWN
+from hmmpetsc.flow.operator import FlowModel, FlowOperator, OutsideFluid, build_operator
+from hmmpetsc.flow.state import FlowState, fractional_flows
+from hmmpetsc.flow.step import pose_step
 from hmmpetsc.model.curves import RockCurves
-from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.simulation.initial_saturation import initial_unknowns
+from hmmpetsc.volumes.graph import PressureBoundary, VolumeGraph
+from hmmpetsc.volumes.shapes import Shapes
 
 
 def first_given_pressure(problem: Problem) -> float:
@@ -41,27 +46,33 @@ def flow_model(problem: Problem, rock_types: Sequence[RockCurves], reference_pre
     )
 
 
-def initial_state(problem: Problem, operator: FlowOperator) -> FlowState:
+def make_operator(problem: Problem, model: FlowModel, graph: VolumeGraph, shapes: Shapes) -> FlowOperator:
+    """Collective. Beyond an open boundary stands the fluid that the case puts inside it at time 0."""
+    operator = build_operator(graph, model)
+    parts = zip(problem.boundaries, graph.boundary.parts, strict=True)
+    of_boundaries = [part.volumes for each, part in parts if isinstance(part, PressureBoundary) and not each.saturation]
+    if not of_boundaries:
+        return operator
+    volumes = np.concatenate(of_boundaries)
+    u = np.zeros(graph.partition.owned)
+    with collective_errors(operator.comm):
+        u[volumes] = initial_unknowns(problem, operator, shapes, volumes)
+    properties = state_of(operator, np.zeros(len(u)), u).volume_properties
+    outside = OutsideFluid(fractional_flows(properties), properties[:, CAPILLARY_PRESSURE].copy())
+    return replace(operator, outside=outside)
+
+
+def initial_state(problem: Problem, operator: FlowOperator, shapes: Shapes) -> FlowState:
     """Collective. The initial saturation, at the reference pressure."""
-    volumes = np.arange(operator.graph.partition.owned)
-    centres = operator.graph.centres[volumes]
-    if isinstance(problem.initial, Equilibrium):
-        capillary_pressure = _equilibrium_capillary_pressure(problem, problem.initial, centres)
-        u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure)
-    else:
-        with collective_errors(operator.comm):
-            saturation = problem.initial.at(centres)
-        u = unknown_for_saturation(operator.curves, volumes, saturation)
+    with collective_errors(operator.comm):
+        u = initial_unknowns(problem, operator, shapes, np.arange(operator.graph.partition.owned))
     return state_of(operator, np.zeros(len(u)), u)
 
 
-def _equilibrium_capillary_pressure(problem: Problem, equilibrium: Equilibrium, points: Floats) -> Floats:
-    """Pc = Pc₀ + (ρ_n − ρ_w) g · (x − x₀), where x₀ is at the given level in the middle of the mesh."""
-    fluids = problem.fluids
-    middle = (problem.mesh.lower + problem.mesh.upper) / 2
-    origin = np.append(middle[:-1], equilibrium.level)
-    gradient = (fluids.nonwetting.density - fluids.wetting.density) * np.array(fluids.gravity, dtype=np.float64)
-    return equilibrium.capillary_pressure + (points - origin) @ gradient
+def check_schedules(operator: FlowOperator, state: FlowState, times: Sequence[float]) -> None:
+    """Collective. Raises InputError if from any of these times on the rates into closed rock cannot balance."""
+    for time in times:
+        pose_step(operator, state, time, time)
 
 
 def state_of(operator: FlowOperator, pressure: Floats, u: Floats) -> FlowState:

@@ -1,6 +1,7 @@
 """The running totals of a simulation, and the history rows and the summary that are made from them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,9 +12,12 @@ from hmmpetsc.core.tags import Tagged
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.names import INDICATORS, WEIGHTED_PARTS
 from hmmpetsc.flow.result import PhaseExchange, StepResult
+from hmmpetsc.model.wells import CONTROL_NAMES
 from hmmpetsc.parallel.exchange import gather_rows
+from hmmpetsc.simulation.records import WellRecord
 
 _PAPERS_INDICATORS = ("saturation", "pressure", "CR", "CF", "DF", "APP", "MOD")
+_MOST_PLACES = 10
 
 
 class GridSize(NamedTuple):
@@ -55,6 +59,10 @@ class Totals(Tagged):
     """The squares of the indicators, integrated over the run."""
     last_squares: list[float] = field(default_factory=lambda: [0.0] * len(INDICATORS))
     """The same over the last step."""
+    control_changes: dict[str, list[list[Any]]] = field(default_factory=dict)
+    """For each well, a time and the name of its control: for its first state, and each time that it has changed."""
+    arbitrary_pressure: dict[str, Any] | None = None
+    """The first state with a datum: its `time`, the `count` of its datums, and the `places` of the first few."""
 
     TAGS = {
         "time": "time",
@@ -78,6 +86,8 @@ class Totals(Tagged):
         "initial_term": "initial_term",
         "squares": "squares",
         "last_squares": "step_squares",
+        "control_changes": "control_changes",
+        "arbitrary_pressure": "arbitrary_pressure",
     }
 
     def record_start(self, result: StepResult, size: GridSize) -> None:
@@ -101,6 +111,16 @@ class Totals(Tagged):
         wetting_error = gained - exchanged.wetting_in + exchanged.wetting_out
         nonwetting_error = gained + exchanged.nonwetting_in - exchanged.nonwetting_out
         self.mass_error = max(self.mass_error, max(abs(wetting_error), abs(nonwetting_error)) / self.pore_volume)
+
+    def record_controls(self, wells: Sequence[WellRecord], datum_places: list[list[float]]) -> None:
+        """Those of the present state."""
+        for well in wells:
+            changes = self.control_changes.setdefault(well.name, [])
+            if well.control is not None and (not changes or changes[-1][1] != CONTROL_NAMES[well.control]):
+                changes.append([self.time, CONTROL_NAMES[well.control]])
+        if datum_places and self.arbitrary_pressure is None:
+            places = datum_places[:_MOST_PLACES]
+            self.arbitrary_pressure = {"time": self.time, "count": len(datum_places), "places": places}
 
     def record_estimate(self, squares: Floats) -> None:
         """`squares` holds that of each of the `INDICATORS`, integrated over the last step."""
@@ -139,6 +159,11 @@ class Totals(Tagged):
             "adaptations": self.adaptations,
             "imbalance": self.imbalance,
             "vertices": {"final": self.vertices, "mean": mean_vertices, "max": self.most_vertices},
+            "well_controls": {
+                name: [{"time": time, "control": control} for time, control in changes]
+                for name, changes in self.control_changes.items()
+            },
+            "arbitrary_pressure": self.arbitrary_pressure,
         }
 
     def estimate_summary(self) -> dict[str, Any]:

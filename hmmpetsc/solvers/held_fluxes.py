@@ -14,6 +14,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.compiled import inline
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
+from hmmpetsc.flow.boundaries import OUTFLOW
 from hmmpetsc.flow.columns import (
     CAPILLARY_PRESSURE,
     D_CAPILLARY_PRESSURE,
@@ -23,6 +24,7 @@ from hmmpetsc.flow.columns import (
     MOBILITY_W,
     SATURATION_UNKNOWN,
     TOTAL,
+    WETTING,
 )
 from hmmpetsc.flow.fluxes import FluxLaw, caps_of_connection
 from hmmpetsc.flow.operator import FlowOperator
@@ -30,7 +32,7 @@ from hmmpetsc.flow.state import FlowState, fractional_flow
 from hmmpetsc.flow.step import TimeStep
 from hmmpetsc.flow.tables import VolumeCurves, find_row, slope, value
 from hmmpetsc.model import curve_tables
-from hmmpetsc.volumes.graph import Adjacency, Connections
+from hmmpetsc.volumes.graph import Adjacency, Connections, connection_and_end
 
 
 class TransportProblem(NamedTuple):
@@ -64,9 +66,6 @@ def transport_problem(
 ) -> TransportProblem:
     """`well_rates` is (perforations, 2), as in `WellFlows`."""
     graph = operator.graph
-    injects = operator.wells.is_owned & (well_rates[:, TOTAL] > 0)
-    inflow = step.inflows.by_volume.copy()
-    np.add.at(inflow, operator.wells.local_volume[injects], well_rates[injects])
     most_connections = np.diff(graph.adjacency.start).max(initial=0)
     return TransportProblem(
         law=operator.law,
@@ -80,11 +79,39 @@ def transport_problem(
         old=step.old,
         dt=step.length,
         total_flux=total_flux,
-        inflow=inflow,
+        inflow=known_inflows(operator, step, total_flux, well_rates),
         is_plain=operator.is_plain,
         other_places=np.empty(most_connections, np.int64),
         follows_u=np.empty(most_connections, dtype=bool),
     )
+
+
+def known_inflows(operator: FlowOperator, step: TimeStep, total_flux: Floats, well_rates: Floats) -> Floats:
+    """(owned, 2), in m³/s: all that enters each volume with a composition that is not the volume's own."""
+    layout = operator.wells
+    inflow = step.inflows.by_volume.copy()
+    injects = layout.is_owned & (well_rates[:, TOTAL] > 0)
+    np.add.at(inflow, layout.local_volume[injects], well_rates[injects])
+    if not step.has_pressure_conditions:
+        return inflow
+
+    is_open = step.conditions.kind == OUTFLOW
+    leftover = -step.inflows.by_volume[:, TOTAL]
+    np.subtract.at(leftover, layout.local_volume[layout.is_owned], well_rates[layout.is_owned, TOTAL])
+    _add_outflows(operator.graph.adjacency, np.flatnonzero(is_open), total_flux, leftover)
+    from_outside = np.maximum(leftover[is_open], 0)
+    inflow[is_open, TOTAL] += from_outside
+    inflow[is_open, WETTING] += from_outside * step.conditions.entering_fraction[is_open]
+    return inflow
+
+
+@inline
+def _add_outflows(adjacency: Adjacency, volumes: Ints, total_flux: Floats, outflow: Floats) -> None:
+    """Add what leaves each of some volumes through its connections to the (owned,) `outflow`."""
+    for volume in volumes:
+        for place in range(adjacency.start[volume], adjacency.start[volume + 1]):
+            connection, end = connection_and_end(adjacency, place)
+            outflow[volume] += (1.0 - 2.0 * end) * total_flux[connection]
 
 
 @inline

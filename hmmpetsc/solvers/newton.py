@@ -7,7 +7,7 @@ PETSc calls back in this order, once for each Newton iteration:
 
 1. `FixedPointSweep.solve` moves the iterate, unless it rests.
 2. `_compute_jacobian` fills the matrix. GMRES solves with it, and calls `CPR.apply` at each of its iterations.
-3. `_limit_update` shortens the update.
+3. `_limit_update` shortens the update, and settles the wells' controls if it changes any.
 4. `_compute_residual` and `_test_convergence` judge the new iterate. They also run once before the first iteration.
 """
 
@@ -15,18 +15,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.errors import SolverError
+from hmmpetsc.core.arrays import Ints
 from hmmpetsc.flow.assembler import Assembler, Evaluation
 from hmmpetsc.flow.operator import FlowOperator
-from hmmpetsc.flow.residual import MASS_TOLERANCE, ResidualNorms
+from hmmpetsc.flow.residual import LOOSEST_RESIDUAL, MASS_TOLERANCE, ResidualNorms
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.step import TimeStep, pose_step
+from hmmpetsc.flow.wellbore import WellFlows
 from hmmpetsc.parallel.exchange import gather_rows
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.solvers.cpr import CPR, SMOOTHER_PREFIX, smoother_options
+from hmmpetsc.solvers.failure import StepFailure, newton_failure, pressure_failure
 from hmmpetsc.solvers.matrices import PatternMatrix
 from hmmpetsc.solvers.pressure import SLOW_LINEAR_SOLVE, PressureSolver, pressure_options
 from hmmpetsc.solvers.sequential import SequentialSolver
@@ -40,14 +42,6 @@ _KRYLOV = {"ksp_type": "gmres", "ksp_pc_side": "right"}
 _Reason = PETSc.SNES.ConvergedReason
 _DIVERGED_NOT_FINITE = -4
 """The name of this reason differs between releases of PETSc."""
-
-
-@dataclass(frozen=True)
-class StepFailure:
-    reason: str
-    """Why and where, for the user."""
-    is_linear: bool
-    """Whether the linear solver failed."""
 
 
 @dataclass(frozen=True)
@@ -74,13 +68,14 @@ class StepSolver:
         self._sequential = SequentialSolver(operator, self._assembler, self._pressure)
         self._cpr = CPR(operator, self._pressure, self._jacobian.mat)
         self._first_norm = 0.0
+        self._linearised_wells: WellFlows | None = None
         self._snes = self._create_snes()
 
-    def solve(self, old: FlowState, start: float, end: float) -> Attempt:
-        """Try the step from the state `old` at the time `start` to the time `end`, in s."""
+    def solve(self, old: FlowState, start: float, end: float, closed: Ints | None = None) -> Attempt:
+        """Try the step that `pose_step` makes of the arguments."""
         snes = self._snes
         self._jacobian.allocate()
-        step = pose_step(self._operator, old, start, end)
+        step = pose_step(self._operator, old, start, end, closed)
         snes.getNPC().setAttr(HISTORY, SweepHistory(step))
         self._pressure.renew_preconditioner()
         earlier_iterations = self._pressure.iterations
@@ -94,13 +89,13 @@ class StepSolver:
             return Attempt(self._assembler.result(step, self._unknowns.array_r), iterations, linear_iterations)
         return Attempt(self._failure(), iterations, linear_iterations)
 
-    def solve_pressure(self, state: FlowState, time: float) -> StepResult:
+    def solve_pressure(self, state: FlowState, time: float, closed: Ints | None = None) -> StepResult | StepFailure:
         """The flow that goes with this state's saturation, and with what the schedules ask from this time on."""
-        step = pose_step(self._operator, state, time, time)
-        unknowns = self._sequential.solve_pressure(step, self._tolerance)
-        if unknowns is None:
-            raise SolverError(f"the pressure equation at t = {time:g} s failed. See the -pressure_ksp_… options")
-        return self._assembler.result(step, unknowns)
+        step = pose_step(self._operator, state, time, time, closed)
+        unknowns, is_solved = self._sequential.solve_pressure(step, self._tolerance)
+        if is_solved:
+            return self._assembler.result(step, unknowns)
+        return pressure_failure(self._operator, self._assembler.evaluate(step, unknowns))
 
     def balanced_flow(self, state: FlowState, time: float) -> Evaluation | None:
         """As `solve_pressure`, from a pressure that is about right, and for fluxes that steps are to hold.
@@ -173,6 +168,7 @@ class StepSolver:
         linearisation = self._assembler.linearise(self._step, unknowns.array_r)
         self._jacobian.fill(linearisation.blocks)
         self._cpr.follow(linearisation)
+        self._linearised_wells = linearisation.evaluation.well_flows
         if snes.getIterationNumber() > 0 and snes.getKSP().getIterationNumber() > SLOW_LINEAR_SOLVE:
             self._pressure.renew_preconditioner()
         if acting != stored:
@@ -182,10 +178,13 @@ class StepSolver:
         operator = self._operator
         step = self._step
         present = unknowns.array_r.reshape(-1, 2)
-        is_kirchhoff = operator.law.is_kirchhoff
-        limit_update(
-            operator.curves, step.conditions.kind, step.old, is_kirchhoff, present, update.array.reshape(-1, 2)
-        )
+        decrease = update.array.reshape(-1, 2)
+        limit_update(operator.curves, step.conditions.kind, step.old, operator.law.is_kirchhoff, present, decrease)
+        if self._linearised_wells is not None:
+            trial = present - decrease
+            settled = self._sequential.with_settled_controls(step, trial, self._linearised_wells)
+            if settled is not trial:
+                decrease[:] = present - settled
         return True
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
@@ -199,14 +198,15 @@ class StepSolver:
         if not np.isfinite(residual_norm):
             return _DIVERGED_NOT_FINITE
         norms = self._norms_of_all_ranks()
-        lost_nonwetting = norms.lost_total - norms.lost_wetting
-        mass_error = max(abs(norms.lost_wetting), abs(lost_nonwetting))
         allowed = min(self._tolerance, MASS_TOLERANCE) * self._operator.total_pore_volume + norms.lost_by_rounding
-        if norms.largest <= self._tolerance and mass_error <= allowed:
+        if norms.mass_error > allowed:
+            return _Reason.CONVERGED_ITERATING
+        if norms.largest <= self._tolerance:
             return _Reason.CONVERGED_FNORM_ABS
         # These two are 0 unless the user sets -snes_rtol or -snes_atol.
         relative, absolute, _, _ = self._snes.getTolerances()
-        if iteration > 0 and residual_norm < max(absolute, relative * self._first_norm):
+        is_small = iteration > 0 and residual_norm < max(absolute, relative * self._first_norm)
+        if is_small and norms.largest <= LOOSEST_RESIDUAL:
             return _Reason.CONVERGED_FNORM_RELATIVE
         return _Reason.CONVERGED_ITERATING
 
@@ -220,19 +220,6 @@ class StepSolver:
         return ResidualNorms(largest.max(), int(worst_volume[largest.argmax()]), *(loss.sum() for loss in losses))
 
     def _failure(self) -> StepFailure:
-        snes_reason = self._snes.getConvergedReason()
-        ksp_reason = self._snes.getKSP().getConvergedReason()
-        text = _name_of(_Reason, snes_reason)
-        if ksp_reason < 0:
-            text += f" (KSP: {_name_of(PETSc.KSP.ConvergedReason, ksp_reason)})"
-
-        graph = self._operator.graph
         norms = self._norms_of_all_ranks()
-        is_worst = graph.partition.numbers[: graph.partition.owned] == norms.worst_volume
-        (place,) = gather_rows(self._operator.comm, graph.centres[: graph.partition.owned][is_worst])
-        text += f"; the largest scaled residual, {norms.largest:.2g}, is at {np.round(place, 6).tolist()} m"
-        return StepFailure(text, is_linear=snes_reason == _Reason.DIVERGED_LINEAR_SOLVE)
-
-
-def _name_of(reasons: type, code: int) -> str:
-    return next((name for name, value in vars(reasons).items() if value == code), str(code))
+        last = self._assembler.evaluate(self._step, self._unknowns.array_r)
+        return newton_failure(self._operator, self._snes, last, norms, self._tolerance)

@@ -3,18 +3,18 @@
 Every method is collective. Each takes (owned, 2) unknowns, leaves them as they are, and returns new ones.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.flow.assembler import Assembler
 from hmmpetsc.flow.boundaries import INTERIOR
 from hmmpetsc.flow.columns import PRESSURE, TOTAL
+from hmmpetsc.flow.datums import levelled
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.residual import rounding_of_balances
 from hmmpetsc.flow.state import overwrite_state
 from hmmpetsc.flow.step import TimeStep, with_given_pressures
+from hmmpetsc.flow.wellbore import WellFlows, have_same_controls
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.solvers.flow_order import flow_order
@@ -22,12 +22,15 @@ from hmmpetsc.solvers.held_fluxes import transport_problem
 from hmmpetsc.solvers.pressure import PressureSolver
 from hmmpetsc.solvers.transport import transport_pass
 
-_MOST_PRESSURE_ITERATIONS = 30
+_MOST_PRESSURE_ITERATIONS = 100
+_MOST_ITERATIONS_FOR_CONTROLS = 10
 _FLAT_SLOPE = 0.1
 """The search along an update of the pressure ends where the slope is below this fraction of its first size."""
 _MOST_TRIALS = 60
 _PRESSURE_TOLERANCE = 0.1
 """The last relative change of the pressure, as a fraction of the solver's tolerance."""
+_LEAST_PRESSURE_CHANGE = 1e-11
+"""A relative change that is all that the linear solvers can resolve."""
 _STILL = 10
 """The passes of transport end once no u has changed by more than this many times their tolerance."""
 
@@ -39,51 +42,80 @@ class SequentialSolver:
         self._pressure = pressure
 
     def update_pressure(self, step: TimeStep, unknowns: Floats) -> Floats | None:
-        """One Newton iteration on the total balances alone. None if the linear solver fails."""
-        if step.has_pressure_conditions:
-            unknowns = with_given_pressures(step.conditions, self._assembler.evaluate(step, unknowns).state)
-        matrix = self._assembler.pressure_matrix(step, unknowns)
-        decrease = self._pressure.solve(matrix, self._total_balance(step, unknowns))
-        if decrease is None:
-            return None
-        result = unknowns.copy()
-        result[:, PRESSURE] -= decrease
-        return result
+        """One Newton iteration on the total balances alone. None if the linear solver fails.
 
-    def solve_pressure(self, step: TimeStep, tolerance: float) -> Floats | None:
+        It is shortened only if it changes a well's control.
+        """
+        unknowns = self._start_of_update(step, unknowns)
+        flows = self._well_flows(step, unknowns)
+        updated = self._newton_update(step, unknowns)
+        if updated is None:
+            return None
+        if not have_same_controls(flows, self._well_flows(step, updated)):
+            updated = self._without_overshoot(step, unknowns, updated)
+        return self.levelled(step, updated)
+
+    def solve_pressure(self, step: TimeStep, tolerance: float) -> tuple[Floats, bool]:
         """Iterate for the pressure that goes with the step's old saturation, however poor the old pressure is.
 
-        None if the linear solver fails.
+        Returns the last iterate, and whether it is the solution.
         """
-        # The first pressure is only a guess, and must not close a perforation.
-        unenforced = replace(step, well_controls=step.well_controls._replace(is_enforced=False))
         self._pressure.renew_preconditioner()
-        unknowns = self.update_pressure(unenforced, step.first_guess)
-        for _ in range(1, _MOST_PRESSURE_ITERATIONS):
-            if unknowns is None or (updated := self.update_pressure(step, unknowns)) is None:
-                return None
-            if self._has_settled(step, unknowns, updated, tolerance):
-                return updated
-            unknowns = self._without_overshoot(step, unknowns, updated)
-        return unknowns
+        unknowns = self._start_of_update(step, step.first_guess)
+        for _ in range(_MOST_PRESSURE_ITERATIONS):
+            updated = self._newton_update(step, unknowns)
+            if updated is None:
+                break
+            if self._has_settled(step, unknowns, updated, tolerance) or self._imbalance(step, updated) == 0:
+                return self.levelled(step, updated), True
+            unknowns = self._next_iterate(step, unknowns, updated)
+        return unknowns, False
 
     def balance_pressure(self, step: TimeStep, allowed: float) -> Floats | None:
         """Iterate from the step's old pressure until Σ |total balance| is at most `allowed`, in m³/s, or is rounding.
 
         None if that is not reached.
         """
-        operator = self._operator
         self._pressure.renew_preconditioner()
         unknowns = step.first_guess
-        for _ in range(_MOST_PRESSURE_ITERATIONS):
-            excess = np.abs(self._total_balance(step, unknowns)) - rounding_of_balances(operator.scaling, unknowns)
-            if reduced(operator.comm, excess.clip(0).sum()) <= allowed:
+        for iteration in range(_MOST_PRESSURE_ITERATIONS):
+            if self._imbalance(step, unknowns) <= allowed:
                 return unknowns
+            if iteration == 0:
+                unknowns = self._start_of_update(step, unknowns)
+            updated = self._newton_update(step, unknowns)
+            if updated is None:
+                break
+            unknowns = self._next_iterate(step, unknowns, updated)
+        return None
+
+    def levelled(self, step: TimeStep, unknowns: Floats) -> Floats:
+        """With the pressure of closed rock at its level. It is the argument itself if there is nothing to move."""
+        if step.budgets.has_pressure.all():
+            return unknowns
+        evaluation = self._assembler.evaluate(step, unknowns)
+        moved = levelled(self._operator, step, evaluation.state, evaluation.well_flows)
+        return unknowns if moved is None else moved
+
+    def with_settled_controls(self, step: TimeStep, unknowns: Floats, assumed: WellFlows) -> Floats:
+        """An iterate of Newton's method, made to agree with the wells. It is the argument itself if it does.
+
+        `assumed` are the flows for which its update was linearised. A well on rate, or a stopped one, shows the
+        Jacobian nothing of its limit, so an update may carry it from the one control to the other and back for ever.
+        Solving for the pressure alone finds the controls that go with the iterate's saturation.
+        """
+        unknowns = self.levelled(step, unknowns)
+        for _ in range(_MOST_ITERATIONS_FOR_CONTROLS):
+            flows = self._well_flows(step, unknowns)
+            if have_same_controls(assumed, flows):
+                break
+            assumed = flows
+            self._pressure.renew_preconditioner()
             updated = self.update_pressure(step, unknowns)
             if updated is None:
                 break
-            unknowns = self._without_overshoot(step, unknowns, updated)
-        return None
+            unknowns = updated
+        return unknowns
 
     def update_saturation(self, step: TimeStep, unknowns: Floats, passes: int, tolerance: float) -> Floats:
         """Up to so many passes of transport, with the total fluxes that these unknowns give."""
@@ -103,20 +135,46 @@ class SequentialSolver:
                 break
         return state.owned_unknowns
 
+    def _start_of_update(self, step: TimeStep, unknowns: Floats) -> Floats:
+        if step.has_pressure_conditions:
+            unknowns = with_given_pressures(step.conditions, self._assembler.evaluate(step, unknowns).state)
+        return self.levelled(step, unknowns)
+
+    def _newton_update(self, step: TimeStep, unknowns: Floats) -> Floats | None:
+        matrix = self._assembler.pressure_matrix(step, unknowns)
+        decrease = self._pressure.solve(matrix, self._total_balance(step, unknowns))
+        if decrease is None:
+            return None
+        result = unknowns.copy()
+        result[:, PRESSURE] -= decrease
+        return result
+
+    def _next_iterate(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
+        if self._pressure.was_slow:
+            self._pressure.renew_preconditioner()
+        return self.levelled(step, self._without_overshoot(step, unknowns, updated))
+
+    def _well_flows(self, step: TimeStep, unknowns: Floats) -> WellFlows:
+        return self._assembler.evaluate(step, unknowns).well_flows
+
+    def _imbalance(self, step: TimeStep, unknowns: Floats) -> float:
+        """Σ |total balance| in m³/s, less what rounding explains."""
+        operator = self._operator
+        excess = np.abs(self._total_balance(step, unknowns)) - rounding_of_balances(operator.scaling, unknowns)
+        return float(reduced(operator.comm, excess.clip(0).sum()))
+
     def _total_balance(self, step: TimeStep, unknowns: Floats) -> Floats:
         """(owned,), in m³/s. It is 0 where the pressure is given."""
         balance = self._assembler.evaluate(step, unknowns).balance
         return np.where(step.conditions.kind == INTERIOR, balance[:, TOTAL], 0)
 
     def _without_overshoot(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
-        """An update of the pressure, shortened if need be. A preconditioner that was slow to give it is renewed.
+        """An update of the pressure, shortened if need be.
 
         Every flux rises with its pressure difference, so the total balances are the gradient of a convex function of
         the pressure. Whole updates can circle its minimum for ever, as perforations open and close, or a limit binds.
         Updates that stop at the least value on their way cannot.
         """
-        if self._pressure.was_slow:
-            self._pressure.renew_preconditioner()
         update = updated - unknowns
 
         def slope_at(trial: Floats) -> float:
@@ -139,4 +197,4 @@ class SequentialSolver:
         largest = max(np.abs(unknowns[:, PRESSURE]).max(initial=0) for unknowns in (after, step.first_guess))
         own = [np.abs(after - before)[:, PRESSURE].max(initial=0), largest]
         change, size = reduced(self._operator.comm, own, MPI.MAX)
-        return bool(change <= _PRESSURE_TOLERANCE * tolerance * size)
+        return bool(change <= max(_PRESSURE_TOLERANCE * tolerance, _LEAST_PRESSURE_CHANGE) * size)

@@ -216,7 +216,8 @@ class _Run:
         except SolverError as error:
             self._end("failed", str(error))
             path = layout.checkpoint_path(self._folder, self._loop.steps)
-            raise SolverError(f"{error}\nThe last good state is in {path}; --restart goes on from it") from error
+            advice = "Once you have changed something, --restart goes on from it. Unchanged, it would fail again"
+            raise SolverError(f"{error}\nThe last good state is in {path}. {advice}") from error
 
     def _write_step(self) -> None:
         record = self._loop.record()

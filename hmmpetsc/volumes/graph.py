@@ -76,6 +76,8 @@ class Perforations:
     """In m³. Times a mobility and a pressure difference it gives a rate."""
     g_dx: Floats = field(default_factory=lambda: np.zeros(0))
     """g · (x − x_well), in m²/s², where x_well is the place at which the bottom-hole pressure holds."""
+    understated: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The wells that are too wide for the volumes round them, and flow less freely than they should."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ def total_index(path, spacing, diagonal, skin=0.0, is_open=True):
     well = Well("well", RADIUS, path, skin=skin)
     box = VoxelBox(tuple(size * np.arange(5.0) for size in spacing), np.full((dim, 2), is_open))
     permeability = np.broadcast_to(np.diag(diagonal), (*box.shape, dim, dim))
-    pieces = cut_path(well, np.array(spacing))
+    pieces = cut_path(well, np.array(spacing), thickness=1.0)
     return peaceman_indices(well, pieces, box, permeability[box.voxel_of(pieces.midpoints)]).sum()
 
 

@@ -65,7 +65,7 @@ def _well(table: TableValues, end_time: float | None, context: BuildContext) -> 
     if radius is not None and radius >= max(mesh.upper - mesh.lower):
         (table.location / "radius").refuse(f"a radius of {radius:g} m is wider than the model: check its unit")
     path = _path(table, mesh)
-    return Well(
+    well = Well(
         name=table["name"],
         radius=table["radius"],
         path=path,
@@ -73,7 +73,14 @@ def _well(table: TableValues, end_time: float | None, context: BuildContext) -> 
         rate=rate,
         pressure=table.get("pressure"),
         skin=table["skin"],
+        crossflow=table["crossflow"],
     )
+    if well.radius < max(mesh.upper - mesh.lower) <= well.effective_radius:
+        raise (table.location / "skin").error(
+            f"with it the well acts as one of {well.effective_radius:.3g} m radius, which is wider than the model. "
+            "Raise it"
+        )
+    return well
 
 
 def _signed_rates(targets: _Targets) -> list[float]:
@@ -91,7 +98,7 @@ def _unsigned_rates(targets: _Targets, is_injector: bool) -> Schedule[float]:
 
 
 def _path(table: TableValues, mesh: BaseMesh) -> tuple[_Point, ...]:
-    """One point in 2D, and two or more in 3D, all within the mesh's bounding box."""
+    """Two or more points, or one in 2D, all within the mesh's bounding box."""
     key = table.require_one_of("position", "path")
     with (table.location / key).prefix_errors():
         if key == "position":
@@ -117,8 +124,8 @@ def _points_of_position(position: _Point, mesh: BaseMesh) -> tuple[_Point, ...]:
 
 def _check_points_of_path(points: tuple[_Point, ...], dim: int) -> None:
     have_all_axes = all(len(point) == dim for point in points)
-    if dim == 2 and not (have_all_axes and len(points) == 1):
-        raise InputError("the mesh is 2D, so a well is one point: give `position`")
+    if dim == 2 and not have_all_axes:
+        raise InputError("the mesh is 2D, so give points [x, y], or `position`")
     if dim == 3 and not (have_all_axes and len(points) >= 2):
         raise InputError("the mesh is 3D, so give two or more points [x, y, z]")
 

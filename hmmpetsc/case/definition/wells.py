@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hmmpetsc.case.containers import Key, ListKind, ScheduleKind, TableKind, UnionKind
 from hmmpetsc.case.definition.common import LENGTH, PHASES, POINT
 from hmmpetsc.case.document import RawValue
-from hmmpetsc.case.kinds import ChoiceKind, Kind, QuantityKind, TextKind
+from hmmpetsc.case.kinds import ChoiceKind, FlagKind, Kind, QuantityKind, TextKind
 from hmmpetsc.case.messages import KeyLocation
 from hmmpetsc.core import units
 from hmmpetsc.model.wells import Well
@@ -48,8 +48,9 @@ WELL = TableKind(
         Key(
             "path",
             ListKind(POINT, shortest=1),
-            "Two or more points [x, y, z] of a well in 3D. The well runs straight from each point to the next, and is "
-            "open along all of that length.",
+            "Two or more points, [x, y, z] in 3D and [x, y] in 2D. The well runs straight from each point to the next, "
+            "and is open along all of that length. In 2D it lies in the middle of the model's thickness, as a vertical "
+            "well does in a cross-section.",
         ),
         Key("inject", ChoiceKind(PHASES), "The phase that the well injects.", default_in_words="a producer"),
         Key(
@@ -69,6 +70,13 @@ WELL = TableKind(
             QuantityKind(),
             "The skin factor in Peaceman's well index. It is positive for damage and negative for stimulation.",
             default=Well.skin,
+        ),
+        Key(
+            "crossflow",
+            FlagKind(),
+            "Whether fluid may enter the bore at one place along the well and leave it at another. With false, the "
+            "well is closed wherever it would flow the wrong way. A shut well has no cross-flow.",
+            default=Well.crossflow,
         ),
     ),
     "Give `position` or `path`. A well is controlled by `rate`, by `pressure`, or by a rate with a pressure limit.",

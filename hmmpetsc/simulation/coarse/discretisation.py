@@ -11,12 +11,12 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.indicators import Estimator
-from hmmpetsc.flow.operator import FlowOperator, build_operator
+from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.mesh.leaves import Leaves, balancing_route, even_share
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
-from hmmpetsc.simulation.starting_state import flow_model
+from hmmpetsc.simulation.starting_state import flow_model, make_operator
 from hmmpetsc.solvers.newton import StepSolver
 from hmmpetsc.volumes.coarse.maker import CoarseMaker, CoarseVolumes
 
@@ -85,7 +85,8 @@ class Discretiser:
 
     def on_balanced_leaves(self, leaves: Leaves, window_levels: Ints) -> Discretisation:
         volumes = self.maker.make(leaves, window_levels)
-        return Discretisation(self._problem, volumes, build_operator(volumes.graph, self.model), self._clock)
+        operator = make_operator(self._problem, self.model, volumes.graph, volumes.shapes())
+        return Discretisation(self._problem, volumes, operator, self._clock)
 
     def close(self) -> None:
         self.maker.close()

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.adapt.controller import MeshController, MeshMemory
-from hmmpetsc.core.arrays import Floats
-from hmmpetsc.errors import SolverError
+from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.estimate.names import INDICATORS
 from hmmpetsc.flow.result import StepResult
@@ -83,8 +83,8 @@ class CoarseLoop(TimeLoop):
             self._totals.record_estimate(length * solved.estimate.totals)
             self._indicators = length * solved.estimate.local
 
-    def _attempt(self, end: float) -> Attempt:
-        return self.discretisation.solver.solve(self.present.state, self.time, end)
+    def _attempt(self, end: float, closed: Ints | None) -> Attempt:
+        return self.discretisation.solver.solve(self.present.state, self.time, end, closed)
 
     def _estimate_columns(self) -> dict[str, float]:
         return self._totals.estimate_columns() if self.problem.estimator.enabled else {}
@@ -113,7 +113,7 @@ class CoarseLoop(TimeLoop):
     def _start(self) -> None:
         problem = self.problem
         self.discretisation = self._discretiser.on_base_mesh()
-        self._start_from(initial_state(problem, self.discretisation.operator))
+        self._start_from(initial_state(problem, self.discretisation.operator, self.discretisation.volumes.shapes()))
         if self._meshes.is_active:
             self._adapt_to_trial_steps()
         if problem.estimator.enabled and not isinstance(problem.initial, Equilibrium):
@@ -138,8 +138,7 @@ class CoarseLoop(TimeLoop):
         self.present = self.discretisation.solver.flow_of(state, self.time)
 
     def _start_from(self, state: FlowState) -> None:
-        with self.clock.stage("solve"):
-            self.present = self.discretisation.solver.solve_pressure(state, self.time)
+        self.present = self._solve_pressure(self.discretisation.solver, state)
 
     def _solve_and_estimate(self) -> _SolvedStep:
         end, result = self._solve_step()
@@ -172,7 +171,7 @@ class CoarseLoop(TimeLoop):
                 old.volumes.window_levels if window_levels is None else window_levels,
             )
             if is_trial:
-                state = initial_state(self.problem, new.operator)
+                state = initial_state(self.problem, new.operator, new.volumes.shapes())
             self._change_mesh(new, state)
         return True
 
@@ -182,9 +181,8 @@ class CoarseLoop(TimeLoop):
         # A solver's default options last as long as it does, and the new one must have its own.
         old.close_solver()
         try:
-            with self.clock.stage("solve"):
-                self.present = new.solver.solve_pressure(state, self.time)
-        except SolverError:
+            self.present = self._solve_pressure(new.solver, state)
+        except (InputError, SolverError):
             new.close()
             raise
         self.discretisation = new

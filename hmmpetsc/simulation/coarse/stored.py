@@ -1,4 +1,4 @@
-"""What a checkpoint holds of the coarse scale, and the way back. Every name here is part of format version 1."""
+"""What a checkpoint holds of the coarse scale, and the way back. Every name here is part of its format."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
 from hmmpetsc.simulation.records import StoredState
+from hmmpetsc.simulation.stored import restored_state, state_arrays
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def stored_arrays(
     pool = discretiser.maker.pool
     cell_keys, cell_values = pool.export() if pool else (np.zeros((0, 1), np.int64), np.zeros((0, 1)))
     return {
-        "unknowns": state.owned_unknowns,
+        **state_arrays(state),
         "indicators": indicators,
         "leaf_base": leaves.base[kept],
         "leaf_corners": leaves.corners[kept],
@@ -81,4 +82,4 @@ def restore_state(discretisation: Discretisation, stored: StoredState) -> tuple[
     """Collective. The state and the indicators."""
     partition = discretisation.mesh.partition
     rows = (partition.first, partition.first + partition.owned)
-    return discretisation.operator.state(stored.rows("unknowns", *rows)), stored.rows("indicators", *rows)
+    return restored_state(discretisation.operator, stored), stored.rows("indicators", *rows)

@@ -1,8 +1,7 @@
 """The time loop at the fine scale. Its graph never changes, and it has no error estimate.
 
-A checkpoint holds the `LagMemory` as the scalar `lag`, and two arrays with a row for each control volume:
+A checkpoint holds the `LagMemory` as the scalar `lag`, the state's arrays, and one more with a row for each volume:
 
-    unknowns           (volumes, 2)
     interval_unknowns  (volumes, 2 or 0, 2): those at the two ends of the present interval, if there is one
 """
 
@@ -14,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.flow.operator import build_operator
+from hmmpetsc.core.arrays import Ints
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.simulation.fine.output import snapshot
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
-from hmmpetsc.simulation.starting_state import flow_model, initial_state
+from hmmpetsc.simulation.starting_state import flow_model, initial_state, make_operator
+from hmmpetsc.simulation.stored import restored_state, state_arrays
 from hmmpetsc.simulation.totals import GridSize
 from hmmpetsc.solvers.lagged.solver_pair import SolverPair
 from hmmpetsc.solvers.lagged.stepper import LaggingStepper, LagMemory, Outlook
@@ -42,7 +42,7 @@ class FineLoop(TimeLoop):
         partition = cleanup.enter_context(closing(self.volumes.graph.partition))
         self._size = GridSize(self.volumes.active_count, load=len(self.volumes.numbers))
         model = flow_model(problem, self.volumes.rock_types, self._reference_pressure)
-        operator = build_operator(self.volumes.graph, model)
+        operator = make_operator(problem, model, self.volumes.graph, self.volumes.shapes())
 
         self._solvers = SolverPair(operator, problem.solver.tolerance, problem.time.step, self.clock)
         cleanup.callback(self._solvers.close)
@@ -50,17 +50,16 @@ class FineLoop(TimeLoop):
         self._stepper = LaggingStepper(operator, self._solvers, problem.allowed_lag, memory)
 
         if stored is None:
-            self._start_from(initial_state(problem, operator))
+            self._start_from(initial_state(problem, operator, self.volumes.shapes()))
             self._totals.record_start(self.present, self._size)
             return
         rows = (partition.first, partition.first + partition.owned)
-        self.present = self._solvers.implicit.flow_of(operator.state(stored.rows("unknowns", *rows)), self.time)
+        self.present = self._solvers.implicit.flow_of(restored_state(operator, stored), self.time)
         self._stepper.resume(list(stored.rows("interval_unknowns", *rows).swapaxes(0, 1)), self.time)
 
     def _start_from(self, state: FlowState) -> None:
         self._stepper.end_interval()
-        with self.clock.stage("solve"):
-            self.present = self._solvers.implicit.solve_pressure(state, self.time)
+        self.present = self._solve_pressure(self._solvers.implicit, state)
 
     def _advance(self) -> None:
         while True:
@@ -71,10 +70,10 @@ class FineLoop(TimeLoop):
         # The state before the step has been counted, and would only take memory.
         self.present = replace(result, step=replace(result.step, old=result.state))
 
-    def _attempt(self, end: float) -> Attempt:
+    def _attempt(self, end: float, closed: Ints | None) -> Attempt:
         steps = self._steps
         outlook = Outlook(steps.planned_length, steps.last_change(self.time), steps.next_change(self.time))
-        return self._stepper.solve(self.present.state, self.time, end, outlook)
+        return self._stepper.solve(self.present.state, self.time, end, outlook, closed)
 
     def _estimate_columns(self) -> dict[str, float]:
         """The history has the same columns at both scales."""
@@ -96,4 +95,4 @@ class FineLoop(TimeLoop):
         unknowns = self.present.state.owned_unknowns
         at_ends = self._stepper.unknowns_at_ends
         by_end = np.reshape(at_ends, (len(at_ends), *unknowns.shape))
-        return {"unknowns": unknowns, "interval_unknowns": by_end.swapaxes(0, 1)}
+        return state_arrays(self.present.state) | {"interval_unknowns": by_end.swapaxes(0, 1)}

@@ -21,7 +21,8 @@ from hmmpetsc.flow.assembler import Evaluation
 from hmmpetsc.flow.columns import PRESSURE, TOTAL
 from hmmpetsc.flow.pattern import NO_JACOBIAN
 from hmmpetsc.flow.result import StepResult
-from hmmpetsc.flow.wells import WellFlows, add_wells
+from hmmpetsc.flow.wellbore import WellFlows
+from hmmpetsc.flow.wells import add_wells
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.volumes.graph import Connections
 
@@ -40,12 +41,12 @@ class HeldFlow:
         return cls(evaluation.state.owned_unknowns[:, PRESSURE].copy(), total_flux, evaluation.well_flows)
 
     def towards(self, later: "HeldFlow", fraction: float) -> "HeldFlow":
-        """The flow at this fraction of the way. A rate or a pressure that both have stays as it is."""
+        """The flow at this fraction of the way to one with the same controls. What both have stays as it is."""
 
         def between(first: Floats, second: Floats) -> Floats:
             return first + fraction * (second - first)
 
-        wells = WellFlows(*map(between, self.wells, later.wells))
+        wells = WellFlows(self.wells.control, *map(between, self.wells[1:], later.wells[1:]))
         return HeldFlow(between(self.pressure, later.pressure), between(self.total_flux, later.total_flux), wells)
 
 

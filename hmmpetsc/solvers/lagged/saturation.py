@@ -3,6 +3,9 @@
 The equations are those of `solvers.transport`, and its passes in flow order solve them. Where the phases flow against
 each other, passes alone may creep. Newton's method on all saturations at once then helps, with a KSP under the options
 prefix `transport_`.
+
+What a well with cross-flow injects depends on the saturations where fluid enters it. That is brought up to date after
+each pass and each iteration.
 """
 
 import numpy as np
@@ -17,13 +20,15 @@ from hmmpetsc.flow.residual import LEAST_STORAGE, MASS_TOLERANCE
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState, fractional_flow, overwrite_state
 from hmmpetsc.flow.step import TimeStep
-from hmmpetsc.flow.wells import with_produced_fractions
+from hmmpetsc.flow.well_layout import PRODUCER
+from hmmpetsc.flow.wellbore import WellFlows
+from hmmpetsc.flow.wells import with_fractions_of
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.options import DefaultOptions
-from hmmpetsc.parallel.runtime import PETSc
+from hmmpetsc.parallel.runtime import MPI, PETSc
 from hmmpetsc.solvers.cpr import smoother_options
 from hmmpetsc.solvers.flow_order import flow_order
-from hmmpetsc.solvers.held_fluxes import TransportProblem, transport_problem, upwind_flux, upwind_outflow
+from hmmpetsc.solvers.held_fluxes import TransportProblem, known_inflows, transport_problem, upwind_flux, upwind_outflow
 from hmmpetsc.solvers.lagged.held_flow import HeldFlow
 from hmmpetsc.solvers.matrices import PatternMatrix
 from hmmpetsc.solvers.transport import exchange_ghosts, transport_pass
@@ -60,25 +65,35 @@ class SaturationSolver:
         """None if it does not converge."""
         operator = self._operator
         graph = operator.graph
+        state = self._first_state(step, flow)
         problem = transport_problem(operator, step, flow.total_flux, flow.wells.rates)
         order = flow_order(graph.connections, graph.adjacency, flow.total_flux)
-        state = self._first_state(step, flow)
         balance = np.empty((graph.partition.owned, 2))
         residual = np.empty(graph.partition.owned)
         fluxes = np.empty((len(flow.total_flux), 2))
         is_due = np.ones(graph.partition.local, dtype=bool)
+        has_crossflow = _has_crossflow(operator, flow.wells)
+
+        def evaluate() -> bool:
+            """Tells whether the state is the solution."""
+            if has_crossflow:
+                wells = with_fractions_of(operator, flow.wells, state)
+                problem.inflow[:] = known_inflows(operator, step, flow.total_flux, wells.rates)
+            _evaluate(problem, state, balance, residual, fluxes)
+            return self._has_converged(residual)
+
         for _ in range(_MOST_ROUNDS):
             self.nonlinear_iterations += 1
             self._pass(problem, order, state, is_due)
-            _evaluate(problem, state, balance, residual, fluxes)
-            if self._has_converged(residual):
+            if evaluate():
                 return self._result(step, flow, problem, state, balance, fluxes)
-            if not self._newton_iteration(problem, state, balance, residual):
-                return None
-            _evaluate(problem, state, balance, residual, fluxes)
-            if self._has_converged(residual):
-                return self._result(step, flow, problem, state, balance, fluxes)
-            is_due[: len(residual)] = np.abs(residual) > self._tolerance
+            is_only_mixture_off = has_crossflow and not reduced(operator.comm, is_due[: len(residual)].any(), MPI.LOR)
+            if not is_only_mixture_off:
+                if not self._newton_iteration(problem, state, balance, residual):
+                    return None
+                if evaluate():
+                    return self._result(step, flow, problem, state, balance, fluxes)
+            is_due[: len(residual)] = np.abs(residual) > (self._mass_tolerance if has_crossflow else self._tolerance)
         return None
 
     def close(self) -> None:
@@ -146,12 +161,20 @@ class SaturationSolver:
         balance: Floats,
         fluxes: Floats,
     ) -> StepResult:
-        """The balances lack only the producers."""
+        """The balances are given all wells' rates, and lose what has entered from outside."""
         layout = self._operator.wells
-        wells = with_produced_fractions(self._operator, flow.wells, state)
-        produces = layout.is_owned & (wells.rates[:, TOTAL] <= 0)
-        np.subtract.at(balance, layout.local_volume[produces], wells.rates[produces])
+        wells = with_fractions_of(self._operator, flow.wells, state)
+        balance += problem.inflow
+        balance -= step.inflows.by_volume
+        np.subtract.at(balance, layout.local_volume[layout.is_owned], wells.rates[layout.is_owned])
         return StepResult(self._operator, step, state, balance, fluxes, wells)
+
+
+def _has_crossflow(operator: FlowOperator, flows: WellFlows) -> bool:
+    """Whether some perforation flows against its well."""
+    is_producer = (operator.wells.role == PRODUCER)[operator.graph.perforations.well]
+    rates = flows.rates[:, TOTAL]
+    return bool(np.where(is_producer, rates > 0, rates < 0).any())
 
 
 @inline

@@ -9,12 +9,13 @@ The pressure is solved at the ends of *intervals*, each of which spans one or mo
 
 Each step within the interval then holds the fluxes that lie between those of the two ends, linearly in time. If even
 those lag by more than is allowed, the step is solved fully implicitly. So the smaller the allowed lag, the more steps
-are fully implicit, and with 0 all are.
+are fully implicit, and with 0 all are. So are those in which a well is about to change its control, or an outlet is
+partly closed.
 """
 
 from dataclasses import dataclass
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.tags import Tagged
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.result import StepResult
@@ -110,14 +111,14 @@ class LaggingStepper:
         self._ends = []
         self.memory.start = self.memory.end = None
 
-    def solve(self, old: FlowState, start: float, end: float, outlook: Outlook) -> Attempt:
-        """Try the step from the state `old` at the time `start` to the time `end`, in s."""
+    def solve(self, old: FlowState, start: float, end: float, outlook: Outlook, closed: Ints | None) -> Attempt:
+        """Try a step, as `StepSolver.solve` does."""
         memory = self.memory
         nonlinear_before, linear_before = self._solvers.iterations()
         result = None
         if memory.pause > 0:
             memory.pause -= 1
-        elif self._allowed_lag > 0:
+        elif self._allowed_lag > 0 and closed is None:
             result = self._lagged_step(old, start, end, outlook)
             memory.failures = 0 if result else memory.failures + 1
             memory.pause = min(2 ** max(memory.failures - 1, 0) - 1, _LONGEST_PAUSE)
@@ -129,7 +130,7 @@ class LaggingStepper:
 
         self.end_interval()
         memory.pressure_solves += 1
-        attempt = self._solvers.implicit.solve(old, start, end)
+        attempt = self._solvers.implicit.solve(old, start, end, closed)
         return Attempt(attempt.outcome, nonlinear + attempt.nonlinear_iterations, linear + attempt.linear_iterations)
 
     def _lagged_step(self, old: FlowState, start: float, end: float, outlook: Outlook) -> StepResult | None:
@@ -150,7 +151,7 @@ class LaggingStepper:
         return result
 
     def _plan_interval(self, old: FlowState, start: float, end: float, outlook: Outlook) -> bool:
-        """Make an interval that holds the time `end`. Tells whether the solvers have managed that."""
+        """Make an interval that holds the time `end`. Tells whether there is one."""
         memory = self.memory
         memory.pressure_solves += 1 if self._ends else 2
         first = self._ends[-1] if self._ends else self._solve_pressure(old, start)
@@ -162,7 +163,8 @@ class LaggingStepper:
             return False
         state, time, lag = prediction
         last = self._solve_pressure(state, start)
-        if last is None:
+        # Between two controls, a well would be on neither.
+        if last is None or (first.flow.wells.control != last.flow.wells.control).any():
             return False
         self._ends = [first, last]
         memory.start = start if memory.end is None else memory.end

@@ -18,6 +18,7 @@ from hmmpetsc.volumes.coarse.medium import Medium, build_medium
 from hmmpetsc.volumes.coarse.rock_map import RockMap
 from hmmpetsc.volumes.coarse.well_index import WellIndices
 from hmmpetsc.volumes.graph import VolumeGraph
+from hmmpetsc.volumes.shapes import Shapes, simplex_template
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,16 @@ class CoarseVolumes:
     """(local cells, d + 1): the sub-volume that each corner is part of."""
     edge_connections: Ints
     """(local cells, edges): the connection that each edge is part of. −1 if it conducts nothing or joins two ghosts."""
+
+    def shapes(self) -> Shapes:
+        mesh = self.mesh
+        return Shapes(
+            template=simplex_template(mesh.dim),
+            frames=lambda cells: mesh.points[mesh.cells[cells]],
+            rock_type=mesh.rock_type_of_cells(),
+            volume=mesh.cells,
+            weight=self.medium.pore_volumes,
+        )
 
 
 class CoarseMaker:

@@ -12,7 +12,8 @@ from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.model.wells import Well
 from hmmpetsc.volumes.coarse.steady_flow import REGULARISATION, solve_steady_flow
-from hmmpetsc.volumes.peaceman import PathPieces, VoxelBox, peaceman_indices
+from hmmpetsc.volumes.peaceman import PathPieces, VoxelBox
+from hmmpetsc.volumes.wide_wells import open_well
 
 _SIDES = np.array([0, -1])
 """The index of the low and of the high side along an axis."""
@@ -28,10 +29,12 @@ class NearWellFlow:
     """In each voxel, as `box.shape`."""
     weight: Floats
     """In each voxel, a measure of how well it conducts."""
-    midpoints: Floats
-    """(pieces, d): those of the pieces of the well's path."""
+    points: Floats
+    """(openings, d): where the well is open."""
     rates: Floats
-    """(pieces,), in m³: what each piece puts into the rock."""
+    """(openings,), in m³: what it puts into the rock at each."""
+    is_understated: bool
+    """As in `Openings`."""
 
     def pressure_at(self, points: Floats) -> Floats:
         """Interpolated between the voxels' centres, and weighted so that the rock which carries the flow decides."""
@@ -57,12 +60,12 @@ class NearWellFlow:
         return weighted_sum / weight_sum
 
 
-def solve_near_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floats, thickness: float) -> NearWellFlow:
-    """`tensors` is (voxels, d, d) in m², with the last axis of the box running fastest. `thickness` is 1 in 3D."""
+def solve_near_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floats) -> NearWellFlow:
+    """`tensors` is (voxels, d, d) in m², with the last axis of the box running fastest."""
     dim = len(box.edges)
     permeability = tensors.reshape(*box.shape, dim, dim)
     sizes = lattice_points([np.diff(axis) for axis in box.edges]).reshape(*box.shape, dim)
-    volumes = sizes.prod(axis=-1) * thickness
+    volumes = sizes.prod(axis=-1) * box.thickness
     # Entry (a, a) is the transmissibility between the centres of two such voxels along axis a.
     voxel_transmissibility = permeability * volumes[..., None, None] / (sizes[..., None] * sizes[..., None, :])
     weight = np.einsum("...kk", voxel_transmissibility)
@@ -70,12 +73,12 @@ def solve_near_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors: Floa
     ends, transmissibility = _connections(voxel_transmissibility)
     to_zero = _to_open_sides(voxel_transmissibility, box) + REGULARISATION * weight / weight.size
 
-    well_indices = peaceman_indices(well, pieces, box, permeability[box.voxel_of(pieces.midpoints)]) * thickness
-    voxels = np.ravel_multi_index(box.voxel_of(pieces.midpoints), box.shape)
-    to_well = sum_by(voxels, well_indices, weight.size)
+    openings = open_well(well, pieces, box, lambda indices: permeability[tuple(indices.T)])
+    voxels = np.ravel_multi_index(tuple(openings.voxels.T), box.shape)
+    to_well = sum_by(voxels, openings.well_index, weight.size)
     pressure = solve_steady_flow(ends, transmissibility, to_zero.ravel() + to_well, to_well, dim)
-    rates = well_indices * (1 - pressure[voxels])
-    return NearWellFlow(box, pressure.reshape(box.shape), weight, pieces.midpoints, rates)
+    rates = openings.well_index * (1 - pressure[voxels])
+    return NearWellFlow(box, pressure.reshape(box.shape), weight, openings.points, rates, openings.is_understated)
 
 
 def _connections(voxel_transmissibility: Floats) -> tuple[Ints, Floats]:

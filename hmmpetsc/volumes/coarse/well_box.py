@@ -11,7 +11,7 @@ from hmmpetsc.model.wells import Well
 from hmmpetsc.volumes.peaceman import VoxelBox
 
 REACH = 4
-"""The box's margin round the path, in base cells."""
+"""The box's margin round the path, in base cells, and in the well's effective radii."""
 MOST_VOXELS = 400_000
 _LARGEST_MARGIN = 0.35
 """As a fraction of the mesh's extent, so that a well in the middle of a small mesh still has open sides."""
@@ -31,7 +31,8 @@ def box_round(well: Well, mesh: BaseMesh, permeabilities: Sequence[Tensor]) -> V
     """The box is cut by the rock's own voxels where it has any. Its sides on the mesh's bounding box are closed."""
     path = np.array(well.path)
     grids = [field.edges for field in permeabilities if field.edges]
-    margin = np.minimum(REACH * mesh.spacing, _LARGEST_MARGIN * (mesh.upper - mesh.lower))
+    reach = np.maximum(REACH * mesh.spacing, REACH * well.effective_radius)
+    margin = np.minimum(reach, _LARGEST_MARGIN * (mesh.upper - mesh.lower))
     stride = 1
     while True:
         low = np.maximum(path.min(axis=0) - margin, mesh.lower)
@@ -45,8 +46,8 @@ def box_round(well: Well, mesh: BaseMesh, permeabilities: Sequence[Tensor]) -> V
             edges.append(_enclosing(cuts[::stride], low[axis], high[axis], mesh.lower[axis], mesh.upper[axis]))
         if np.prod([len(axis) - 1.0 for axis in edges]) <= MOST_VOXELS:
             sides = np.array([axis[[0, -1]] for axis in edges])
-            return VoxelBox(tuple(edges), is_open=sides != np.column_stack([mesh.lower, mesh.upper]))
-        if (margin > _LEAST_MARGIN * mesh.spacing).any():
+            return VoxelBox(tuple(edges), sides != np.column_stack([mesh.lower, mesh.upper]), mesh.thickness)
+        if (margin > np.maximum(_LEAST_MARGIN * mesh.spacing, REACH * well.effective_radius)).any():
             margin = _SHRINKING * margin
         else:
             stride += 1

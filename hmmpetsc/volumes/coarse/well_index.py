@@ -5,9 +5,12 @@ put into the vertices round the path, with the fine pressure at the vertices on 
 coarse pressures p, and the index of a vertex is
 
     WI = q / (1 − p)
+
+The mesh alone may resist more than the fine rock does, as round a well with a negative skin. p is then above 1 at some
+vertices. It is cut off there, which moves a part of their rates to their neighbours and leaves all other p as they are.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,7 +37,9 @@ from hmmpetsc.volumes.graph import Perforations
 from hmmpetsc.volumes.peaceman import VoxelBox, cut_path
 
 LARGEST_INDEX = 20
-"""Where the mesh alone resists more than the fine rock, an index stops at this multiple of its vertex's Σ |T|."""
+"""As a multiple of a vertex's Σ |T|. A larger index would only make the equations stiff."""
+_CUTTING_ROUNDS = 3
+"""The highest pressure that a vertex may have depends a little on the rate that it ends up with."""
 _LEAST_WEIGHT = 1e-6
 """A piece of the path does not feed a corner whose barycentric coordinate is below this."""
 _LEAST_RATE = 1e-9
@@ -111,7 +116,9 @@ class WellIndices:
         if len(vertices) == 0:
             raise InputError(f"well {well.name!r}: it lies outside the mesh or in dead rock. Move it")
         g_dx = (points - well.top) @ np.array(self._problem.fluids.gravity, dtype=np.float64)
-        return Perforations(np.full(len(vertices), number), vertices, well_index, g_dx)
+        return Perforations(
+            np.full(len(vertices), number), vertices, well_index, g_dx, np.full(int(fine.is_understated), number)
+        )
 
     def _solve_fine_flows(self, comm: MPI.Comm, cells_of_well: dict[int, _CoarseCells]) -> dict[int, NearWellFlow]:
         base = self._problem.mesh
@@ -128,8 +135,8 @@ class WellIndices:
                 box = self._boxes[number]
                 tensors = self._voxel_tensors(box, base_cells, effective[np.searchsorted(all_base_cells, base_cells)])
                 voxel_size = [np.median(np.diff(axis)) for axis in box.edges]
-                pieces = cut_path(well, np.minimum(voxel_size, finest_spacing) / 2)
-                flows[number] = solve_near_well(well, pieces, box, tensors, base.thickness)
+                pieces = cut_path(well, np.minimum(voxel_size, finest_spacing) / 2, base.thickness)
+                flows[number] = solve_near_well(well, pieces, box, tensors)
         return flows
 
     def _voxel_tensors(self, box: VoxelBox, base_cells: Ints, effective: Floats) -> Floats:
@@ -178,7 +185,8 @@ def _of_all_ranks(comm: MPI.Comm, own: list[Perforations]) -> Perforations:
         return gather_rows(comm, np.concatenate([getattr(each, name) for each in own]))
 
     by_well = np.argsort(gathered("well"), kind="stable")
-    return Perforations(**{field.name: gathered(field.name)[by_well] for field in fields(Perforations)})
+    columns = {name: gathered(name)[by_well] for name in ("well", "global_volume", "well_index", "g_dx")}
+    return Perforations(**columns, understated=np.sort(gathered("understated")))
 
 
 def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floats, Floats]:
@@ -196,10 +204,24 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
     rim_pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
     edges = _CoarseEdges(ends, transmissibility, total_transmissibility)
     pressure = rim_pressure + _inner_pressure(edges, rates, is_on_rim, rim_pressure, dim)
+    if not __import__("os").environ.get("NOCUT"):
+        pressure, rates = _cut_off(edges, pressure, rates, is_on_rim)
 
     is_fed = rates > _LEAST_RATE * rates.max(initial=0)
     least_drop = rates[is_fed] / (LARGEST_INDEX * total_transmissibility[is_fed])
     return numbers[is_fed], points[is_fed], rates[is_fed] / np.maximum(1 - pressure[is_fed], least_drop)
+
+
+def _cut_off(edges: _CoarseEdges, pressure: Floats, rates: Floats, is_on_rim: Flags) -> tuple[Floats, Floats]:
+    """The (vertices,) pressures, low enough for an index of at most the largest, and the rates that give them."""
+    first, second = edges.ends.T
+    largest_index = LARGEST_INDEX * edges.total_transmissibility + TINY
+    new_rates = rates
+    for _ in range(_CUTTING_ROUNDS):
+        cut = np.where(is_on_rim, 0.0, np.maximum(pressure - 1 + np.maximum(new_rates, 0) / largest_index, 0))
+        moved = edges.transmissibility * (cut[first] - cut[second])
+        new_rates = rates - sum_by(first, moved, len(rates)) + sum_by(second, moved, len(rates))
+    return pressure - cut, new_rates
 
 
 def _inner_pressure(edges: _CoarseEdges, rates: Floats, is_on_rim: Flags, rim_pressure: Floats, dim: int) -> Floats:
@@ -218,7 +240,7 @@ def _inner_pressure(edges: _CoarseEdges, rates: Floats, is_on_rim: Flags, rim_pr
 
 def _vertex_rates(fine: NearWellFlow, corners: Floats, cells: Ints, total_transmissibility: Floats) -> Floats:
     """Each piece of the path feeds the corners of its cell, by their nearness and by how well they conduct."""
-    holder, barycentric = locate(corners, fine.midpoints)
+    holder, barycentric = locate(corners, fine.points)
     is_inside = holder >= 0
     vertices = cells[holder[is_inside]]
     nearness = np.where(barycentric > _LEAST_WEIGHT, barycentric, 0)[is_inside]

@@ -30,6 +30,7 @@ from hmmpetsc.volumes.fine.numbering import cell_indices
 from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, Perforations, PressureBoundary, VolumeGraph
 from hmmpetsc.volumes.rock_types import RockTypes
+from hmmpetsc.volumes.shapes import Shapes, box_template
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,18 @@ class FineVolumes:
     """(own cells, d), in m²."""
     outer_sides: Ints
     """(faces,): the side of the box on which each of the graph's boundary faces lies."""
+
+    def shapes(self) -> Shapes:
+        grid = self.grid
+        to_frame = np.eye(grid.dim + 1, grid.dim, -1, dtype=np.int64)
+
+        def frames(cells: Ints) -> Floats:
+            indices = cell_indices(self.numbers[cells], grid.shape)[:, None] + to_frame
+            return grid.points(indices.reshape(-1, grid.dim)).reshape(indices.shape)
+
+        volume = self.volume_of_cell[:, None]
+        rock_type = self.graph.subvolumes.rock_type[self.volume_of_cell]
+        return Shapes(box_template(grid.dim), frames, rock_type, volume, self.graph.pore_volume[volume])
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,4 +191,5 @@ def _perforations(
         global_volume=reduced(comm, np.append(global_volumes, ABSENT)[places], MPI.MAX),
         well_index=np.concatenate([each.well_index for each in completions]),
         g_dx=np.concatenate(g_dx),
+        understated=np.flatnonzero([each.is_understated for each in completions]),
     )

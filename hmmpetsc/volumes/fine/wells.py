@@ -18,7 +18,8 @@ from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.wells import Well
 from hmmpetsc.volumes.fine.numbering import cell_indices, cell_numbers
-from hmmpetsc.volumes.peaceman import PathPieces, VoxelBox, cut_path, is_wider_than_voxel, peaceman_indices
+from hmmpetsc.volumes.peaceman import PathPieces, VoxelBox, cut_path
+from hmmpetsc.volumes.wide_wells import open_well
 
 _LEAST_PIECE = 1e-4
 """As a fraction of the thinnest cell. A path that ends on a border may pass it by a rounding error."""
@@ -34,40 +35,37 @@ class Completion:
     """(cells, d), in m."""
     well_index: Floats
     """(cells,), in m³. Each is positive."""
+    is_understated: bool
+    """As in `Openings`."""
 
 
 def closed_box(grid: CellGrid, boundaries: Sequence[Boundary]) -> VoxelBox:
     """The grid, with the sides closed that no boundary's group holds."""
     groups = {boundary.selection.group for boundary in boundaries if boundary.pressure}
     is_open = [not groups.isdisjoint(("all", side)) for side in SIDES[: 2 * grid.dim]]
-    return VoxelBox(grid.edges, np.reshape(is_open, (grid.dim, 2)))
+    return VoxelBox(grid.edges, np.reshape(is_open, (grid.dim, 2)), grid.thickness)
 
 
 def complete_well(well: Well, grid: CellGrid, box: VoxelBox, regions: Regions) -> Completion:
-    """Raises InputError if the well meets no permeable cell, or if Peaceman's formula does not hold in one."""
-    pieces = _cut_at_borders(well, grid)
-    indices = np.column_stack(box.voxel_of(pieces.midpoints))
-    permeability = sample_rock(regions, grid.centres(indices)).permeability
-    tensors = permeability[:, :, None] * np.eye(grid.dim)
-    piece_index = peaceman_indices(well, pieces, box, tensors) * grid.thickness
-    is_open = piece_index > 0
+    """Raises InputError if the well meets no permeable cell."""
+
+    def tensors_at(indices: Ints) -> Floats:
+        return sample_rock(regions, grid.centres(indices)).permeability[:, :, None] * np.eye(grid.dim)
+
+    openings = open_well(well, _cut_at_borders(well, grid), box, tensors_at)
+    is_open = openings.well_index > 0
     if not is_open.any():
         raise InputError(f"well {well.name!r} lies in dead rock, with no permeability across its path. Move it")
-    if is_wider_than_voxel(well, pieces, box, tensors).any():
-        raise InputError(
-            f"well {well.name!r}: its radius, widened by any negative skin, is not well below the size of its cells, "
-            "so Peaceman's index does not hold. Check the radius and the skin, or use larger cells"
-        )
-
-    numbers, cell_of_piece = np.unique(cell_numbers(indices[is_open], grid.shape), return_inverse=True)
+    numbers, cell_of_opening = np.unique(cell_numbers(openings.voxels[is_open], grid.shape), return_inverse=True)
     centres = grid.centres(cell_indices(numbers, grid.shape))
-    return Completion(numbers, centres, sum_by(cell_of_piece, piece_index[is_open]))
+    well_index = sum_by(cell_of_opening, openings.well_index[is_open])
+    return Completion(numbers, centres, well_index, openings.is_understated)
 
 
 def _cut_at_borders(well: Well, grid: CellGrid) -> PathPieces:
     """One piece for each cell that each leg of the path crosses."""
     if len(well.path) == 1:
-        return cut_path(well, longest=np.ones(grid.dim))
+        return cut_path(well, np.ones(grid.dim), grid.thickness)
     least_extent = _LEAST_PIECE * np.array([np.diff(edges).min() for edges in grid.edges])
     midpoints = []
     extents = []
@@ -77,6 +75,5 @@ def _cut_at_borders(well: Well, grid: CellGrid) -> PathPieces:
         fractions = np.unique(np.concatenate([[0.0, 1.0], *crossings]).clip(0, 1))
         midpoints.append(start + middles(fractions)[:, None] * leg)
         extents.append(np.diff(fractions)[:, None] * np.abs(leg))
-    pieces = PathPieces(np.concatenate(midpoints), np.concatenate(extents))
-    is_kept = (pieces.extents > least_extent).any(axis=1)
-    return PathPieces(pieces.midpoints[is_kept], pieces.extents[is_kept])
+    is_kept = (np.concatenate(extents) > least_extent).any(axis=1)
+    return PathPieces.of(np.concatenate(midpoints)[is_kept], np.concatenate(extents)[is_kept])

@@ -1,0 +1,127 @@
+"""The saturation of each control volume at time 0.
+
+A contact, a grid and a formula that jumps are averaged over the volume's pores, so that the volume of each phase in
+place is right on any mesh. A continuous formula is taken at the volume's centre.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
+from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.state import saturation_for_unknown, unknown_for_capillary_pressure, unknown_for_saturation
+from hmmpetsc.mesh.simplex import sample_points
+from hmmpetsc.model.curve_tables import sample_curves
+from hmmpetsc.model.equilibrium import Profile, mean_saturations, saturations_at
+from hmmpetsc.model.fields import Field, Grid
+from hmmpetsc.model.formula import can_jump
+from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.volumes.shapes import Shapes, Template
+
+_BATCH = 2000
+"""Cells at a time."""
+_SAMPLE_DIVISIONS = {2: 8, 3: 2}
+"""Along each edge of a template's small simplices, by dimension."""
+_STEP_INSIDE = 1e-6
+"""A field is tried so far within a cell's corners, which may lie on its jump."""
+_SAME_SATURATION = 1e-12
+
+_PieceMeans = Callable[[Floats, Ints], Floats]
+"""From the frames and the rock types of some cells to the (cells, pieces) mean saturations."""
+
+
+def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, volumes: Ints) -> Floats:
+    """The saturation unknown of some owned volumes. Raises InputError, on this rank alone, if a formula fails."""
+    centres = operator.graph.centres[volumes]
+    initial = problem.initial
+    piece_means: _PieceMeans | None = None
+    if isinstance(initial, Equilibrium):
+        capillary_pressure = _capillary_pressure_at_rest(problem, initial)
+        u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure(centres))
+        if any(problem.fluids.gravity) and problem.fluids.wetting.density != problem.fluids.nonwetting.density:
+            profiles = [Profile.of(sample_curves(curves, problem.fluids)) for curves in operator.model.rock_types]
+            piece_means = _means_at_rest(capillary_pressure, profiles, shapes.template)
+    else:
+        u = unknown_for_saturation(operator.curves, volumes, initial.at(centres))
+        if isinstance(initial, Grid) or can_jump(initial):
+            piece_means = _means_of_field(initial, shapes.template)
+    if piece_means is None:
+        return u
+
+    # The centre's u stays where it is as good. It also has the right Pc where the saturation does not tell that.
+    means = _volume_means(piece_means, shapes, volumes, operator.graph.partition.local)
+    differs = np.abs(means - saturation_for_unknown(operator.curves, volumes, u)) > _SAME_SATURATION
+    u[differs] = unknown_for_saturation(operator.curves, volumes[differs], means[differs])
+    return u
+
+
+def _capillary_pressure_at_rest(problem: Problem, equilibrium: Equilibrium) -> Callable[[Floats], Floats]:
+    """Pc = Pc₀ + (ρ_n − ρ_w) g · (x − x₀), where x₀ is at the given level in the middle of the mesh."""
+    fluids = problem.fluids
+    middle = (problem.mesh.lower + problem.mesh.upper) / 2
+    origin = np.append(middle[:-1], equilibrium.level)
+    gradient = (fluids.nonwetting.density - fluids.wetting.density) * np.array(fluids.gravity, dtype=np.float64)
+    return lambda points: equilibrium.capillary_pressure + (points - origin) @ gradient
+
+
+def _volume_means(piece_means: _PieceMeans, shapes: Shapes, volumes: Ints, local_count: int) -> Floats:
+    """The mean of each of the volumes. It is NaN for one that has no shape."""
+    is_wanted = np.zeros(local_count, dtype=bool)
+    is_wanted[volumes] = True
+    cells = np.flatnonzero(is_wanted[shapes.volume].any(axis=1))
+    means = np.empty((len(cells), shapes.volume.shape[1]))
+    for first in range(0, len(cells), _BATCH):
+        batch = cells[first : first + _BATCH]
+        means[first : first + _BATCH] = piece_means(shapes.frames(batch), shapes.rock_type[batch])
+
+    volume = shapes.volume[cells].ravel()
+    # A volume without pores takes the plain mean of its pieces.
+    weight = shapes.weight[cells].ravel() + TINY
+    with np.errstate(invalid="ignore"):
+        return (sum_by(volume, weight * means.ravel(), local_count) / sum_by(volume, weight, local_count))[volumes]
+
+
+def _means_at_rest(
+    capillary_pressure: Callable[[Floats], Floats], profiles: list[Profile], template: Template
+) -> _PieceMeans:
+    piece_count, simplex_count, corner_count, _ = template.simplices.shape
+
+    def piece_means(frames: Floats, rock_type: Ints) -> Floats:
+        at_frames = capillary_pressure(frames)
+        at_corners = at_frames @ template.corners.T
+        result = np.empty((len(frames), piece_count))
+        for number in np.unique(rock_type):
+            cells = np.flatnonzero(rock_type == number)
+            wettest = saturations_at(profiles[number], at_corners[cells].min(axis=1))
+            result[cells] = wettest[:, None]
+            varying = cells[wettest != saturations_at(profiles[number], at_corners[cells].max(axis=1))]
+            levels = np.einsum("psca,na->npsc", template.simplices, at_frames[varying])
+            means = mean_saturations(profiles[number], np.sort(levels.reshape(-1, corner_count), axis=1))
+            result[varying] = means.reshape(-1, piece_count, simplex_count).mean(axis=2)
+        return result
+
+    return piece_means
+
+
+def _means_of_field(field: Field, template: Template) -> _PieceMeans:
+    """A cell is sampled closely only if the field differs among its corners and its centre."""
+    piece_count, _, _, frame_size = template.simplices.shape
+    dim = frame_size - 1
+    centre = template.corners.mean(axis=0, keepdims=True)
+    probes = np.concatenate([centre, template.corners + _STEP_INSIDE * (centre - template.corners)])
+    samples = (sample_points(dim, _SAMPLE_DIVISIONS[dim]) @ template.simplices).reshape(-1, frame_size)
+
+    def values_at(weights: Floats, frames: Floats) -> Floats:
+        return field.at((weights @ frames).reshape(-1, dim)).reshape(len(frames), len(weights))
+
+    def piece_means(frames: Floats, rock_type: Ints) -> Floats:
+        probed = values_at(probes, frames)
+        result = probed[:, :1].repeat(piece_count, axis=1)
+        varies = np.ptp(probed, axis=1) > 0
+        by_piece = values_at(samples, frames[varies]).reshape(-1, piece_count, len(samples) // piece_count)
+        result[varies] = by_piece.mean(axis=2)
+        return result
+
+    return piece_means
