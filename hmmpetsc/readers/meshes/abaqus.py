@@ -14,11 +14,12 @@ from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers import limits
 from hmmpetsc.readers.meshes.abaqus_cards import AbaqusCard, read_cards
+from hmmpetsc.readers.meshes.abaqus_surfaces import SurfacePart, surface_blocks
 from hmmpetsc.readers.meshes.raw import Block, RawMesh
 from hmmpetsc.readers.text import excerpt
 
 # The name of a solid or flat element type, such as C3D8R or CPS4, holds its number of nodes, which tells its shape.
-_SOLID_TYPE = re.compile(r"(?![MR]3D)[A-Z]*3D(?P<nodes>\d+)")
+_SOLID_TYPE = re.compile(r"(?!(?:SFM|[MRF])3D)[A-Z]*3D(?P<nodes>\d+)")
 _SOLID_SHAPES = {
     4: "tetra",
     10: "tetra",
@@ -29,21 +30,11 @@ _SOLID_SHAPES = {
     20: "hexahedron",
     27: "hexahedron",
 }
-_FLAT_TYPE = re.compile(r"(?:CP[ES]G?|D?CAX|[A-Z]*2D|D?S|STRI|[MR]3D)(?P<nodes>\d)")
+_FLAT_TYPE = re.compile(r"(?:CP[ES]G?|D?CAX|[A-Z]*2D|D?S|STRI|(?:SFM|[MRF])3D)(?P<nodes>\d)")
 _FLAT_SHAPES = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
 # Trusses, beams and rigid links, by their number of nodes.
 _LINE_TYPES = {2: re.compile(r"T[23]D2|B[23][13]|R2D2"), 3: re.compile(r"T[23]D3|B[23]2")}
 
-# Which of the sides in `raw.SHAPES` Abaqus calls S1, S2, and so on.
-_SIDE_NUMBERS = {
-    "triangle": (0, 1, 2),
-    "quad": (0, 1, 2, 3),
-    "tetra": (3, 0, 1, 2),
-    "pyramid": (4, 0, 1, 2, 3),
-    "wedge": (3, 4, 0, 1, 2),
-    "hexahedron": (4, 5, 0, 1, 2, 3),
-}
-_SURFACE_LINE = re.compile(r"^\s*(?P<elements>[^,\n]+),\s*S(?P<side>\d)", re.IGNORECASE | re.MULTILINE)
 _KEYWORDS_THAT_GENERATE = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 
 _Sets = dict[str, list[Ints]]
@@ -58,15 +49,6 @@ class _Elements(NamedTuple):
     """(elements,)."""
     node_labels: Ints
     """(elements, nodes of each)."""
-
-
-class _Surface(NamedTuple):
-    """One line of a surface: the same side of some elements."""
-
-    name: str
-    element_labels: Ints
-    side: int
-    """0 for S1, and so on."""
 
 
 def read_abaqus(path: Path) -> RawMesh:
@@ -84,20 +66,27 @@ class _Model:
         self._node_labels: list[Ints] = []
         self._coordinates: list[Floats] = []
         self._elements: list[_Elements] = []
-        self._surfaces: list[_Surface] = []
+        self._surfaces: list[SurfacePart] = []
+        self._notices: list[str] = []
         self._node_sets: _Sets = defaultdict(list)
         self._element_sets: _Sets = defaultdict(list)
         self._has_instance = False
+        self._assembly_sets: set[tuple[str, str]] = set()
+        """The keyword and the name, in upper case, of each set that the assembly has defined."""
 
     def add_card(self, card: AbaqusCard) -> None:
         """Take in what a card says of the mesh. Cards on materials, loads and the like are passed over."""
         self._check_supported(card)
+        if card.keyword in ("NSET", "ELSET") and "INSTANCE" in card.options:
+            self._make_way_for_assembly_set(card)
         if card.keyword == "INSTANCE":
             self._has_instance = True
         elif card.keyword == "NODE" and card.data.strip():
             self._add_nodes(card)
         elif card.keyword == "ELEMENT":
             self._add_elements(card)
+        elif card.keyword == "NSET" and "ELSET" in card.options:
+            _add_to_set(self._node_sets, card, "NSET", self._nodes_of_elements(card.options["ELSET"]))
         elif card.keyword == "NSET":
             _add_to_set(self._node_sets, card, "NSET", _labels_of_set_card(card, self._node_sets))
         elif card.keyword == "ELSET":
@@ -121,10 +110,10 @@ class _Model:
         blocks = []
         for elements in self._elements:
             groups = {name: _rows_in_set(elements, labels) for name, labels in element_sets.items()}
-            block = Block(elements.shape, _positions(elements.node_labels, node_labels), groups)
-            blocks += [block, *self._surface_blocks(elements, block)]
+            blocks.append(Block(elements.shape, _positions(elements.node_labels, node_labels), groups))
+        sides, notices = surface_blocks(self._surfaces, blocks, [elements.labels for elements in self._elements])
         node_sets = {name: _positions(np.concatenate(labels), node_labels) for name, labels in self._node_sets.items()}
-        return RawMesh(coordinates[order], blocks, node_sets)
+        return RawMesh(coordinates[order], blocks + sides, node_sets, (*self._notices, *notices))
 
     def _check_supported(self, card: AbaqusCard) -> None:
         makes_nodes = card.keyword in _KEYWORDS_THAT_GENERATE
@@ -135,7 +124,20 @@ class _Model:
                 f"*{card.keyword} makes or moves nodes, which is not supported. Write the model without parts."
             )
 
+    def _make_way_for_assembly_set(self, card: AbaqusCard) -> None:
+        """The part and the assembly may each have a set of one name, such as Set-1. The part's then gets another."""
+        upper_name = card.options[card.keyword].upper()
+        if (card.keyword, upper_name) in self._assembly_sets:
+            return
+        self._assembly_sets.add((card.keyword, upper_name))
+        sets = self._node_sets if card.keyword == "NSET" else self._element_sets
+        for name in [name for name in sets if name.upper() == upper_name]:
+            sets[f"{name} of part"] = sets.pop(name)
+            self._notices.append(f"{name} is the assembly's set. The part's set of that name is '{name} of part'.")
+
     def _add_nodes(self, card: AbaqusCard) -> None:
+        if card.options.get("SYSTEM", "R").upper() != "R":
+            raise InputError("*NODE has cylindrical or spherical coordinates. Write the nodes with x, y and z.")
         # A line has the node's label, up to three coordinates, and perhaps a normal.
         table = np.loadtxt(card.data.replace(",", " ").split("\n"), ndmin=2)
         labels = table[:, 0].astype(np.int64)
@@ -154,23 +156,26 @@ class _Model:
         self._elements.append(_Elements(shape, labels, node_labels))
         _add_to_set(self._element_sets, card, "ELSET", labels)
 
-    def _add_surface(self, card: AbaqusCard) -> None:
-        for line in _SURFACE_LINE.finditer(card.data):
-            name = card.options["NAME"]
-            labels = _listed_labels(line["elements"], self._element_sets)
-            self._surfaces.append(_Surface(name, labels, side=int(line["side"]) - 1))
+    def _nodes_of_elements(self, set_name: str) -> Ints:
+        labels = _listed_labels(set_name, self._element_sets)
+        nodes = [elements.node_labels[_rows_in_set(elements, labels)].ravel() for elements in self._elements]
+        return np.unique(np.concatenate(nodes))
 
-    def _surface_blocks(self, elements: _Elements, block: Block) -> list[Block]:
-        """The sides of these elements that are in a surface, as elements of their own."""
-        if elements.shape not in _SIDE_NUMBERS:
-            return []
-        blocks = []
-        for surface in self._surfaces:
-            rows = _rows_in_set(elements, surface.element_labels)
-            if len(rows):
-                side = _SIDE_NUMBERS[elements.shape][surface.side]
-                blocks.append(block.side_elements(side, rows, [surface.name]))
-        return blocks
+    def _add_surface(self, card: AbaqusCard) -> None:
+        name = card.options["NAME"]
+        kind = card.options.get("TYPE", "ELEMENT").upper()
+        if kind not in ("ELEMENT", "NODE") or "COMBINE" in card.options or "CROP" in card.options:
+            self._notices.append(f"the surface {name} is no list of elements or of nodes, and is left out.")
+            return
+        for line in card.data.split("\n"):
+            members, _, rest = line.partition(",")
+            if not members.strip():
+                continue
+            if kind == "NODE":
+                _add_to_set(self._node_sets, card, "NAME", _listed_labels(members, self._node_sets))
+            else:
+                identifier = rest.partition(",")[0].strip().upper()
+                self._surfaces.append(SurfacePart(name, _listed_labels(members, self._element_sets), identifier))
 
 
 def _shape_and_node_count(element_type: str) -> tuple[str, int]:
@@ -186,9 +191,15 @@ def _shape_and_node_count(element_type: str) -> tuple[str, int]:
 
 
 def _add_to_set(sets: _Sets, card: AbaqusCard, option: str, labels: Ints) -> None:
-    """Add the labels to the set that an option of the card names, if the card has that option."""
-    if option in card.options:
-        sets[card.options[option]].append(labels)
+    """Add the labels to the set that an option of the card names, if the card has that option.
+
+    Abaqus ignores the case of a name. The set keeps its first spelling.
+    """
+    if option not in card.options:
+        return
+    name = card.options[option]
+    first_spelling = next((known for known in sets if known.upper() == name.upper()), name)
+    sets[first_spelling].append(labels)
 
 
 def _labels_of_set_card(card: AbaqusCard, earlier_sets: _Sets) -> Ints:

@@ -18,6 +18,8 @@ from hmmpetsc.readers.text import read_text
 
 _COMMENT_LINE = re.compile(r"\n[ \t]*\*\*[^\n]*")
 _START_OF_CARD = re.compile(r"\n[ \t]*\*")
+_CONTINUED_KEYWORD_LINE = re.compile(r"([^\n]*,)[ \t]*\n(?=[ \t]*(?:[A-Z][A-Z ]*=|GENERATE\b))", re.IGNORECASE)
+"""Matches a line that ends in a comma, if more options follow on the next."""
 _MAX_INCLUDES = 8 * limits.INCLUDE_DEPTH
 """The included files may all be nested, so their number stays well below Python's limit on recursion."""
 
@@ -58,6 +60,8 @@ def _read_cards(path: Path, folder: Path, included: list[Path]) -> Iterator[Abaq
 
 
 def _parse_card(text: str) -> AbaqusCard:
+    while continued := _CONTINUED_KEYWORD_LINE.match(text):
+        text = continued[1] + text[continued.end() :]
     keyword_line, _, data = text.partition("\n")
     keyword, *settings = keyword_line.split(",")
     options = {}

@@ -12,14 +12,16 @@ nodes, elements and sides, it counts from 1.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers import limits
+from hmmpetsc.readers.meshes.exodus_sides import SideSet, TypedBlock, side_blocks
 from hmmpetsc.readers.meshes.raw import Block, Groups, RawMesh, unsupported_shape_error
 
 if TYPE_CHECKING:
@@ -37,16 +39,15 @@ _SHAPES_BY_PREFIX = {
     "EDG": "line",
     "TRI": "triangle",
     "QUA": "quad",
-    "SHE": "quad",
     "TET": "tetra",
     "PYR": "pyramid",
     "WED": "wedge",
     "HEX": "hexahedron",
 }
+_SHAPES_OF_SHELLS = {2: "line", 3: "triangle", 6: "triangle", 7: "triangle", 4: "quad", 8: "quad", 9: "quad"}
+"""The type SHELL has several shapes. Its number of nodes tells which."""
 _MAX_NODES_PER_ELEMENT = 27
 """Those of a hexahedron of second order."""
-_FACES_OF_SHELL = 2
-"""A flat element in 3D is a shell. Its first sides are its front and its back, and its edges come after them."""
 
 
 def read_exodus(path: Path) -> RawMesh:
@@ -61,9 +62,17 @@ def read_exodus(path: Path) -> RawMesh:
         if largest > _MAX_NODES_PER_ELEMENT * limits.MESH_CELLS:
             raise InputError(f"the mesh is past the limit of {limits.MESH_CELLS:,} cells. Coarsen it.")
         points = _points(variables)
-        element_blocks = _element_blocks(variables)
-        side_blocks = _side_sets(variables, element_blocks, space_dim=points.shape[1])
-        return RawMesh(points, element_blocks + side_blocks, _node_sets(variables, side_blocks))
+        typed_blocks = _element_blocks(variables)
+        side_sets = _side_sets(variables)
+        sides, notices = side_blocks(side_sets, typed_blocks, space_dim=points.shape[1])
+
+        # Blocks, side sets and node sets are numbered separately, but any of them can be a group of boundary faces.
+        side_set_names = {name for side_set in side_sets for name in side_set.names}
+        mesh_dim = max((block.dim for block, _ in typed_blocks), default=0)
+        cells = [block for block, _ in typed_blocks if block.dim == mesh_dim]
+        skins = [_with_free_names(block, side_set_names) for block, _ in typed_blocks if block.dim < mesh_dim]
+        face_names = side_set_names.union(*(block.groups for block in skins if block.dim == mesh_dim - 1))
+        return RawMesh(points, [*cells, *skins, *sides], _node_sets(variables, face_names), tuple(notices))
 
 
 def _points(variables: _Variables) -> Floats:
@@ -87,59 +96,57 @@ def _unpadded(name: bytes) -> str:
     return name.partition(b"\0")[0].decode(errors="replace").strip()
 
 
-def _element_blocks(variables: _Variables) -> list[Block]:
+def _element_blocks(variables: _Variables) -> list[TypedBlock]:
     blocks = []
     for position, names in _group_names(variables, "eb"):
         connectivity = variables.get(f"connect{position}")
         if connectivity is None:
             continue
-        shape = _SHAPES_BY_PREFIX.get(connectivity.elem_type.upper()[:3])
-        if shape is None:
-            raise unsupported_shape_error(connectivity.elem_type)
+        element_type = connectivity.elem_type.strip().upper()
         nodes = connectivity[:].astype(np.int64) - 1
-        if shape == "quad" and nodes.shape[1] == 3:
-            shape = "triangle"  # A SHELL may have three nodes.
-        blocks.append(Block(shape, nodes, dict.fromkeys(names, np.arange(len(nodes)))))
+        shape = _shape_of(element_type, node_count=nodes.shape[1])
+        blocks.append(TypedBlock(Block(shape, nodes, dict.fromkeys(names, np.arange(len(nodes)))), element_type))
     return blocks
 
 
-def _side_sets(variables: _Variables, element_blocks: list[Block], space_dim: int) -> list[Block]:
-    """The sides in all side sets, as elements of their own. `space_dim` is the number of coordinates of a node."""
-    side_blocks = []
+def _shape_of(element_type: str, node_count: int) -> str:
+    if element_type.startswith("SHELLLINE"):
+        return "line"
+    if element_type.startswith("SHE"):
+        shape = _SHAPES_OF_SHELLS.get(node_count)
+    else:
+        shape = _SHAPES_BY_PREFIX.get(element_type[:3])
+    if shape is None:
+        raise unsupported_shape_error(element_type)
+    return shape
+
+
+def _side_sets(variables: _Variables) -> list[SideSet]:
+    side_sets = []
     for position, names in _group_names(variables, "ss"):
-        if f"elem_ss{position}" not in variables:
-            continue
-        elements = variables[f"elem_ss{position}"][:] - 1
-        sides = variables[f"side_ss{position}"][:] - 1
-        first_element = 0
-        for block in element_blocks:
-            is_in_block = (elements >= first_element) & (elements < first_element + len(block.nodes))
-            rows = elements[is_in_block] - first_element
-            side_blocks += _sides_of_block(block, rows, sides[is_in_block], names, space_dim)
-            first_element += len(block.nodes)
-    return side_blocks
+        if f"elem_ss{position}" in variables:
+            elements = variables[f"elem_ss{position}"][:].astype(np.int64) - 1
+            sides = variables[f"side_ss{position}"][:].astype(np.int64) - 1
+            side_sets.append(SideSet(names, elements, sides))
+    return side_sets
 
 
-def _sides_of_block(block: Block, rows: Ints, sides: Ints, names: list[str], space_dim: int) -> list[Block]:
-    """The part of a side set that lies in one block. `rows` and `sides` give each member, both counted from 0."""
-    if block.dim < 2:
-        return []
-    # Not every writer numbers the sides of a flat element in 3D as those of a shell. A side past its edges shows it.
-    is_shell = block.dim == 2 and space_dim == 3 and sides.max(initial=0) >= block.corner_count
-    if is_shell:
-        sides = sides - _FACES_OF_SHELL
-    return [block.side_elements(side, rows[sides == side], names) for side in np.unique(sides[sides >= 0])]
+def _free_name(name: str, kind: str, taken_names: set[str]) -> str:
+    """The name, or if it is taken, one such as `nodeset 2`."""
+    return f"{kind} {name}" if name in taken_names else name
 
 
-def _node_sets(variables: _Variables, side_blocks: list[Block]) -> Groups:
-    side_set_names = {name for block in side_blocks for name in block.groups}
+def _with_free_names(block: Block, taken_names: set[str]) -> Block:
+    groups = {_free_name(name, "block", taken_names): rows for name, rows in block.groups.items()}
+    return replace(block, groups=groups)
+
+
+def _node_sets(variables: _Variables, taken_names: set[str]) -> Groups:
     node_sets = {}
     for position, names in _group_names(variables, "ns"):
         if f"node_ns{position}" not in variables:
             continue
         nodes = variables[f"node_ns{position}"][:] - 1
         for name in names:
-            # Node sets and side sets are numbered separately, so a node set may need a name of its own.
-            free_name = f"nodeset {name}" if name in side_set_names else name
-            node_sets[free_name] = nodes
+            node_sets[_free_name(name, "nodeset", taken_names)] = nodes
     return node_sets

@@ -8,7 +8,8 @@ import io
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -58,11 +59,13 @@ def read_other_format(path: Path, format_name: str, head: bytes) -> RawMesh:
     mesh = read_with_meshio(path, format_name, content)
     if suffix == ".vtu":
         _check_no_vtu_cells_lost(path, mesh)
+    unusable_arrays = _unusable_label_arrays(mesh)
     blocks = []
     for position, block in blocks_of(mesh):
-        blocks.append(replace(block, groups=_groups_of_block(mesh, position, block.dim)))
+        blocks.append(replace(block, groups=_groups_of_block(mesh, position, block.dim, unusable_arrays)))
     node_sets = {str(name): np.asarray(nodes) for name, nodes in mesh.point_sets.items()}
-    return RawMesh(mesh.points, blocks, node_sets)
+    notices = [f"the cell array {name} gives no groups, since {fault}." for name, fault in unusable_arrays.items()]
+    return RawMesh(mesh.points, blocks, node_sets, tuple(notices))
 
 
 def read_with_meshio(path: Path, format_name: str, content: bytes | None) -> "meshio.Mesh":
@@ -142,7 +145,7 @@ def _shape_of(cells: "meshio.CellBlock") -> str:
     return shape
 
 
-def _groups_of_block(mesh: "meshio.Mesh", position: int, dim: int) -> Groups:
+def _groups_of_block(mesh: "meshio.Mesh", position: int, dim: int, unusable_arrays: Container[str]) -> Groups:
     """The groups of the block at that position, whose elements have the dimension `dim`.
 
     Each set is a group. So is each value of an array of whole numbers, under a name such as `MaterialIDs=2`. The values
@@ -156,10 +159,9 @@ def _groups_of_block(mesh: "meshio.Mesh", position: int, dim: int) -> Groups:
     arrays = _label_arrays(mesh, position)
     material_array = _material_array(list(arrays))
     for array_name, labels in arrays.items():
-        distinct_labels = np.unique(labels)
-        if len(distinct_labels) > _MAX_GROUPS_PER_ARRAY or np.any(distinct_labels % 1 != 0):
+        if array_name in unusable_arrays:
             continue
-        for label in map(int, distinct_labels):
+        for label in map(int, np.unique(labels)):
             names = [f"{array_name}={label}"]
             if array_name == material_array:
                 names += [str(label), *_names_of_material(mesh, label, dim)]
@@ -167,6 +169,22 @@ def _groups_of_block(mesh: "meshio.Mesh", position: int, dim: int) -> Groups:
             for name in names:
                 add_to_group(groups, name, rows)
     return groups
+
+
+def _unusable_label_arrays(mesh: "meshio.Mesh") -> dict[str, str]:
+    """The label arrays that give no groups, each with the reason. All blocks decide, so that no group is partial."""
+    pieces = defaultdict(list)
+    for position in range(len(mesh.cells)):
+        for name, labels in _label_arrays(mesh, position).items():
+            pieces[name].append(labels)
+    faults = {}
+    for name, labels_by_block in pieces.items():
+        labels = np.unique(np.concatenate(labels_by_block))
+        if np.any(labels % 1 != 0):
+            faults[name] = "not all its values are whole numbers"
+        elif len(labels) > _MAX_GROUPS_PER_ARRAY:
+            faults[name] = f"its {len(labels):,} distinct values are past the limit of {_MAX_GROUPS_PER_ARRAY:,}"
+    return faults
 
 
 def _label_arrays(mesh: "meshio.Mesh", position: int) -> dict[str, NDArray[Any]]:

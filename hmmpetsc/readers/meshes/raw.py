@@ -71,6 +71,10 @@ class Block:
         groups = dict.fromkeys(group_names, np.arange(len(rows)))
         return Block(_SIDE_SHAPE_BY_CORNER_COUNT[len(corners)], nodes, groups)
 
+    def whole_elements(self, rows: Ints, group_names: Iterable[str]) -> "Block":
+        """The elements in `rows`, as a block whose elements are all in the named groups."""
+        return Block(self.shape, self.nodes[rows], dict.fromkeys(group_names, np.arange(len(rows))))
+
 
 @dataclass(frozen=True, eq=False)
 class RawMesh:
@@ -81,6 +85,8 @@ class RawMesh:
     blocks: list[Block]
     node_sets: Groups = field(default_factory=dict)
     """The rows of `points` that each set holds."""
+    notices: tuple[str, ...] = ()
+    """What the reader has assumed or left out."""
 
     def blocks_of_dimension(self, dim: int) -> list[Block]:
         return [block for block in self.blocks if block.dim == dim]

@@ -53,7 +53,7 @@ def _simplex_mesh(raw: RawMesh) -> ImportedMesh:
     """The finished mesh, still in the file's unit."""
     dim = _dimension_of_cells(raw)
     _check_elements(raw, dim)
-    shape_notices = _shape_notices(raw.blocks_of_dimension(dim))
+    file_notices = [*raw.notices, *_shape_notices(raw.blocks_of_dimension(dim))]
 
     precision = relative_precision(raw.points)
     raw, node_notices = with_clean_nodes(raw, dim, precision)
@@ -65,7 +65,7 @@ def _simplex_mesh(raw: RawMesh) -> ImportedMesh:
 
     face_members, face_notices = face_groups(raw, boundary, precision)
     cell_members, cell_notices = cell_groups(split_blocks, ordered)
-    notices = (*shape_notices, *node_notices, *face_notices, *cell_notices)
+    notices = (*file_notices, *node_notices, *face_notices, *cell_notices)
     return ImportedMesh(raw.points, ordered.cells, ordered.spacing, cell_members, face_members, notices=notices)
 
 
