@@ -35,6 +35,7 @@ _SAMPLE_BYTES = 4096
 _MANY_ZEROS = 0.3
 _FEW_ZEROS = 0.02
 
+_BEGINNING_BYTES = 16384
 _MAX_EXCERPT_LENGTH = 40
 _MIN_NAME_SIMILARITY = 0.8
 """How alike, from 0 to 1, another file's name must be for a message to suggest it."""
@@ -47,15 +48,15 @@ def read_text(path: Path | str) -> str:
     """
     path = Path(path)
     with enough_memory(path):
-        text = _decode(read_bytes(path), path)
-        if "\r" in text:
-            # The first of these is a Windows line ending that was converted twice.
-            for ending in ("\r\r\n", "\r\n", "\r"):
-                text = text.replace(ending, "\n")
-        if not text.isascii():
-            for character, plain in _PLAIN_CHARACTERS.items():
-                text = text.replace(character, plain)
-        return text.rstrip(_DOS_END_OF_FILE)
+        return _with_plain_characters(_decode(read_bytes(path), path))
+
+
+def read_beginning(path: Path) -> str:
+    """As `read_text`, but only enough of the file to tell its format. The last line may be cut short."""
+    data = read_bytes(path, _BEGINNING_BYTES)
+    encoding = _wide_encoding(data)
+    text = decode_utf8_or_windows(data) if encoding is None else data.decode(encoding, "replace")
+    return _with_plain_characters(text)
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -101,6 +102,17 @@ def excerpt(text: str) -> str:
     if len(text) > _MAX_EXCERPT_LENGTH:
         text = text[: _MAX_EXCERPT_LENGTH - len("...")] + "..."
     return repr(text)
+
+
+def _with_plain_characters(text: str) -> str:
+    if "\r" in text:
+        # The first of these is a Windows line ending that was converted twice.
+        for ending in ("\r\r\n", "\r\n", "\r"):
+            text = text.replace(ending, "\n")
+    if not text.isascii():
+        for character, plain in _PLAIN_CHARACTERS.items():
+            text = text.replace(character, plain)
+    return text.rstrip(_DOS_END_OF_FILE)
 
 
 def _advice_on_missing_file(path: Path) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from hmmpetsc.core.hdf5_reading import open_for_reading
 from hmmpetsc.errors import InputError
 
 MESH_FORMAT = 1
@@ -62,10 +63,13 @@ def is_field(name: str) -> bool:
 def open_field_file(path: Path) -> h5py.File:
     """Open the file for reading. Raises InputError if it is damaged, or of a later release."""
     try:
-        file = h5py.File(path, "r")
+        file = open_for_reading(path)
     except OSError as error:
         raise InputError(f"{path}: this field file is damaged ({error}). Restore or remove it") from error
-    if file.attrs.get("format_version", MESH_FORMAT) > CELL_FORMAT:
+    if "format_version" not in file.attrs:
+        file.close()
+        raise InputError(f"{path}: this is no field file of hmmpetsc. Restore or remove it")
+    if file.attrs["format_version"] > CELL_FORMAT:
         file.close()
         raise InputError(f"{path}: a later release wrote this field file, in a format of its own. Upgrade hmmpetsc")
     return file

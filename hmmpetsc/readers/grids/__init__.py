@@ -5,7 +5,7 @@ and `read.read_grid` takes the same ones for a single array, such as the porosit
 
 1. The caller puts the file's path and the user's keys (`key`, `unit`, `shape`, `layers`, ...) in a `GridRequest`.
 2. `formats.open_grid_file` tells the format and opens the file as a `GridFile`, which lists the names of its arrays.
-   The formats are in `numpy_file`, `hdf5_file`, `csv_file` and `readers.eclipse.grdecl`.
+   The formats are in `numpy_file`, `hdf5_file`, `csv_file`, `esri_file`, `gslib_file` and `readers.eclipse.grdecl`.
 3. `array_names` picks the array for each entry of the tensor: PERMX, PERMY, and so on.
 4. `GridFile.read` returns an array as `Voxels`, the form that all formats share. Its numbers are still the file's own,
    in the file's unit, indexed (i, j, k) with layer k = 0 on top.

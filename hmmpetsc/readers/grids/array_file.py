@@ -8,11 +8,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hmmpetsc.errors import InputError
+from hmmpetsc.readers.grids.stated_units import with_stated_unit
 from hmmpetsc.readers.grids.voxels import GridRequest, StoredArray, Voxels, checked_axes
 from hmmpetsc.readers.limits import check_voxels
 
@@ -29,13 +31,18 @@ class ArrayFile(ABC):
     def stored_array(self, name: str) -> StoredArray:
         """An array with the shape and the type that it has in the file."""
 
+    def stated_unit(self, name: str) -> str:
+        """The unit that the file gives an array. It is empty if there is none."""
+        return ""
+
     def read(self, name: str, request: GridRequest) -> Voxels:
         """An array as (i, j, k). If the file also has one named ACTNUM, that says which cells are active."""
         stored = self.stored_array(name)
         values, notices = _arrange_as_ijk(stored, request)
+        voxels = with_stated_unit(Voxels(values, notices=notices), name, self.stated_unit(name), request)
         actnum_names = [other for other in self.names if other.lower() == "actnum" and other != name]
         if not actnum_names:
-            return Voxels(values, notices=notices)
+            return voxels
         stored_actnum = self.stored_array(actnum_names[0])
         if stored_actnum.shape != stored.shape:
             raise InputError(
@@ -43,7 +50,7 @@ class ArrayFile(ABC):
                 f"but {name} has {stored.shape}. Save them alike."
             )
         actnum, _ = _arrange_as_ijk(stored_actnum, request)
-        return Voxels(values, active=actnum > 0, notices=notices)
+        return replace(voxels, active=actnum > 0)
 
 
 def check_array_header(shape: tuple[int, ...], dtype: np.dtype[np.generic], place: str) -> None:

@@ -1,5 +1,6 @@
 """Which of a file's arrays a request means, and which property that array is. `names` lists the file's arrays."""
 
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -11,6 +12,7 @@ _OFF_DIAGONAL_ENDINGS = ("XY", "YX", "XZ", "ZX", "YZ", "ZY")
 _PERMEABILITY_STEMS = ("perm", "k", "perm_", "k_")
 _ISOTROPIC_NAMES = ("PERM", "permeability", "k")
 _OTHER_NAMES_OF_KEYWORDS = {"PORO": ("porosity", "phi"), "SATNUM": ("facies",)}
+_NAME_WITH_DIRECTION = re.compile(r"perm(?:eability)?_?[xyzijk]{1,2}(?![a-z])", re.IGNORECASE)
 
 _MAX_NAMES_SHOWN = 30
 _MIN_NAME_SIMILARITY = 0.75
@@ -33,7 +35,7 @@ def requested_array(names: Sequence[str], request: GridRequest) -> str | None:
         return None
     only_array = candidates[0]
     # A file's only array must not stand in for a porosity, say, if its name shows that it is a permeability.
-    if keyword and _names_a_property(only_array):
+    if keyword and _names_a_property(only_array) and not _is_named_after(only_array, keyword):
         return None
     return only_array
 
@@ -114,3 +116,9 @@ def _names_a_property(name: str) -> bool:
     if name.upper().startswith(("PERM", "PORO", "SATNUM", "NTG")):
         return True
     return name.lower() in ("phi", "kx", "ky", "kz")
+
+
+def _is_named_after(name: str, keyword: str) -> bool:
+    """Whether a name such as perm_real0 or poro_mean is that of the keyword's property, and of no one direction."""
+    stem = keyword[:4]
+    return stem in ("PERM", "PORO") and name.upper().startswith(stem) and not _NAME_WITH_DIRECTION.match(name)

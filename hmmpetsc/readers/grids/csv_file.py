@@ -1,6 +1,7 @@
 """Grids in CSV: a block of numbers, named columns that list the cells in order, or rows that say where each cell is."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.units import LENGTH, unit_factor
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers.grids.array_file import ArrayFile
+from hmmpetsc.readers.grids.stated_units import with_stated_unit
 from hmmpetsc.readers.grids.voxels import GridFile, GridRequest, StoredArray, Voxels
 from hmmpetsc.readers.limits import shape_in_words
 from hmmpetsc.readers.sheets.read import Sheet, read_sheet
@@ -17,8 +19,6 @@ from hmmpetsc.readers.sheets.read import Sheet, read_sheet
 # The columns that may give a cell's position along each axis. The first that the file has is taken.
 _POSITION_COLUMNS = (("x", "i"), ("y", "j"), ("z", "depth", "k", "layer"))
 _INDEX_COLUMNS = ("i", "j", "k", "layer")
-_MAX_COMPARED_NAMES = 100
-"""Only this many columns are searched for a repeated name, since each is compared with all before it."""
 
 _SAME_POSITION_TOLERANCE = 1e-9
 """Positions that differ by less than this fraction of the grid's length are those of one row of cells."""
@@ -30,16 +30,21 @@ def open_csv(path: Path) -> GridFile:
     """Open a CSV file as `LocatedRows` if any column gives the cells' positions, and else as `PlainRows`."""
     sheet = read_sheet(path)
     names = sheet.names or ()
-    for position, name in enumerate(names[:_MAX_COMPARED_NAMES]):
-        if name and name in names[:position]:
-            raise InputError(f"{path}: two columns are named {name!r}. Give each a name of its own.")
-    position_columns = _position_columns(names)
-    if any(position_columns):
-        return LocatedRows(path, sheet, position_columns)
+    check_distinct_names(path, names)
+    columns = position_columns(names)
+    if any(columns):
+        return LocatedRows(path, sheet, columns)
     return PlainRows(path, sheet)
 
 
-def _position_columns(names: tuple[str, ...]) -> list[str | None]:
+def check_distinct_names(path: Path, names: tuple[str, ...]) -> None:
+    """Refuse two columns of one name, of which only the first could be read."""
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if repeated:
+        raise InputError(f"{path}: two columns are named {repeated[0]!r}. Give each a name of its own.")
+
+
+def position_columns(names: tuple[str, ...]) -> list[str | None]:
     """The name of the column that gives the position along each of x, y and z, or None for an axis that has none."""
     present = set(names)
     # k is an index only beside i, and only if another column is left for the values. Otherwise it is the permeability.
@@ -76,16 +81,31 @@ class PlainRows(ArrayFile):
                 return sheet.values[is_given]
         return sheet.values
 
+    def stated_unit(self, name: str) -> str:
+        sheet = self._sheet
+        if sheet.names:
+            return sheet.units[sheet.names.index(name)]
+        return sheet.units[0] if len(set(sheet.units)) == 1 else ""
+
     def read(self, name: str, request: GridRequest) -> Voxels:
-        """As for any array, with a notice if it was assumed which way the rows of a block of numbers run."""
-        if self._sheet.is_ragged and request.shape is None:
+        """As for any array, with notices of what was assumed about the rows and the columns of a block of numbers."""
+        sheet = self._sheet
+        if sheet.is_ragged and request.shape is None:
             self._check_rows_equally_long()
         voxels = super().read(name, request)
-        is_two_dimensional = voxels.values.squeeze().ndim == 2
-        if is_two_dimensional and request.axes is None and not voxels.notices:
-            notice = 'row after row is taken along x. If each row runs along x, give axes = "yx" or "zx".'
-            return replace(voxels, notices=(f"{self._path}: {notice}",))
-        return voxels
+        if sheet.names:
+            return voxels
+        notices = []
+        is_taken_as_it_stands = voxels.values.squeeze().shape == sheet.values.shape
+        if is_taken_as_it_stands and request.axes is None:
+            notices.append('row after row is taken along x. If each row runs along x, give axes = "yx" or "zx".')
+        if sheet.has_dropped_cells and request.shape is None:
+            row_count, column_count = sheet.values.shape
+            notices.append(
+                f"empty rows or columns are left out, which leaves {row_count:,} rows of {column_count:,} values. "
+                "If they stand for inactive cells, fill them with -999."
+            )
+        return replace(voxels, notices=(*voxels.notices, *(f"{self._path}: {notice}" for notice in notices)))
 
     def _check_rows_equally_long(self) -> None:
         lengths = np.count_nonzero(~np.isnan(self._sheet.values), axis=1)
@@ -106,17 +126,17 @@ class LocatedRows:
     columns is an array.
     """
 
-    def __init__(self, path: Path, sheet: Sheet, position_columns: list[str | None]) -> None:
-        """`position_columns` names the column for each of x, y and z. An axis with None is one cell long."""
+    def __init__(self, path: Path, sheet: Sheet, columns: list[str | None]) -> None:
+        """`columns` names the column for each of x, y and z. An axis with None is one cell long."""
         self._path = path
         self._sheet = sheet
         self._header = sheet.names or ()
-        not_arrays = ("", "i", "j", *position_columns)
+        not_arrays = ("", "i", "j", *columns)
         self.names = tuple(name for name in self._header if name not in not_arrays)
 
         indices_by_axis = []
         widths_by_axis = []
-        for name in position_columns:
+        for name in columns:
             indices, widths = self._cells_along_axis(name)
             indices_by_axis.append(indices)
             widths_by_axis.append(widths)
@@ -130,7 +150,8 @@ class LocatedRows:
         active = None
         if "actnum" in self.names:
             active = self._column("actnum")[self._row_of_cell] > 0
-        return Voxels(self._column(name)[self._row_of_cell], active, self._widths)
+        voxels = Voxels(self._column(name)[self._row_of_cell], active, self._widths)
+        return with_stated_unit(voxels, name, self._sheet.units[self._header.index(name)], request)
 
     def _column(self, name: str) -> Floats:
         return self._sheet.values[:, self._header.index(name)]

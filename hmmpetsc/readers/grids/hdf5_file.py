@@ -9,10 +9,11 @@ import h5py
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.units import MILLIDARCY
+from hmmpetsc.core.hdf5_reading import open_for_reading
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.upscaled import FORMAT_NAME, FORMAT_VERSION
 from hmmpetsc.readers.grids.array_file import ArrayFile, check_array_header, refused_if_damaged
+from hmmpetsc.readers.grids.stated_units import with_stated_unit
 from hmmpetsc.readers.grids.voxels import GridFile, GridRequest, StoredArray, Voxels
 
 
@@ -43,7 +44,11 @@ class Hdf5File(ArrayFile):
         with _opened(self.path) as file:
             dataset = file[name]
             check_array_header(dataset.shape, dataset.dtype, f"{self.path}: {name}")
-            return np.asarray(dataset)
+            return _unpacked(dataset)
+
+    def stated_unit(self, name: str) -> str:
+        with _opened(self.path) as file:
+            return _text_attribute(file[name], "units") or _text_attribute(file[name], "unit")
 
 
 class ModelFile:
@@ -80,12 +85,13 @@ class ModelFile:
         if request.shape is not None or request.axes is not None:
             raise InputError(f"{request.path}: a model knows its own shape. Leave out `shape` and `axes`.")
         values = self._arrays[name]
-        scale = MILLIDARCY if name.startswith("PERM") else 1.0
         if self._dim == 2:
-            return Voxels(values[..., np.newaxis], widths=(*self._widths, None), scale=scale, dim=2)
-        # Voxels count their layers from the top.
-        dx, dy, dz = self._widths
-        return Voxels(values[..., ::-1], widths=(dx, dy, dz[::-1]), scale=scale, dim=3)
+            voxels = Voxels(values[..., np.newaxis], widths=(*self._widths, None), dim=2)
+        else:
+            # Voxels count their layers from the top.
+            dx, dy, dz = self._widths
+            voxels = Voxels(values[..., ::-1], widths=(dx, dy, dz[::-1]), dim=3)
+        return with_stated_unit(voxels, name, "mD" if name.startswith("PERM") else "fraction", request)
 
 
 def _permeability_entries(model: Hdf5File) -> dict[str, StoredArray]:
@@ -107,13 +113,25 @@ def _cell_widths(model: Hdf5File, axis_letter: str) -> Floats:
     return np.diff(edges.ravel().astype(float))
 
 
-def _text_attribute(file: h5py.File, name: str) -> str:
-    attribute = file.attrs.get(name)
+def _unpacked(dataset: h5py.Dataset) -> StoredArray:
+    """The dataset's values. netCDF may pack them as integers, with a factor and an offset in its attributes."""
+    stored = np.asarray(dataset)
+    factor = np.ravel(dataset.attrs.get("scale_factor", 1))[0]
+    offset = np.ravel(dataset.attrs.get("add_offset", 0))[0]
+    if factor == 1 and offset == 0:
+        return stored
+    is_missing = np.isin(stored, dataset.attrs.get("_FillValue", ()))
+    return np.where(is_missing, np.nan, float(factor) * stored + float(offset))
+
+
+def _text_attribute(item: h5py.HLObject, name: str) -> str:
+    """It is empty if the file or the dataset has no such attribute."""
+    attribute = item.attrs.get(name, "")
     return attribute.decode(errors="replace") if isinstance(attribute, bytes) else str(attribute)
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
-    with refused_if_damaged(path, "the HDF5 file is damaged or incomplete"):
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
+    fault = "the HDF5 file is damaged, or another program is still writing it"
+    with refused_if_damaged(path, fault), open_for_reading(path) as file:
+        yield file

@@ -4,7 +4,7 @@ A file always has the three axes of the indices i, j and k. A 2D mesh keeps two 
 file's y for a layer, but the file's z for a vertical section. Hence the names `file_axis` and `mesh_axis`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +58,7 @@ class Placement:
 def place_voxels(voxels: Voxels, request: GridRequest, corners: MeshCorners | None) -> Placement:
     """Lay a file's cells over the box of the request's `origin` and `size`, or else over the mesh's bounding box.
 
-    Without either, the grid starts at 0 and has the file's own size.
+    Without either, the grid starts at 0 and has the file's own size. A file that gives its own place keeps that.
     """
     layers = _kept_layers(request, voxels.values.shape[_LAYER_AXIS])
     shape = voxels.values[:, :, layers].shape
@@ -66,6 +66,10 @@ def place_voxels(voxels: Voxels, request: GridRequest, corners: MeshCorners | No
     for key, vector in (("origin", request.origin), ("size", request.size)):
         if vector is not None and len(vector) != len(axes):
             raise InputError(f"{request.path}: `{key}` has {len(vector)} entries. Give {len(axes)}, one per axis.")
+
+    own_place_notices: tuple[str, ...] = ()
+    if request.origin is None and any(voxels.origin[axis] is not None for axis in axes):
+        request, own_place_notices = _with_own_place(voxels, layers, axes, request, corners)
 
     edges = []
     thickness = None
@@ -77,7 +81,54 @@ def place_voxels(voxels: Voxels, request: GridRequest, corners: MeshCorners | No
             thickness = float(widths[0])
 
     notices = () if corners is None else _check_coverage(edges, corners, request)
-    return Placement(layers, axes, voxels.backward, tuple(edges), thickness, notices)
+    return Placement(layers, axes, voxels.backward, tuple(edges), thickness, own_place_notices + notices)
+
+
+def unless_resized(voxels: Voxels, request: GridRequest) -> Voxels:
+    """For a format that names no unit of length: the request's `size` replaces the file's own sizes and place."""
+    if request.size is None or all(widths is None for widths in voxels.widths):
+        return voxels
+    notice = f"{request.path}: since `size` is given, the file's own cell sizes and place are not used."
+    return replace(voxels, widths=Voxels.widths, origin=Voxels.origin, notices=(*voxels.notices, notice))
+
+
+def _with_own_place(
+    voxels: Voxels, layers: slice, axes: tuple[int, ...], request: GridRequest, corners: MeshCorners | None
+) -> tuple[GridRequest, tuple[str, ...]]:
+    """The request with the file's own `origin`, and notices. A grid that fits a mesh far away is moved onto it."""
+    lower = np.array(corners.lower) if corners else np.zeros(len(axes))
+    upper = np.array(corners.upper) if corners else np.ones(len(axes))
+    own_lower = lower.copy()
+    own_upper = upper.copy()
+    for mesh_axis, file_axis in enumerate(axes):
+        start = voxels.origin[file_axis]
+        widths = voxels.widths[file_axis]
+        if start is None or widths is None:
+            continue
+        if file_axis == _LAYER_AXIS:
+            start += widths[layers.stop :].sum()
+            widths = widths[layers]
+        own_lower[mesh_axis] = start
+        own_upper[mesh_axis] = start + widths.sum()
+
+    tolerance = _SIZE_TOLERANCE * (upper - lower)
+    covers_mesh = np.all(own_lower <= lower + tolerance) and np.all(own_upper >= upper - tolerance)
+    if corners is None or covers_mesh:
+        return replace(request, origin=tuple(own_lower.tolist())), ()
+    spans = f"the file's grid spans {_span_text(own_lower, own_upper)}, but the mesh {_span_text(lower, upper)}"
+    is_apart = np.any(own_lower >= upper - tolerance) or np.any(own_upper <= lower + tolerance)
+    has_size_of_mesh = np.all(np.abs((own_upper - own_lower) - (upper - lower)) <= tolerance)
+    if is_apart and has_size_of_mesh:
+        return request, (f"{request.path}: {spans}. They have one size, so the grid is moved onto the mesh.",)
+    raise InputError(
+        f"{request.path}: {spans}. Move the mesh, place the grid's lowest corner with `origin`, "
+        "or stretch the grid with `size`."
+    )
+
+
+def _span_text(lower: Floats, upper: Floats) -> str:
+    low, high = (", ".join(f"{coordinate:.9g}" for coordinate in corner) for corner in (lower, upper))
+    return f"({low}) to ({high}) m"
 
 
 def _kept_layers(request: GridRequest, layer_count: int) -> slice:

@@ -57,6 +57,8 @@ class Voxels:
     """2 or 3, where the file states its dimension."""
     notices: tuple[str, ...] = ()
     """What the reader has assumed or changed."""
+    origin: tuple[float | None, ...] = (None, None, None)
+    """The grid's lowest x, y and z, in m, where the file gives them. It must then give the `widths` there too."""
 
 
 class GridFile(Protocol):

@@ -1,9 +1,9 @@
 """The surfaces of an Abaqus file. A line of one names some elements, and says which part of each is meant:
 
-    S1, S2, ...   a face of a solid, or an edge of a plane element
-    E1, E2, ...   an edge of a shell or of a plane element
-    SPOS, SNEG    a shell, or a line in 2D, as a whole
-    nothing       every side that lies on the boundary, or as a whole an element that is no cell of the mesh
+S1, S2, ...   a face of a solid, or an edge of a plane element
+E1, E2, ...   an edge of a shell or of a plane element
+SPOS, SNEG    a shell, or a line in 2D, as a whole
+nothing       every side that lies on the boundary, or as a whole an element that is no cell of the mesh
 """
 
 import re

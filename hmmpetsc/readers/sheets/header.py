@@ -37,7 +37,7 @@ def read_header(head: list[str], separator: Separator, columns: Ints) -> SheetHe
         cells = _header_cells(line, separator, len(columns))
         if len(cells) <= columns[-1]:
             continue
-        words, bracketed = zip(*(_split_off_unit(cells[column]) for column in columns), strict=True)
+        words, bracketed = zip(*(split_off_unit(cells[column]) for column in columns), strict=True)
         units = [own or found_below for own, found_below in zip(bracketed, units, strict=True)]
         if _are_names(words):
             return SheetHeader(tuple(word.lower() for word in words), tuple(units))
@@ -62,7 +62,7 @@ def _header_cells(line: str, separator: Separator, column_count: int) -> list[st
     return cells if len(cells) == column_count else []
 
 
-def _split_off_unit(cell: str) -> tuple[str, str]:
+def split_off_unit(cell: str) -> tuple[str, str]:
     """`Pc (bar)` and `Pc [bar]` give Pc and bar. A cell without brackets has an empty unit."""
     match = _NAME_AND_UNIT.fullmatch(cell[:_MAX_CELL_LENGTH])
     if match is None:

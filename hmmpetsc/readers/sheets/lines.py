@@ -12,6 +12,7 @@ from hmmpetsc.readers.sheets.cells import NUMBER_IN_ANY_SPELLING, Separator, is_
 from hmmpetsc.readers.text import excerpt, read_text
 
 _SEPARATOR_DECLARATION = re.compile(r'"?sep=(?P<separator>.)"?\n', re.IGNORECASE)
+_ONLY_SEPARATORS = re.compile(r"[ \t]*+[,;|][\s,;|]*+")
 
 # The quantifiers *+ and ++ never give back what they have matched, which keeps a long line from taking long.
 _STARTS_WITH_NUMBER = re.compile(
@@ -57,6 +58,8 @@ class SheetLines:
     """The lines from the first row on, without comment lines and empty ones. There is at least one."""
     row_line_numbers: Ints
     """(rows,): where each stands in the file, counted from 1."""
+    has_row_of_empty_cells: bool
+    """Whether a line of nothing but separators stands between two rows."""
 
     @property
     def head(self) -> list[str]:
@@ -76,7 +79,9 @@ def read_lines(path: Path) -> SheetLines:
     if not indices:
         raise no_rows_error(path)
     rows = [lines[index] for index in indices]
-    return SheetLines(path, declared_separator, lines[:first_row], rows, np.array(indices) + 1)
+    skipped = np.setdiff1d(np.arange(indices[0], indices[-1]), indices, assume_unique=True)
+    has_row_of_empty_cells = any(_ONLY_SEPARATORS.fullmatch(lines[index]) for index in skipped)
+    return SheetLines(path, declared_separator, lines[:first_row], rows, np.array(indices) + 1, has_row_of_empty_cells)
 
 
 def no_rows_error(path: Path) -> InputError:

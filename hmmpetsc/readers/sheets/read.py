@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.readers.sheets.cells import find_separator
+from hmmpetsc.readers.sheets.cells import Separator, find_separator, split_cells
 from hmmpetsc.readers.sheets.header import read_header
 from hmmpetsc.readers.sheets.lines import check_no_row_in_head, no_rows_error, read_lines
 from hmmpetsc.readers.sheets.values import read_values
@@ -26,6 +26,8 @@ class Sheet:
     """The unit of each column, from brackets behind its name or from a row of units. It may be empty."""
     is_ragged: bool
     """Whether some lines have fewer cells than others."""
+    has_dropped_cells: bool = False
+    """Whether an empty column was dropped, or a row of empty cells between others."""
 
 
 def read_sheet(path: Path) -> Sheet:
@@ -42,6 +44,14 @@ def read_sheet(path: Path) -> Sheet:
     unit_of_column = dict(zip(columns, header.units, strict=True))
     if header.names is None:
         # Without names a column is known by its position alone, so an empty one between others keeps its place.
-        columns = np.arange(columns[0], columns[-1] + 1)
+        # So does one that spells out NaN, which stands for values that are missing.
+        filled = [*columns, *_columns_of_nan(lines.rows[0], separator)]
+        columns = np.arange(min(filled), max(filled) + 1)
     units = tuple(unit_of_column.get(column, "") for column in columns)
-    return Sheet(values[:, columns], lines.row_line_numbers, header.names, units, is_ragged)
+    has_dropped_cells = len(columns) < values.shape[1] or lines.has_row_of_empty_cells
+    return Sheet(values[:, columns], lines.row_line_numbers, header.names, units, is_ragged, has_dropped_cells)
+
+
+def _columns_of_nan(row: str, separator: Separator) -> list[int]:
+    cells = split_cells(row.partition("#")[0], separator)
+    return [column for column, cell in enumerate(cells) if cell.lower() == "nan"]

@@ -152,3 +152,51 @@ def test_a_cache_parses_a_file_once(tmp_path):
     path.unlink()
     assert read_grid(GridRequest(path, "PERMX", "PERMY"), None, None, cache=cache).grid is first.grid
     assert read_grid(GridRequest(path, "PORO"), None, None, cache=cache).grid.values.ravel().tolist() == [0.1, 0.2]
+
+
+@pytest.mark.parametrize("mode", ["r", "r+", "w"])
+@pytest.mark.parametrize("locking", [None, True, False, "best-effort"])
+def test_an_hdf5_file_that_the_program_holds_open_is_read_and_stays_open(tmp_path, mode, locking):
+    path = tmp_path / "rock.h5"
+    with h5py.File(path, "w") as file:
+        file["perm"] = DIGITS
+    with h5py.File(path, mode, locking=locking, libver="latest") as file:
+        if mode == "w":
+            file["perm"] = DIGITS
+        assert np.array_equal(in_file_order(path, "perm"), DIGITS)
+        assert np.array_equal(file["perm"], DIGITS)
+
+
+@pytest.mark.parametrize("form", ["perm (darcy)\n2\n3", "perm_darcy\n2\n3", "x,k\nm,[D]\n0,2\n1,3", "attribute"])
+def test_the_unit_that_a_file_states_is_used_and_never_overridden(tmp_path, form):
+    path = write(tmp_path, form, "rock.txt")
+    if form == "attribute":
+        with h5py.File(path, "w") as file:
+            file["perm"] = [2, 4]
+            file["perm"].attrs.update(units="darcy", scale_factor=0.5, add_offset=1)
+    options = {"default_key": "PERMX"} | ({} if form.startswith("x") else {"shape": (2, 1)})
+    for scale in (None, 1000 * MD):
+        grid = read_grid(GridRequest(path, scale=scale, **options), None, None).grid
+        assert grid.values.ravel() / MD == pytest.approx([2000, 3000])
+    with pytest.raises(InputError, match="but `unit` says otherwise"):
+        read_grid(GridRequest(path, scale=MD, **options), None, None)
+
+
+def test_a_unit_that_contradicts_an_upscaled_model_is_refused(tmp_path):
+    with h5py.File(tmp_path / "model.h5", "w") as file:
+        file.attrs.update(format="hmmpetsc-model", version=1, unit="mD")
+        file.update(permeability=np.eye(2)[None, None], edges_x=[0, 1], edges_y=[0, 1])
+    with pytest.raises(InputError, match="is in 'mD', but `unit` says otherwise"):
+        read_permeability(GridRequest(tmp_path / "model.h5", scale=1000 * MD), None, None)
+
+
+def test_a_block_of_numbers_never_shrinks_in_silence(tmp_path):
+    def notices(text):
+        request = GridRequest(write(tmp_path, text, "rock.csv"), scale=1.0, axes="yx")
+        return " ".join(read_grid(request, None, None).notices)
+
+    assert notices("1,2,3\n\n4,5,6\n") == ""
+    assert "leaves 2 rows of 2 values" in notices("1,2,\n4,5,\n")
+    assert "leaves 2 rows of 3 values" in notices("1,2,3\n,,\n4,5,6\n")
+    with pytest.raises(InputError, match="no finite value in 2 of 6 cells"):
+        notices("1,2,nan\n4,5,nan\n")
