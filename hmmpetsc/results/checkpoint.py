@@ -6,8 +6,8 @@ So damage anywhere in the file is found before HDF5 reads any of it.
 
 import json
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -55,6 +55,12 @@ class CheckpointHeader(Tagged):
     """The digest of all in the case that must stay the same for the checkpoint to fit."""
     wall_seconds: Mapping[str, float]
     """The wall time so far, as `total` and by stage."""
+    grid_digests: Mapping[str, str] = field(default_factory=dict)
+    """`CheckedCase.grid_digests`, since the case's text does not show what its files held."""
+    late_changes: Sequence[Mapping[str, Any]] = ()
+    """Each `tasks.changed_case.LateChange` so far."""
+    warnings: Sequence[str] = ()
+    """Those that the steps so far have drawn."""
 
     TAGS = {
         "time": "time",
@@ -62,6 +68,9 @@ class CheckpointHeader(Tagged):
         "field_file_count": "field_files",
         "fingerprint": "fingerprint",
         "wall_seconds": "wall_seconds",
+        "grid_digests": "grid_digests",
+        "late_changes": "late_changes",
+        "warnings": "warnings",
     }
 
 
@@ -83,6 +92,7 @@ class CheckpointFile:
             )
         self.header = CheckpointHeader.from_record(json.loads(attributes[_HEADER_ATTRIBUTE]))
         self.scalars: Mapping[str, Any] = json.loads(attributes["scalars"])
+        self.case_text: str = attributes["case"]
 
     def length(self, name: str) -> int:
         """The number of rows that one of the state's arrays has, over all ranks."""
