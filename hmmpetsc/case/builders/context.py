@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from hmmpetsc.case.messages import AlreadyReported
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.model.fields import Grid
 
 if TYPE_CHECKING:
     from hmmpetsc.parallel.runtime import MPI
@@ -20,6 +21,7 @@ class BuildContext:
     is_fine      whether solver.scale is "fine"
     file_cache   lets the readers parse a grid file once, however many keys name it
     arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
+    grids        the scalar fields that are grids, by their dotted keys
     """
 
     def __init__(
@@ -30,6 +32,7 @@ class BuildContext:
         self.is_fine = is_fine
         self.file_cache = {} if file_cache is None else file_cache
         self.arrays: dict[str, Floats] = {}
+        self.grids: dict[str, Grid] = {}
 
     @property
     def mesh(self) -> BaseMesh:

@@ -10,7 +10,7 @@ from hmmpetsc.case.kinds import QuantityKind
 from hmmpetsc.case.messages import KeyLocation
 from hmmpetsc.core.units import NUMBER, PERMEABILITY
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.fields import Constant, Field
+from hmmpetsc.model.fields import Constant, Field, Grid
 from hmmpetsc.model.formula import Formula
 
 
@@ -35,6 +35,8 @@ def build_field(source: FieldInput, domain: FieldDomain, context: BuildContext, 
         else:
             field = grid_from_array(table, source.quantity.si_unit, context)
         check_field(field, source, domain, has_unit="unit" in table or "file" in table)
+    if isinstance(field, Grid):
+        context.grids[source.location.key] = field
     return field
 
 
