@@ -27,6 +27,7 @@ VERIFICATION = "verification"
 """Holds the results of the better run with which `hmmpetsc verify` compares this one."""
 RECONSTRUCTED = "fine"
 """Holds the flow on the rock's own grid, which `hmmpetsc reconstruct` writes."""
+RECONSTRUCTED_INDEX = f"{RECONSTRUCTED}/fine.xdmf"
 
 _NUMBERED_NAME = re.compile(r"[0-9]{6,}\.h5")
 
@@ -55,17 +56,13 @@ def numbered_files(subfolder: Path) -> list[Path]:
 def partial_files(folder: Path) -> list[Path]:
     """The half-written files that a run leaves when it is killed while it writes."""
     patterns = [SUMMARY, HISTORY, WELLS, INDEX, REPORT, CASE, CASE_ARRAYS]
-    patterns += [f"{FIELDS}/*.h5", f"{CHECKPOINTS}/*.h5"]
+    patterns += [f"{FIELDS}/*.h5", f"{CHECKPOINTS}/*.h5", f"{RECONSTRUCTED}/*.h5", RECONSTRUCTED_INDEX]
     return [path for pattern in patterns for path in folder.glob(pattern + PARTIAL)]
 
 
 def derived_files(folder: Path) -> list[Path]:
     """The files that describe the results as they were when the run last ended. A restart makes them stale."""
-    return [
-        *_existing(folder, SUMMARY, REPORT),
-        *(folder / RECONSTRUCTED).glob("*.h5"),
-        *(folder / RECONSTRUCTED).glob("*.xdmf"),
-    ]
+    return [*_existing(folder, SUMMARY, REPORT, RECONSTRUCTED_INDEX), *numbered_files(folder / RECONSTRUCTED)]
 
 
 def result_files(folder: Path) -> list[Path]:
