@@ -28,8 +28,11 @@ _LEAST_MOBILE_RANGE = 1e-6
 def build_rocks(table: TableValues, context: BuildContext) -> tuple[Rock, ...]:
     """Collective. The rock of `[rock]` itself, and then that of each region. A property that is refused is None."""
     base = _with_defaults(_rock(table, Selection(), context), table)
-    _warn_of_unused_residuals(table, base, base)
-    regions = [_region(region_table, base, context) for region_table in table.get("region", ())]
+    region_tables = table.get("region", ())
+    regions = [_region(region_table, context) for region_table in region_tables]
+    _warn_of_unused_residuals(table, base, base, regions)
+    for region_table, region in zip(region_tables, regions, strict=True):
+        _warn_of_unused_residuals(region_table, region, base, regions)
     return (base, *regions)
 
 
@@ -46,15 +49,13 @@ def _with_defaults(base: Rock, table: TableValues) -> Rock:
     return base
 
 
-def _region(table: TableValues, base: Rock, context: BuildContext) -> Rock:
+def _region(table: TableValues, context: BuildContext) -> Rock:
     if not any(name in table for name in PROPERTY_NAMES):
         table.location.refuse(f"this region changes nothing. Give at least one of: {', '.join(PROPERTY_NAMES)}")
     selection = None
     with table.location.collect_errors():
         selection = build_cell_selection(table, context)
-    rock = _rock(table, selection, context)
-    _warn_of_unused_residuals(table, rock, base)
-    return rock
+    return _rock(table, selection, context)
 
 
 def _rock(table: TableValues, selection: Selection | None, context: BuildContext) -> Rock:
@@ -88,12 +89,17 @@ def _checked_residual_saturations(saturations: tuple[float, float]) -> tuple[flo
     return saturations
 
 
-def _warn_of_unused_residuals(table: TableValues, rock: Rock, base: Rock) -> None:
+def _warn_of_unused_residuals(table: TableValues, rock: Rock, base: Rock, regions: list[Rock]) -> None:
     """A table of relative permeability has its own residual saturations, which are the ones that are used."""
     curves = rock.relative_permeability or base.relative_permeability
     saturations: tuple[float, float] | None = table.get("residual_saturations")
     if saturations is None or not isinstance(curves, TabulatedRelPerm):
         return
+    for region in regions:
+        # Where such a region lies, its formula may take these saturations.
+        has_formula = region.relative_permeability and not isinstance(region.relative_permeability, TabulatedRelPerm)
+        if has_formula and (region.residual_saturations is None or rock.relative_permeability is None):
+            return
     if not np.allclose(saturations, curves.residual_saturations):
         wetting, nonwetting = curves.residual_saturations
         (table.location / "residual_saturations").warn(
