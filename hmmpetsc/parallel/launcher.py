@@ -12,6 +12,7 @@ _LAUNCHERS = (
     ("mpiexec", ASKED_RANKS, "PMIX_RANK"),
     ("srun", "SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
+_STANDARD_STREAMS = (0, 1, 2)
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,25 @@ class Launcher:
 
 def launcher() -> Launcher | None:
     for name, size, rank in _LAUNCHERS:
-        # What a user types into the shell of `srun --pty` runs alone.
-        if os.environ.get(size, "").isdecimal() and not (name == "srun" and "SLURM_PTY_PORT" in os.environ):
+        if os.environ.get(size, "").isdecimal() and not (name == "srun" and _is_in_interactive_shell()):
             return Launcher(name, int(os.environ[size]), int(os.environ.get(rank, "0")))
     return None
+
+
+def _is_in_interactive_shell() -> bool:
+    """Whether this was typed into the shell of `srun --pty`, where it runs alone.
+
+    The tasks of any job or step that is started from that shell inherit its variable, but not its terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID", "0") != "0":
+        return False
+    if any(os.isatty(stream) for stream in _STANDARD_STREAMS):
+        return True
+    try:
+        os.close(os.open(os.ctermid(), os.O_RDONLY))
+    except OSError:
+        return False
+    return True
 
 
 def set_transport_environment() -> None:
