@@ -11,7 +11,6 @@ from hmmpetsc.case.builders.rock import find_rock_types
 from hmmpetsc.case.builders.tensors import build_tensor
 from hmmpetsc.case.containers import TableValues
 from hmmpetsc.model.curve_tables import scheme_fault
-from hmmpetsc.model.fields import Constant
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import (
     AdaptSettings,
@@ -37,7 +36,7 @@ def _from_keys(settings_class: Callable[..., _Settings], table: TableValues, **b
 
 def _warn_of_no_effect(table: TableValues, names: Iterable[str], reason: str) -> None:
     for name in names:
-        (table.location / name).warn(f"this has no effect, since {reason}")
+        (table.location / name).warn(f"this has no effect on the run, since {reason}")
 
 
 def build_time(table: TableValues) -> TimeSettings:
@@ -74,7 +73,7 @@ def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: Build
     elif not table["enabled"]:
         _warn_of_no_effect(table, changed_keys, "multiscale.enabled is false")
     elif _is_constant_in_each_region(rocks):
-        _warn_of_no_effect(table, changed_keys, "rock that is constant within each region needs no cell problem")
+        _warn_of_no_effect(table, changed_keys, "a permeability that is constant in each region needs no cell problem")
 
     dim = context.mesh.dim
     window = table.per_axis("window", dim) or None
@@ -92,15 +91,10 @@ def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: Build
 
 
 def _is_constant_in_each_region(rocks: tuple[Rock, ...]) -> bool:
-    """Whether all the permeabilities and porosities are constants. It is false if those of `[rock]` were refused."""
-    if not rocks or rocks[0].permeability is None or rocks[0].porosity is None:
+    """Whether all the permeabilities are constants. It is false if that of `[rock]` was refused."""
+    if not rocks or rocks[0].permeability is None:
         return False
-    for rock in rocks:
-        if rock.permeability is not None and not rock.permeability.is_constant:
-            return False
-        if rock.porosity is not None and not isinstance(rock.porosity, Constant):
-            return False
-    return True
+    return all(rock.permeability.is_constant for rock in rocks if rock.permeability is not None)
 
 
 def build_solver(table: TableValues, rocks: tuple[Rock, ...], context: BuildContext) -> SolverSettings:
@@ -141,12 +135,14 @@ def build_adapt(table: TableValues, estimator: EstimatorSettings | None, context
     mesh = context.mesh
     usual_refiner = "petsc" if mesh.dim == 2 else "bisection"
     table.set_default("refiner", usual_refiner)
-    has_usual_refiner = table["refiner"] == usual_refiner
-    if not is_adaptive:
-        changed_keys = table.changed_keys()
-        if has_usual_refiner:
-            changed_keys.remove("refiner")
-        _warn_of_no_effect(table, changed_keys, _AT_THE_FINE_SCALE if context.is_fine else "adapt.levels is 0")
+    changed_keys = [name for name in table.changed_keys() if (name, table.get(name)) != ("refiner", usual_refiner)]
+    if context.is_fine:
+        _warn_of_no_effect(table, changed_keys, _AT_THE_FINE_SCALE)
+    elif not is_adaptive:
+        _warn_of_no_effect(table, [name for name in changed_keys if name != "tolerance"], "adapt.levels is 0")
+        # On a fixed mesh, the tolerance still steers the time steps and the meshes of the cell problems.
+        if "tolerance" in changed_keys and estimator is not None and not estimator.enabled:
+            _warn_of_no_effect(table, ["tolerance"], "estimator.enabled is false")
 
     max_vertices: int | None = table["max_vertices"]
     if max_vertices is not None and max_vertices < mesh.vertex_count:
