@@ -7,11 +7,11 @@ Each such function starts MPI and PETSc first, and only then imports the modules
 from __future__ import annotations
 
 import os
-import signal
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -28,12 +28,16 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
     from hmmpetsc.case import CheckedCase
+    from hmmpetsc.model.fields import Tensor
     from hmmpetsc.tasks.observer import Observer
+    from hmmpetsc.tasks.stopping import StopSignals
 
 PathLike = str | os.PathLike[str]
 
 _USERS_STACK_LEVEL = 3
 """Makes a warning point past `_warn` and the function of this module that calls it, at the user's own line."""
+_LEVELS_OF_A_WITH_BLOCK = 2
+"""Those of a generator and of `contextlib`."""
 
 
 class Case:
@@ -41,11 +45,17 @@ class Case:
 
     Make one with `load_case` or `build_case`. It keeps their communicator, and every run of it uses that. It can be
     run any number of times.
+
+    Attributes:
+        warnings   texts on what is allowed, but probably not meant
+        notices    texts on how the input was understood, such as how many cells of a grid are inactive
     """
 
     def __init__(self, checked: CheckedCase, comm: Comm) -> None:
         self._checked = checked
         self._comm = comm
+        self.warnings = checked.warnings
+        self.notices = checked.notices
 
     def __repr__(self) -> str:
         mesh = self._checked.problem.mesh
@@ -62,8 +72,8 @@ def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | Non
         overrides   changes to its keys, each as `--set` takes it: ["time.end=20 day", "mesh.cells=[30, 110]"]
         comm        the mpi4py communicator of the ranks that are to run it. By default it is MPI.COMM_WORLD
 
-    Returns a `Case`. Raises InputError, which lists every problem that was found. A value that is allowed but
-    implausible draws a warning.
+    Returns a `Case`. Raises InputError, which lists every problem that was found. The case's warnings and
+    notices are also issued as Python warnings, the latter beginning with "note: ".
     """
     if isinstance(overrides, str | Mapping):
         raise InputError('overrides: give a list of settings, such as ["time.end=20 day"]')
@@ -71,7 +81,7 @@ def load_case(path: PathLike, overrides: Sequence[str] = (), *, comm: Comm | Non
     from hmmpetsc.case import load_case as load_checked_case
 
     checked = load_checked_case(Path(path), overrides, comm)
-    _warn(checked.warnings, comm)
+    _warn(_messages_of(checked), comm)
     return Case(checked, comm)
 
 
@@ -86,14 +96,14 @@ def build_case(tables: Mapping[str, Any], folder: PathLike = ".", *, comm: Comm 
         folder   where the relative paths in the tables start
         comm     the mpi4py communicator of the ranks that are to run it. By default it is MPI.COMM_WORLD
 
-    Returns a `Case`. Raises InputError, which lists every problem that was found. A value that is allowed but
-    implausible draws a warning.
+    Returns a `Case`. Raises InputError, which lists every problem that was found. Warnings and notices are
+    issued as by `load_case`.
     """
     comm = start_mpi_and_petsc(comm)
     from hmmpetsc.case import build_case as build_checked_case
 
     checked = build_checked_case(tables, Path(folder), comm)
-    _warn(checked.warnings, comm)
+    _warn(_messages_of(checked), comm)
     return Case(checked, comm)
 
 
@@ -111,18 +121,22 @@ def run(
 
     Returns the folder's `Results`. Their `summary["status"]` is "finished", or "stopped" after `max_steps` or near the
     end of a Slurm job. Ctrl-C, SIGTERM and SIGUSR1 stop the run with a checkpoint too, and are then handed on to the
-    calling program.
+    calling program. So is one that comes too late to stop the run.
 
     Raises InputError if the folder cannot be written, or holds results and neither `overwrite` nor `restart` is set.
+    On a restart it is also raised for a change to the case that would be in none of the results.
     Raises SolverError if a step fails for good. The last good state is then in a checkpoint.
     """
     _require_case(case)
+    if max_steps is not None and not (isinstance(max_steps, Integral | float) and max_steps >= 0):
+        raise InputError("max_steps: give a whole number of 0 or more, or None for no limit")
     from hmmpetsc.tasks.run import RunOptions
     from hmmpetsc.tasks.verify.folder import run_and_verify
 
     folder = Path(output).absolute()
-    options = RunOptions(overwrite=overwrite, restart=restart, max_steps=max_steps)
-    _warn(_run_task(partial(run_and_verify, case._checked, folder, case._comm, options)), case._comm)
+    with _running_task(case._comm) as (signals, observer):
+        options = RunOptions(overwrite=overwrite, restart=restart, max_steps=max_steps, signals=signals)
+        run_and_verify(case._checked, folder, case._comm, options, observer)
     return Results(folder)
 
 
@@ -137,7 +151,8 @@ def verify(results: Results, *, comm: Comm | None = None) -> Results:
     `verification` holds the results of the better run. Both are missing if a signal or the end of a Slurm job has
     stopped the check. Another call then goes on with it.
 
-    Raises InputError if the run is not finished, or if the mesh or rock files of its case have gone or changed.
+    Raises InputError if the run is not finished, if a restart has changed its past, or if its case or the files
+    that this names have gone or changed.
     Raises SolverError if the check fails.
     """
     _require_results(results)
@@ -145,28 +160,28 @@ def verify(results: Results, *, comm: Comm | None = None) -> Results:
     from hmmpetsc.tasks.run import RunOptions
     from hmmpetsc.tasks.verify.folder import verify_folder
 
-    _warn(_run_task(partial(verify_folder, results.folder, comm, RunOptions())), comm)
+    with _running_task(comm) as (signals, observer):
+        verify_folder(results.folder, comm, RunOptions(signals=signals), observer)
     return Results(results.folder)
 
 
-def _run_task(task: Callable[[Observer], Mapping[str, Any]]) -> list[str]:
-    """Call a task that returns a summary, and hand on the signal that has stopped it. Returns its warnings."""
+@contextmanager
+def _running_task(comm: Comm) -> Iterator[tuple[StopSignals, Observer]]:
+    """Round a task that writes into a folder. However it ends, its warnings are issued and then its signals raised."""
     from hmmpetsc.parallel.options import PrivateOptions
     from hmmpetsc.tasks.observer import WarningCollector
-    from hmmpetsc.tasks.stopping import STOP_SIGNALS
+    from hmmpetsc.tasks.stopping import handing_on_stop_signals
     from hmmpetsc.tasks.verify.folder import CheckStopped
 
-    collector = WarningCollector()
-    try:
-        with PrivateOptions():
-            stop_reason = task(collector)["reason"]
-    except CheckStopped as error:
-        stop_reason = str(error)
-        collector.warning(f"the check was stopped by {stop_reason}, with a checkpoint. `verify` goes on from it")
-    for signal_number, reason in STOP_SIGNALS.items():
-        if stop_reason == reason:
-            signal.raise_signal(signal_number)
-    return collector.warnings
+    collector = WarningCollector(is_first_rank=comm.rank == 0)
+    with handing_on_stop_signals(comm) as signals:
+        try:
+            with PrivateOptions():
+                yield signals, collector
+        except CheckStopped as reason:
+            collector.warning(f"the check was stopped by {reason}, with a checkpoint. `verify` goes on from it")
+        finally:
+            _warn(collector.warnings, comm, _LEVELS_OF_A_WITH_BLOCK)
 
 
 class Simulation:
@@ -196,6 +211,7 @@ class Simulation:
         self._petsc_options = PrivateOptions()
         with self._petsc_options:
             self._loop = start_loop(case._checked.problem, case._comm)
+        _warn(self._new_warnings(), self._comm)
 
     @property
     def time(self) -> float:
@@ -234,14 +250,18 @@ class Simulation:
         Raises SolverError if the step fails even when it is cut. The state is then still the last good one. Raises
         InputError if the simulation is finished or closed.
         """
+        from hmmpetsc.parallel.unused import unused_option_warnings
+
         if self.finished:
             raise InputError("time.end: the simulation has reached it. Ask `finished` before each step")
         self._require_open()
-        with self._petsc_options:
-            self._loop.step()
-        new_warnings = self._loop.warnings[self._warnings_passed_on :]
-        self._warnings_passed_on = len(self._loop.warnings)
-        _warn(new_warnings, self._comm)
+        try:
+            with self._petsc_options:
+                self._loop.step()
+                if self.finished:
+                    self._loop.warnings += unused_option_warnings(self._comm, self._loop.problem.solver.petsc)
+        finally:
+            _warn(self._new_warnings(), self._comm)
 
     def frame(self) -> Frame:
         """The present mesh and its vertex fields, as a `Frame`, whose help lists their shapes and units.
@@ -270,6 +290,11 @@ class Simulation:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _new_warnings(self) -> list[str]:
+        new_warnings = self._loop.warnings[self._warnings_passed_on :]
+        self._warnings_passed_on = len(self._loop.warnings)
+        return new_warnings
 
     def _require_open(self) -> None:
         if self._is_closed:
@@ -330,6 +355,7 @@ def upscale(
     from hmmpetsc.model.given_arrays import gridded_tensor
 
     tensor = gridded_tensor(permeability, size)
+    _warn(_notices_of_sealed_voxels(tensor), comm)
     model = upscale_tensor(tensor, blocks=blocks, boundary=boundary, refine=refine, two_sided=two_sided, comm=comm)
     return Upscaled(model.permeability, model.lower, model.upper)
 
@@ -363,9 +389,10 @@ def reconstruct(
 
     problem = stored_case(results, comm).problem
     edges = fine_edges(problem, region, cells)
-    _warn(aliasing_warnings(problem, edges), comm)
     downscaler = Downscaler(problem, edges, comm)
-    return downscaler.flow_at(results.frame(index, COARSE_FIELDS))
+    flow = downscaler.flow_at(results.frame(index, COARSE_FIELDS))
+    _warn([*aliasing_warnings(problem, edges), *downscaler.warnings], comm)
+    return flow
 
 
 def _require_case(case: object) -> None:
@@ -378,9 +405,21 @@ def _require_results(results: object) -> None:
         raise InputError("results: give what `run` returns, or Results(folder)")
 
 
-def _warn(texts: Sequence[str], comm: Comm) -> None:
+def _messages_of(case: CheckedCase) -> list[str]:
+    return [*case.warnings, *(f"note: {notice}" for notice in case.notices)]
+
+
+def _notices_of_sealed_voxels(permeability: Tensor) -> list[str]:
+    from hmmpetsc.model.fields import Grid
+
+    is_open = np.any([part.values != 0 for part in permeability.parts if isinstance(part, Grid)], axis=0)
+    sealed_count = is_open.size - np.count_nonzero(is_open)
+    return [f"note: {sealed_count:,} of {is_open.size:,} voxels are 0 or masked, and sealed"] if sealed_count else []
+
+
+def _warn(texts: Sequence[str], comm: Comm, further_levels: int = 0) -> None:
     """Issue each text as a Python warning, on rank 0 only."""
     if comm.rank != 0:
         return
     for text in texts:
-        warnings.warn(text, stacklevel=_USERS_STACK_LEVEL)
+        warnings.warn(text, stacklevel=_USERS_STACK_LEVEL + further_levels)

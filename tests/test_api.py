@@ -1,8 +1,10 @@
+import contextlib
 import dataclasses
 import inspect
 import json
 import pkgutil
 import signal
+import warnings
 
 import numpy as np
 import pytest
@@ -93,6 +95,65 @@ def test_ctrl_c_reaches_the_caller_after_a_checkpoint(tmp_path, monkeypatch):
         hmmpetsc.run(case, tmp_path)
     assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
     assert hmmpetsc.Results(tmp_path).summary["steps"] == 2 and any((tmp_path / "checkpoints").iterdir())
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("outcome", ["finished", "stopped", "failed"])
+def test_a_signal_after_the_last_decision_is_handed_on(tmp_path, monkeypatch, number, outcome):
+    crippled = {"solver": {"petsc": {"snes_max_it": 0, "npc_snes_max_it": 0}}} if outcome == "failed" else {}
+    case = hmmpetsc.build_case(flood(1e-13, time={"end": 1e5, "step": 1e5, "adaptive": False}, **crippled))
+    from hmmpetsc.tasks import run
+
+    write_summary = run.write_summary
+    monkeypatch.setattr(run, "write_summary", lambda *given: (signal.raise_signal(number), write_summary(*given)))
+    heard = []
+    handler = signal.signal(number, lambda *_: heard.append(hmmpetsc.Results(tmp_path).summary["status"]))
+    try:
+        with contextlib.suppress(hmmpetsc.SolverError):
+            hmmpetsc.run(case, tmp_path, max_steps=0 if outcome == "stopped" else None)
+    finally:
+        signal.signal(number, handler)
+    assert heard == [outcome]
+
+
+def test_the_readers_notices_reach_the_program_and_the_summary(tmp_path):
+    (tmp_path / "rock.grdecl").write_text("DIMENS\n2 2 1 /\nPERMX\n4*100 /\nACTNUM\n1 1 0 1 /\n")
+    with pytest.warns(UserWarning, match="^note: .*1 of 4 cells are inactive") as caught:
+        case = hmmpetsc.build_case(flood({"file": "rock.grdecl", "key": "PERMX"}), tmp_path)
+    assert caught[0].filename == __file__
+    assert "1 of 4 cells are inactive" in case.notices[0] and case.warnings == ()
+    assert hmmpetsc.run(case, tmp_path / "out", max_steps=0).summary["notices"] == list(case.notices)
+    with pytest.warns(UserWarning, match="1 of 4 voxels are 0 or masked"):
+        hmmpetsc.upscale(np.array([[1.0, 0], [1, 1]]))
+
+
+def test_the_warnings_of_a_run_survive_its_failure_and_reach_a_simulation(tmp_path):
+    case = hmmpetsc.build_case(flood(1e-13, solver={"petsc": {"snes_max_itt": 9}}))
+    with pytest.warns(UserWarning, match="snes_max_itt"), hmmpetsc.Simulation(case) as simulation:
+        while not simulation.finished:
+            simulation.step()
+    hmmpetsc.run(hmmpetsc.build_case(flood(1e-13)), tmp_path, max_steps=1)
+    (tmp_path / "history.csv").unlink()
+    crippled = hmmpetsc.build_case(flood(1e-13, solver={"petsc": {"snes_max_it": 0, "npc_snes_max_it": 0}}))
+    with pytest.warns(UserWarning, match="lacks results") as caught, pytest.raises(hmmpetsc.SolverError):
+        hmmpetsc.run(crippled, tmp_path, restart=True)
+    assert caught[0].filename == __file__
+
+
+def test_a_tolerance_steers_the_steps_on_a_fixed_mesh_and_draws_no_warning():
+    def first_step(**changes):
+        with hmmpetsc.Simulation(hmmpetsc.build_case(flood(time={"end": 4e7, "step": 4e7}, **changes))) as simulation:
+            simulation.step()
+            return simulation.time
+
+    with warnings.catch_warnings(action="error"):
+        assert first_step(adapt={"tolerance": 0.5}) > first_step()
+
+
+def test_a_formula_that_is_reconstructed_on_fewer_voxels_than_asked_draws_a_warning(tmp_path):
+    results = hmmpetsc.run(hmmpetsc.build_case(flood({"formula": "1e-13 * (1 + x / 60)"})), tmp_path, max_steps=0)
+    with pytest.warns(UserWarning, match="spans 400 voxels but is solved on 128"):
+        hmmpetsc.reconstruct(results, region=[(1, 1), (2, 2)], cells=(10, 10))
 
 
 def test_an_implausible_value_is_a_warning():

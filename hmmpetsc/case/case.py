@@ -1,5 +1,6 @@
 """A case that has been read and checked."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +15,7 @@ from hmmpetsc.case.file_names import ARRAY_FILE, CASE_FILE
 from hmmpetsc.case.fingerprint import fingerprint
 from hmmpetsc.core import files
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.model.fields import Grid
 from hmmpetsc.model.problem import Problem
 
 
@@ -30,11 +32,18 @@ class CheckedCase:
     """The tables of the case file, with every default filled in and with absolute paths."""
     arrays: Mapping[str, Floats] = field(repr=False)
     """The arrays that were given in memory, as the document expects to find them in `case_arrays.npz`."""
+    grids: Mapping[str, Grid] = field(repr=False)
+    """The scalar fields that are grids, by their dotted keys."""
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all that must stay the same for a checkpoint to fit."""
         return fingerprint(self.problem)
+
+    @cached_property
+    def grid_digests(self) -> dict[str, str]:
+        """A digest of the values of each of the `grids` but the rock's, which the fingerprint covers."""
+        return {key: _digest_of_grid(grid) for key, grid in self.grids.items() if not key.startswith("rock.")}
 
     @property
     def text(self) -> str:
@@ -49,6 +58,14 @@ class CheckedCase:
         if self.arrays:
             _write_arrays(folder / ARRAY_FILE, self.arrays)
         files.replace_text(folder / CASE_FILE, self.text)
+
+
+def _digest_of_grid(grid: Grid) -> str:
+    """In single precision, since the same values in another unit differ in their last digits."""
+    digest = hashlib.sha256(str(grid.values.shape).encode())
+    for array in (grid.values, *grid.edges):
+        digest.update(np.ascontiguousarray(array, dtype="<f4").data)
+    return digest.hexdigest()
 
 
 def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:

@@ -94,6 +94,7 @@ def _check_case(
         notices=_without_repeats(messages.notices),
         document=case.raw,
         arrays=context.arrays,
+        grids=context.grids,
     )
 
 

@@ -10,3 +10,5 @@ STOPPED = 75
 """The run ended early with a checkpoint, and can go on. By the Unix convention, 75 asks to try again later."""
 INTERRUPTED = 130
 """What a shell gives for a program that Ctrl-C has ended."""
+TERMINATED = 143
+"""Likewise for SIGTERM."""

@@ -1,23 +1,28 @@
 """`hmmpetsc run`: simulate a case."""
 
 import argparse
-import re
 import shlex
+import signal
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hmmpetsc.cli import exit_status, launch, petsc_options
 from hmmpetsc.cli.printing import count_with_noun
+from hmmpetsc.cli.walltime import WALLTIME_HELP, duration
 
-_SLURM_DURATION = re.compile(
-    r"""
-    (?: (?: (?P<days>\d+) - )? (?P<hours>\d+) : )?
-    (?P<minutes>\d+) : (?P<seconds>[0-5]\d)
-    """,
-    re.VERBOSE,
-)
-_SECONDS_IN = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+if TYPE_CHECKING:
+    from hmmpetsc.cli.progress import Console
+    from hmmpetsc.parallel.runtime import MPI
+    from hmmpetsc.tasks.stopping import StopSignals
+
+_STATUS_AFTER_LATE_SIGNAL: dict[int, int] = {
+    signal.SIGINT: exit_status.INTERRUPTED,
+    signal.SIGTERM: exit_status.TERMINATED,
+}
+"""These ask the calling script to end too. SIGUSR1 only warns of a time limit, which a finished run has met."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +39,7 @@ def add_run_flags(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change a key of the case; repeatable")
     add("--ranks", type=int, metavar="N", help="run on N processes")
     add("--max-steps", type=count, metavar="N", help="stop with a checkpoint after N steps of this call")
-    add("--walltime", type=duration, metavar="DURATION", help="stop with a checkpoint within '90 min' or 1:30:00")
+    add("--walltime", type=duration, metavar="DURATION", help=WALLTIME_HELP)
     add("--quiet", action="store_true", help="print only warnings and errors")
     parser.epilog = petsc_options.HELP
 
@@ -44,23 +49,6 @@ def count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
     return int(text)
-
-
-def duration(text: str) -> float:
-    """The argparse type of a wall time. Returns seconds, from a quantity or from Slurm's [D-]HH:MM:SS or MM:SS."""
-    from hmmpetsc.core import units
-
-    slurm_match = _SLURM_DURATION.fullmatch(text)
-    if slurm_match:
-        parts = slurm_match.groupdict(default="0")
-        return sum(int(digits) * _SECONDS_IN[unit] for unit, digits in parts.items())
-    try:
-        seconds = units.parse_quantity(text, units.TIME)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{error}. Give seconds, '90 min' or 1:30:00") from error
-    if seconds <= 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
-    return seconds
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -81,6 +69,7 @@ def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
         from hmmpetsc.cli.progress import Console
         from hmmpetsc.cli.run_summary import summary_text, verify_hint
         from hmmpetsc.tasks.run import RunOptions
+        from hmmpetsc.tasks.stopping import catching_stop_signals
         from hmmpetsc.tasks.verify.folder import CheckStopped, run_and_verify
         from hmmpetsc.tasks.verify.plan import estimate_cost
 
@@ -98,19 +87,32 @@ def simulate(case_path: Path, arguments: argparse.Namespace) -> int:
     for notice in case.notices:
         console.notice(notice)
     console.say(f"{case.name}: running on {count_with_noun(comm.size, 'rank')} into {folder}")
-    try:
-        with closing(console):
-            summary = run_and_verify(case, folder, comm, options, console)
-    except CheckStopped as reason:
-        console.say(f"The run is finished, but its check was stopped by {reason}, with a checkpoint.")
-    else:
-        console.say(summary_text(summary, console.last_record, case.problem.time.end, folder))
-        if summary["status"] == "finished":
-            if not summary.get("verification") and not arguments.quiet:
-                console.say(verify_hint(folder, comm.size, estimate_cost(case.problem, summary, comm)))
-            return exit_status.SUCCESS
+    with catching_stop_signals() as signals:
+        try:
+            with closing(console):
+                summary = run_and_verify(case, folder, comm, replace(options, signals=signals), console)
+        except CheckStopped as reason:
+            console.say(f"The run is finished, but its check was stopped by {reason}, with a checkpoint.")
+        else:
+            console.say(summary_text(summary, console.last_record, case.problem.time.end, folder))
+            if summary["status"] == "finished":
+                if not (summary.get("verification") or summary.get("late_changes") or arguments.quiet):
+                    console.say(verify_hint(folder, comm.size, estimate_cost(case.problem, summary, comm)))
+                return status_when_finished(signals, comm, console)
     console.say(f"To go on: {_restart_command()}")
     return exit_status.STOPPED
+
+
+def status_when_finished(signals: "StopSignals", comm: "MPI.Comm", console: "Console") -> int:
+    """Collective. The exit status of a command whose work is done. It hands on a signal that came too late."""
+    from hmmpetsc.tasks.stopping import STOP_SIGNALS
+
+    signals.agree(comm)
+    status = exit_status.SUCCESS
+    for number in sorted(signals.all_received):
+        console.warning(f"{STOP_SIGNALS[number]} came too late to stop anything. The results are whole")
+        status = _STATUS_AFTER_LATE_SIGNAL.get(number, status)
+    return status
 
 
 def _restart_command() -> str:

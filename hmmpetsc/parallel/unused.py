@@ -17,3 +17,9 @@ def unused_options(comm: MPI.Comm, names: Iterable[str]) -> list[str]:
     used_here = [int(database.used(name)) for name in candidates]
     used_anywhere = reduced(comm, used_here, MPI.MAX)
     return [name for name, is_used in zip(candidates, used_anywhere, strict=True) if not is_used]
+
+
+def unused_option_warnings(comm: MPI.Comm, names: Iterable[str]) -> list[str]:
+    """Collective. A warning for each option of a case's `solver.petsc` that no rank has used so far."""
+    unused_names = unused_options(comm, names)
+    return [f"solver.petsc: PETSc did not use the option {name}. Check its spelling" for name in unused_names]

@@ -1,5 +1,7 @@
 """How a run tells its caller what is happening. The run itself prints nothing."""
 
+import logging
+
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.simulation.records import StepRecord
 
@@ -24,10 +26,15 @@ class Observer:
 
 
 class WarningCollector(Observer):
-    """Keeps the warnings in a list, for a caller that passes them on after the run."""
+    """Keeps the warnings in a list, for a caller that passes them on after the run. Notices are logged."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_first_rank: bool) -> None:
         self.warnings: list[str] = []
+        self._is_first_rank = is_first_rank
+
+    def notice(self, text: str) -> None:
+        if self._is_first_rank:
+            logging.getLogger("hmmpetsc").info(text)
 
     def warning(self, text: str) -> None:
         self.warnings.append(text)

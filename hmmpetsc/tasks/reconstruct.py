@@ -68,10 +68,10 @@ def reconstruct_into_folder(
         on_first_rank(comm, partial(files.write_flow, folder, file_name, flow))
     on_first_rank(comm, partial(files.write_index, folder))
     return WrittenReconstruction(
-        index_path=folder / layout.RECONSTRUCTED / files.INDEX,
+        index_path=folder / layout.RECONSTRUCTED_INDEX,
         times=results.times[outputs].tolist(),
         voxel_counts=[len(axis_edges) - 1 for axis_edges in edges],
-        warnings=aliasing_warnings(problem, edges),
+        warnings=[*aliasing_warnings(problem, edges), *downscaler.warnings],
         problem=problem,
     )
 

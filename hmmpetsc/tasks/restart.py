@@ -1,7 +1,8 @@
 """Finding the checkpoint that a restart goes on from, and checking that it fits the case. All here is collective."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
@@ -11,10 +12,34 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, CheckpointSearch, search_checkpoints
 from hmmpetsc.results.summary import Summary, read_summary
+from hmmpetsc.tasks.changed_case import (
+    REMEDY,
+    LateChange,
+    compare_with_checkpoint,
+    keys_of_another_model,
+    late_change_text,
+    listed,
+    refuse_what_cannot_apply,
+)
 from hmmpetsc.tasks.observer import Observer
 
 _TIME_ROUNDING = 1e-14
 """The same end time, given in another unit, may differ by this fraction."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a call of a run begins. By default that is time 0."""
+
+    checkpoint: CheckpointFile | None = None
+    late_changes: Sequence[LateChange] = ()
+    """Those of this restart and of the earlier ones."""
+    finished_summary: Summary | None = None
+    """The folder's summary, if the run has nothing left to do."""
+
+    @property
+    def header(self) -> CheckpointHeader | None:
+        return self.checkpoint.header if self.checkpoint else None
 
 
 def find_checkpoint(
@@ -54,7 +79,7 @@ def open_checkpoint(path: Path | None, case: CheckedCase, comm: MPI.Comm) -> Ite
         header = checkpoint.header
         end = case.problem.time.end
         if header.fingerprint != case.fingerprint:
-            raise _another_model_error(path)
+            raise _another_model_error(path, keys_of_another_model(case, checkpoint, comm))
         if header.time > end and not _is_at_end(header, case):
             raise InputError(
                 f"{path}: this checkpoint is at {header.time:g} s, after time.end = {end:g} s. "
@@ -63,7 +88,39 @@ def open_checkpoint(path: Path | None, case: CheckedCase, comm: MPI.Comm) -> Ite
         yield checkpoint
 
 
-def summary_if_finished(case: CheckedCase, folder: Path, comm: MPI.Comm, header: CheckpointHeader) -> Summary | None:
+def choose_start(
+    case: CheckedCase, folder: Path, comm: MPI.Comm, checkpoint: CheckpointFile | None, observer: Observer
+) -> Start:
+    """Compare the case with the checkpoint's, and tell what comes of each difference. `changed_case` has the rules."""
+    if checkpoint is None:
+        return Start()
+    header = checkpoint.header
+    changes = compare_with_checkpoint(case, checkpoint, comm)
+    if changes.past and header.steps == 0:
+        observer.notice(f"the case has changed in {listed(changes.past)} before the first step: starting at time 0")
+        return Start()
+    refuse_what_cannot_apply(changes, checkpoint, _is_at_end(header, case))
+
+    late_changes = list(header.late_changes)
+    if changes.past:
+        late_changes.append({"time": header.time, "keys": changes.past})
+    for change in late_changes:
+        observer.warning(late_change_text(change))
+
+    finished_summary = _summary_if_finished(case, folder, comm, header)
+    keys_for_later = changes.method + changes.others
+    if changes.method and _is_at_end(header, case):
+        observer.warning(
+            f"the run in {folder} has reached its end with other values of {listed(changes.method)}, "
+            "and its results stay. To compute them again, use --overwrite alone or another --output"
+        )
+        keys_for_later = changes.others
+    if keys_for_later:
+        observer.notice(f"the case differs from the checkpoint's in {listed(keys_for_later)}, which is for later steps")
+    return Start(checkpoint, late_changes, finished_summary)
+
+
+def _summary_if_finished(case: CheckedCase, folder: Path, comm: MPI.Comm, header: CheckpointHeader) -> Summary | None:
     """The folder's summary if the run has nothing left to do, else None.
 
     A run that was killed between its last checkpoint and its summary still has that summary to write.
@@ -83,9 +140,10 @@ def _is_at_end(header: CheckpointHeader, case: CheckedCase) -> bool:
     return abs(header.time - case.problem.time.end) <= _TIME_ROUNDING * header.time
 
 
-def _another_model_error(path: Path) -> InputError:
+def _another_model_error(path: Path, keys: Sequence[str] = ()) -> InputError:
+    differing = f"The cases differ in {listed(keys)}. " if keys else ""
     return InputError(
         f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scale, "
         "solver.scheme, estimator.enabled or adapt.refiner. At the fine scale, the boundaries' places count too. "
-        "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output"
+        f"{differing}{REMEDY}"
     )

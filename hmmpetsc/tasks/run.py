@@ -17,7 +17,7 @@ from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
-from hmmpetsc.parallel.unused import unused_options
+from hmmpetsc.parallel.unused import unused_option_warnings
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, CheckpointSearch
@@ -28,8 +28,9 @@ from hmmpetsc.results.writer import ResultWriter
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import StepRecord
 from hmmpetsc.simulation.start import start_loop
+from hmmpetsc.tasks.changed_case import late_change_text
 from hmmpetsc.tasks.observer import Observer
-from hmmpetsc.tasks.restart import find_checkpoint, open_checkpoint, summary_if_finished
+from hmmpetsc.tasks.restart import Start, choose_start, find_checkpoint, open_checkpoint
 from hmmpetsc.tasks.stopping import StopPolicy, StopSignals, catching_stop_signals
 
 Status = Literal["finished", "stopped", "failed"]
@@ -80,21 +81,20 @@ def run_case(
         if options.restart:
             search = find_checkpoint(case, folder, comm, options.overwrite, observer)
         with open_checkpoint(search.newest_whole, case, comm) as checkpoint:
-            header = checkpoint.header if checkpoint else None
-            finished_summary = summary_if_finished(case, folder, comm, header) if header else None
-            if finished_summary is not None:
+            start = choose_start(case, folder, comm, checkpoint, observer)
+            if start.finished_summary is not None:
                 observer.notice(f"the run in {folder} is finished: there is nothing to do")
-                return finished_summary
-            loop = cleanup.enter_context(_time_loop(case, comm, checkpoint))
+                return start.finished_summary
+            loop = cleanup.enter_context(_time_loop(case, comm, start.checkpoint))
 
         is_locked = on_first_rank(comm, lock.acquire)
         if not is_locked:
             observer.warning(f"{folder}: this file system has no locks, so nothing keeps a second run out")
         with loop.clock.stage("output"):
-            prepared = _prepare_folder(folder, loop, search, header, observer)
+            prepared = _prepare_folder(folder, loop, search, start.header, observer)
             case_text = on_first_rank(comm, lambda: _write_case(case, folder))
         writer = cleanup.enter_context(closing(ResultWriter(comm, prepared, case.fingerprint)))
-        run = _Run(case, case_text, options, observer, loop, writer, restarted_from=header)
+        run = _Run(case, case_text, options, observer, loop, writer, start)
         return run.step_to_the_end(signals)
 
 
@@ -164,8 +164,9 @@ class _Run:
         observer: Observer,
         loop: TimeLoop,
         writer: ResultWriter,
-        restarted_from: CheckpointHeader | None,
+        start: Start,
     ) -> None:
+        restarted_from = start.header
         self._case = case
         self._problem = case.problem
         self._case_text = case_text
@@ -176,6 +177,7 @@ class _Run:
         self._writer = writer
         self._folder = writer.folder
         self._restarted_from = restarted_from
+        self._late_changes = start.late_changes
         self._steps_before_call = loop.steps
         self._steps_at_last_checkpoint = restarted_from.steps if restarted_from else None
         self._warnings_passed_on = 0
@@ -242,6 +244,9 @@ class _Run:
                 field_file_count=self._writer.field_file_count,
                 fingerprint=self._case.fingerprint,
                 wall_seconds=self._wall_seconds(),
+                grid_digests=self._case.grid_digests,
+                late_changes=self._late_changes,
+                warnings=self._warnings_of_steps(),
             )
             self._writer.add_checkpoint(loop.state(), header, self._case_text)
         self._steps_at_last_checkpoint = loop.steps
@@ -273,8 +278,8 @@ class _Run:
         return self._comm.bcast(summary)
 
     def _warn_of_unused_options(self) -> None:
-        for name in unused_options(self._comm, self._problem.solver.petsc):
-            self._observer.warning(f"solver.petsc: PETSc did not use the option {name}. Check its spelling")
+        for warning in unused_option_warnings(self._comm, self._problem.solver.petsc):
+            self._observer.warning(warning)
 
     def _summary(self, status: Status, reason: str | None) -> Summary:
         return {
@@ -283,10 +288,17 @@ class _Run:
             "name": self._case.name,
             **self._loop.summary(),
             "wall_seconds": self._wall_seconds(),
-            "warnings": [*self._case.warnings, *self._loop.warnings],
+            "warnings": [*self._case.warnings, *map(late_change_text, self._late_changes), *self._warnings_of_steps()],
+            "notices": list(self._case.notices),
+            "late_changes": list(self._late_changes),
             "fingerprint": self._case.fingerprint,
             "version": __version__,
         }
+
+    def _warnings_of_steps(self) -> list[str]:
+        """Those of this call and of the calls that led up to its checkpoint, each once."""
+        earlier = self._restarted_from.warnings if self._restarted_from else ()
+        return list(dict.fromkeys([*earlier, *self._loop.warnings]))
 
     def _wall_seconds(self) -> dict[str, float]:
         """The total and each stage's part, over this call and those that led up to its checkpoint."""

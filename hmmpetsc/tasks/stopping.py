@@ -43,11 +43,13 @@ class StopSignals:
     def __init__(self) -> None:
         self.received = _NO_SIGNAL
         """The number of the latest signal."""
+        self.all_received: set[int] = set()
         self._first_ctrl_c_time: float | None = None
 
     def handle(self, number: int, _frame: FrameType | None) -> None:
         """The signal handler. A second Ctrl-C does not wait for the step's end, and raises KeyboardInterrupt."""
         self.received = number
+        self.all_received.add(number)
         if number != signal.SIGINT:
             return
         now = time.monotonic()
@@ -55,6 +57,10 @@ class StopSignals:
             self._first_ctrl_c_time = now
         elif now > self._first_ctrl_c_time + _SAME_CTRL_C_SECONDS:
             raise KeyboardInterrupt
+
+    def agree(self, comm: MPI.Comm) -> None:
+        """Collective. Add the signals that only other ranks have received to `all_received`."""
+        self.all_received.update(*comm.allgather(self.all_received.copy()))
 
 
 @contextmanager
@@ -78,6 +84,23 @@ def catching_stop_signals() -> Iterator[StopSignals]:
         for number, handler in old_handlers.items():
             # None stands for a handler that C code had set, which Python cannot put back.
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextmanager
+def handing_on_stop_signals(comm: MPI.Comm) -> Iterator[StopSignals]:
+    """Collective. As `catching_stop_signals`, and afterwards every rank raises each signal that any has received.
+
+    That includes a signal which came too late to stop anything. If the block fails, each rank raises its own.
+    """
+    signals = StopSignals()
+    try:
+        with catching_stop_signals() as signals:
+            yield signals
+            signals.agree(comm)
+    finally:
+        for number in STOP_SIGNALS:
+            if number in signals.all_received:
+                signal.raise_signal(number)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pytest
 from hmmpetsc import __version__
 from hmmpetsc.cli import VERBS
 from hmmpetsc.cli.petsc_options import split_arguments
-from hmmpetsc.cli.run import duration
+from hmmpetsc.cli.walltime import duration
 from tests.support import ROOT, hmmpetsc, python
 
 
@@ -35,6 +35,16 @@ def test_single_dashes_go_to_petsc(line, ours, petsc):
 )
 def test_durations(text, seconds):
     assert duration(text) == seconds
+
+
+@pytest.mark.parametrize(("text", "hours"), [("2-00", 48), ("0-3", 3), ("1-02:30", 26.5), ("0:90:00", 1.5)])
+def test_a_duration_may_have_any_of_slurms_forms(text, hours):
+    assert duration(text) == 3600 * hours
+
+
+@pytest.mark.parametrize("text", ["0", "0:00", "0-00:00:00", "UNLIMITED", "infinite", "-1"])
+def test_what_slurm_takes_for_no_limit_is_none(text):
+    assert duration(text) == float("inf")
 
 
 @pytest.mark.parametrize("verb", ["", *VERBS])

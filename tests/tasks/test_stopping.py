@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from hmmpetsc.cli.progress import Console
+from hmmpetsc.cli.run import status_when_finished
 from hmmpetsc.model.settings import CheckpointSettings
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.tasks import stopping
@@ -55,3 +57,11 @@ def test_a_second_ctrl_c_interrupts_but_an_echo_of_the_first_does_not(clock):
     clock.now = 1.5
     with pytest.raises(KeyboardInterrupt):
         signals.handle(signal.SIGINT, None)
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGUSR1, 0)])
+def test_a_finished_command_hands_on_a_late_signal_by_its_status(capsys, number, status):
+    signals = stopping.StopSignals()
+    signals.handle(number, None)
+    assert status_when_finished(signals, MPI.COMM_SELF, Console(is_first_rank=True, quiet=True)) == status
+    assert "came too late" in capsys.readouterr().err

@@ -14,7 +14,6 @@ from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.hdf5 import write_arrays
 from hmmpetsc.results.xdmf import data_item, index_text
 
-INDEX = "fine.xdmf"
 FORMAT_VERSION = 1
 
 _EDGE_NAMES = ("edges_x", "edges_y", "edges_z")
@@ -29,7 +28,8 @@ def clear(folder: Path) -> None:
     """Make `fine/` within a results folder, or remove from it what an earlier downscaling wrote."""
     fine_folder = folder / layout.RECONSTRUCTED
     fine_folder.mkdir(exist_ok=True)
-    remove_files([fine_folder / INDEX, *layout.numbered_files(fine_folder)])
+    half_written = [path for path in layout.partial_files(folder) if path.parent == fine_folder]
+    remove_files([folder / layout.RECONSTRUCTED_INDEX, *layout.numbered_files(fine_folder), *half_written])
 
 
 def write_flow(folder: Path, name: str, flow: FineFlow) -> None:
@@ -48,7 +48,7 @@ def write_index(folder: Path) -> None:
     """Write the index of all files in `fine/`. Call it on one rank."""
     fine_folder = folder / layout.RECONSTRUCTED
     grids = (_xdmf_grid(path) for path in layout.numbered_files(fine_folder))
-    replace_text(fine_folder / INDEX, index_text(grids))
+    replace_text(folder / layout.RECONSTRUCTED_INDEX, index_text(grids))
 
 
 def _edges_in_3d(edges: tuple[Floats, ...]) -> tuple[Floats, ...]:

@@ -22,7 +22,13 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame
-from hmmpetsc.tasks.downscale.response import CORRECTOR_ROW, VELOCITY_ROWS, responses, uniform_response
+from hmmpetsc.tasks.downscale.response import (
+    CORRECTOR_ROW,
+    VELOCITY_ROWS,
+    resolution_warning,
+    responses,
+    uniform_response,
+)
 
 COARSE_FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
 """The coarse fields that a frame must hold."""
@@ -45,6 +51,8 @@ class Downscaler:
 
     def __init__(self, problem: Problem, edges: tuple[Floats, ...], comm: MPI.Comm) -> None:
         """`edges` holds the borders of the voxels along each axis, in m."""
+        self.warnings: list[str] = []
+        """Those that the flows so far have drawn, the same on every rank."""
         self._problem = problem
         self._edges = edges
         self._comm = comm
@@ -114,6 +122,10 @@ class Downscaler:
         if spacing is None:
             self._responses[own_voxels] = uniform_response(permeability.dim)
             return
+        mesh = self._problem.mesh
+        warning = resolution_warning(permeability, spacing, self._voxel_size, mesh.upper - mesh.lower)
+        if warning and warning not in self.warnings:
+            self.warnings.append(warning)
         for start in range(0, len(own_voxels), _VOXELS_PER_BATCH):
             batch = own_voxels[start : start + _VOXELS_PER_BATCH]
             points = self._rock.points[batch]

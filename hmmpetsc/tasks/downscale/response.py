@@ -70,8 +70,7 @@ def responses(problem: Problem, permeability: Tensor, points: Floats, spacing: F
     mesh = problem.mesh
     dim = permeability.dim
     blend = _blend(points, mesh.lower, mesh.upper, spacing)
-    hat_size = 2 * spacing
-    window_size = _OVERSAMPLING[dim] * hat_size
+    window_size = _window_size(spacing)
     sizes = np.broadcast_to(window_size, blend.centres.shape)
     settings = _cell_settings(problem, permeability, window_size, voxel_size)
     voxel_limit = most_voxels(is_diagonal=False)
@@ -89,6 +88,39 @@ def responses(problem: Problem, permeability: Tensor, points: Floats, spacing: F
         by_voxel = _voxel_responses(batch, _mean_weights(batch, blend.centres[batch.rows], hat_spacing))
         np.add.at(result, point, blend.weight[pairs, None, None] * by_voxel[window, *voxel])
     return result
+
+
+def resolution_warning(permeability: Tensor, spacing: Floats, voxel_size: Floats, extent: Floats) -> str | None:
+    """What to tell the user if the cell problems of `responses` are coarser than the rock or the grid. Else None.
+
+    `extent` is (d,), in m: that of the mesh, at which windows are cut. The other arguments are those of `responses`.
+    """
+    consequence = "so the flow shows less detail than its voxels could"
+    window_size = _window_size(spacing)
+    if permeability.edges and not permeability.period:
+        rock_voxel = np.array([np.diff(borders).mean() for borders in permeability.edges])
+        count = np.ceil(np.minimum(window_size, extent) / rock_voxel).prod()
+        limit = most_voxels(is_diagonal=False)
+        if count <= limit:
+            return None
+        return (
+            f"a window of the rock has about {count:,.0f} voxels and is subsampled to {limit:,}, {consequence}. "
+            "Run on a finer mesh"
+        )
+    most = _MOST_RESOLUTION[permeability.dim]
+    box = np.array(permeability.period) if permeability.period else window_size
+    if np.rint((box / voxel_size).max()) <= most:
+        return None
+    name, remedy = ("period", "") if permeability.period else ("window", ", or run on a finer mesh")
+    return (
+        f"a {name} of the rock's formula spans {(box / voxel_size).max():,.0f} voxels but is solved on {most} a side, "
+        f"{consequence}. Ask for fewer cells{remedy}"
+    )
+
+
+def _window_size(spacing: Floats) -> Floats:
+    hat_size = 2 * spacing
+    return _OVERSAMPLING[len(spacing)] * hat_size
 
 
 def _blend(points: Floats, lower: Floats, upper: Floats, spacing: Floats) -> _Blend:
