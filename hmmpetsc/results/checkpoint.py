@@ -57,9 +57,9 @@ class CheckpointHeader(Tagged):
     """The wall time so far, as `total` and by stage."""
     grid_digests: Mapping[str, str] = field(default_factory=dict)
     """`CheckedCase.grid_digests`, since the case's text does not show what its files held."""
-    late_changes: Sequence[Mapping[str, Any]] = ()
+    late_changes: Sequence[Mapping[str, Any]] = field(default_factory=list)
     """Each `tasks.changed_case.LateChange` so far."""
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str] = field(default_factory=list)
     """Those that the steps so far have drawn."""
 
     TAGS = {
