@@ -6,6 +6,7 @@ import pkgutil
 import signal
 import warnings
 
+import h5py
 import numpy as np
 import pytest
 
@@ -154,6 +155,15 @@ def test_a_formula_that_is_reconstructed_on_fewer_voxels_than_asked_draws_a_warn
     results = hmmpetsc.run(hmmpetsc.build_case(flood({"formula": "1e-13 * (1 + x / 60)"})), tmp_path, max_steps=0)
     with pytest.warns(UserWarning, match="spans 400 voxels but is solved on 128"):
         hmmpetsc.reconstruct(results, region=[(1, 1), (2, 2)], cells=(10, 10))
+
+
+def test_a_field_file_is_read_while_it_is_held_open_but_not_in_an_unknown_format(tmp_path):
+    results = hmmpetsc.run(hmmpetsc.build_case(flood(1e-13)), tmp_path, max_steps=0)
+    with h5py.File(results.field_files[0], "r+", locking=True) as file:
+        assert results.frame().time == 0
+        file.attrs["format_version"] = 99
+        with pytest.raises(hmmpetsc.InputError, match="a later release"):
+            results.frame()
 
 
 def test_an_implausible_value_is_a_warning():

@@ -10,6 +10,8 @@
 4. For `hmmpetsc check` alone, `run_checks.py` makes the checks that a run makes as it sets itself up, and
    `description.py` puts the case into words.
 
+For a restart, `fingerprint.py` tells whether a checkpoint fits at all, and `differences.py` which keys have changed.
+
 To add a key:
 
 1. Add a `Key` to its table in `definition/`, with a description in whole sentences. Give it a default under which

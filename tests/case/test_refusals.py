@@ -201,3 +201,11 @@ def test_any_value_anywhere_is_taken_or_refused_by_key(data):
         assert all(problem.startswith("case: ") for problem in error.problems)
     else:
         assert build_case(case.document).fingerprint == case.fingerprint
+
+
+def test_residual_saturations_beside_a_table_have_an_effect_in_a_region_with_a_formula(tmp_path):
+    (tmp_path / "curves.csv").write_text("Sw,krw,krn\n0,0,1\n1,1,0\n")
+    table = [f"rock.relative_permeability={{file = '{tmp_path}/curves.csv'}}", "rock.residual_saturations=[0.1, 0.1]"]
+    region = 'rock.region=[{where = "x < 5", relative_permeability = {model = "corey", exponents = [2, 2]}}]'
+    assert "no effect" in load(tmp_path, *table).warnings[0]
+    assert load(tmp_path, *table, region).warnings == ()

@@ -126,3 +126,9 @@ def test_the_checkpoint_of_the_first_release_is_compared_too(tmp_path):
     shutil.unpack_archive(copy / "stopped.zip", copy / "stopped")
     summary = run(copy / "input.toml", copy / "stopped", "well.producer.skin=0", restart=True, max_steps=0)
     assert [change["keys"] for change in summary["late_changes"]] == [["well.producer.skin"]]
+
+
+def test_the_warnings_of_earlier_steps_stay_in_the_summary(case, tmp_path):
+    settings = ("solver.scheme=kirchhoff", "rock.capillary_pressure.maximum=10 Pa")
+    first = run(case, tmp_path, *settings, max_steps=2)["warnings"]
+    assert first and run(case, tmp_path, *settings, restart=True, max_steps=1)["warnings"] == first

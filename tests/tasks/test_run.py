@@ -220,8 +220,15 @@ def test_a_full_disk_is_explained_and_leaves_the_last_checkpoint_whole(case, unb
 def test_a_used_folder_is_refused_and_overwrite_spares_other_files(case, unbroken, out):
     shutil.copytree(unbroken, out)
     (out / "fine").mkdir()
-    ours = [out / "report.html", out / "fine/000001.h5", out / "fields/000077.h5", out / "checkpoints/9999999.h5"]
+    ours = [
+        out / "report.html",
+        out / "fine/000001.h5.partial",
+        out / "fields/000077.h5",
+        out / "checkpoints/9999999.h5",
+    ]
     theirs = [out / "notes.txt", out / "fields/mine.h5", out / "checkpoints/best.h5", out / "fine/picture.png"]
+    ours.append(out / "fine/000001.h5")
+    theirs.append(out / "fine/mine.h5")
     for path in ours + theirs:
         path.write_text("text")
     before = contents(out)
@@ -229,7 +236,7 @@ def test_a_used_folder_is_refused_and_overwrite_spares_other_files(case, unbroke
         run(case, out)
     assert contents(out) == before
     run(case, out, "time.end=20 day", overwrite=True)
-    assert [path.exists() for path in ours + theirs] == [False] * 4 + [True] * 4
+    assert [path.exists() for path in ours + theirs] == [False] * 5 + [True] * 5
     assert list(Results(out).times) == [0, 20 * DAY]
 
 

@@ -2,7 +2,8 @@
 
 `read.read_mesh` takes these steps:
 
-    formats   opens the file as a `raw.RawMesh`, through `gmsh`, `abaqus`, `exodus` or `meshio_file`
+    formats   opens the file as a `raw.RawMesh`, through `gmsh`, `abaqus`, `exodus` or `meshio_file`.
+              `abaqus_surfaces` and `exodus_sides` turn numbered sides into elements
     nodes     drops unused nodes, merges those that coincide, and gives a flat mesh two coordinates
     split     cuts quadrilaterals, hexahedra, wedges and pyramids into simplices
     order     drops repeated simplices, and numbers the others so that neighbours have close numbers
