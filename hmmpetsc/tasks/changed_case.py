@@ -31,6 +31,7 @@ _METHOD = ("time", "multiscale", "solver", "estimator", "adapt")
 _WRITING = ("output", "checkpoint")
 _KEYS_OF_FINGERPRINT = ("solver.scale", "solver.scheme", "estimator.enabled", "adapt.refiner")
 _KEYS_WITHOUT_RESULTS = ("estimator.verify", "multiscale.cache", "solver.petsc")
+"""Another value of one of these would not have given other results, beyond the solver's tolerance."""
 _MOST_KEYS_NAMED = 20
 _SECONDS_PER_DAY = 86400
 

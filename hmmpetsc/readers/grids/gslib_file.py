@@ -5,6 +5,7 @@ realisations of the grid may follow. A file may instead give each cell's place i
 """
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -77,18 +78,24 @@ class GslibFile:
         if "actnum" in variables:
             active &= self._array(variables.index("actnum"), realisation, shape) > 0
 
-        grid = self._grid or StatedGrid(shape, is_certain=True)
+        voxels = Voxels(values, active)
+        if self._grid is not None:
+            voxels = self._with_geometry(voxels, self._grid)
+        return with_stated_unit(unless_resized(voxels, request), name, self._sheet.units[column], request)
+
+    def _with_geometry(self, voxels: Voxels, grid: StatedGrid) -> Voxels:
+        """The voxels with the cell sizes and the place that the file's head gives."""
+        if grid.has_unread_numbers:
+            notice = f"{self._path}: the numbers after its shape are not used, since their meaning is not clear."
+            return replace(voxels, notices=(notice,))
         widths: list[Floats | None] = [None, None, None]
         origin: list[float | None] = [None, None, None]
-        # A 2D grid has a size along its third axis only because the format asks for one.
-        for axis in np.flatnonzero(np.array(shape) > 1):
-            widths[axis] = np.full(shape[axis], grid.cell_sizes[axis]) if grid.cell_sizes else None
-            origin[axis] = grid.origin[axis] if grid.origin else None
-        notices = []
-        if grid.has_unread_numbers:
-            notices.append(f"{self._path}: the numbers after its shape are not used, since their meaning is not clear.")
-        voxels = Voxels(values, active, tuple(widths), origin=tuple(origin), notices=tuple(notices))
-        return with_stated_unit(unless_resized(voxels, request), name, self._sheet.units[column], request)
+        for axis, count in enumerate(grid.shape):
+            # A 2D grid has a size along its third axis only because the format asks for one.
+            if count > 1 and grid.cell_sizes:
+                widths[axis] = np.full(count, grid.cell_sizes[axis])
+                origin[axis] = grid.origin[axis] if grid.origin else None
+        return replace(voxels, widths=tuple(widths), origin=tuple(origin))
 
     def _count_realisations(self, shape: tuple[int, ...]) -> int:
         check_voxels(shape, self._path)
