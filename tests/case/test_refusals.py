@@ -110,7 +110,9 @@ def test_one_fault_gives_one_message(tmp_path, settings, key, words):
             [f"well.{n}={{name = {n}, position = [1, 1], radius = 0.1, rate = {n - 1.5}}}" for n in (1, 2)],
             "well.2.rate (from --set): this well produces too",
         ),
-        (["adapt.tolerance=0.1"], "adapt.levels is 0"),
+        (["adapt.tolerance=0.1", "estimator.enabled=false"], "estimator.enabled is false"),
+        (["adapt.max_vertices=9999"], "adapt.levels is 0"),
+        (['rock.porosity={formula = "0.1 + x / 100"}', "multiscale.oversampling=2"], "no cell problem"),
         (["adapt.refiner=bisection"], "adapt.levels is 0"),
         (["estimator={enabled = false, exact_permeability = 1e-12}"], "no effect"),
         (["initial={equilibrium = {level = 1}}"], "no effect"),
@@ -199,3 +201,11 @@ def test_any_value_anywhere_is_taken_or_refused_by_key(data):
         assert all(problem.startswith("case: ") for problem in error.problems)
     else:
         assert build_case(case.document).fingerprint == case.fingerprint
+
+
+def test_residual_saturations_beside_a_table_have_an_effect_in_a_region_with_a_formula(tmp_path):
+    (tmp_path / "curves.csv").write_text("Sw,krw,krn\n0,0,1\n1,1,0\n")
+    table = [f"rock.relative_permeability={{file = '{tmp_path}/curves.csv'}}", "rock.residual_saturations=[0.1, 0.1]"]
+    region = 'rock.region=[{where = "x < 5", relative_permeability = {model = "corey", exponents = [2, 2]}}]'
+    assert "no effect" in load(tmp_path, *table).warnings[0]
+    assert load(tmp_path, *table, region).warnings == ()
