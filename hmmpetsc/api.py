@@ -6,6 +6,7 @@ Each such function starts MPI and PETSc first, and only then imports the modules
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -234,6 +235,7 @@ class Simulation:
 
         pressure                        in Pa: the bottom-hole pressure
         wetting_rate, nonwetting_rate   in m³/s into the rock, so negative for a producer
+        control                         0 shut, 1 on rate, 2 on pressure, 3 open but stopped by its pressure
         """
         wells = {}
         for well in self._loop.record().wells:
@@ -241,6 +243,7 @@ class Simulation:
                 "pressure": well.pressure,
                 "wetting_rate": well.wetting_rate,
                 "nonwetting_rate": well.nonwetting_rate,
+                "control": math.nan if well.control is None else well.control,
             }
         return wells
 

@@ -30,3 +30,7 @@ MAGNITUDE = 1e60
 
 VISITED_CELLS = 3_000_000
 """On a larger mesh, the checks that visit every cell are left to the run, whose ranks divide the cells among them."""
+SET_UP_VOLUMES = 100_000
+"""`hmmpetsc check` tries the run's set-up on a model of up to so many vertices or cells, which takes seconds."""
+SET_UP_VOXELS = 500_000
+"""The same for the voxels of all cell problems."""

@@ -1,10 +1,11 @@
-"""The checks that `hmmpetsc check` makes in place of a run.
+"""What `hmmpetsc check` finds out without MPI or PETSc, besides what reading the case does.
 
-A run finds these faults as it sets itself up on its distributed mesh: a region or a boundary that selects nothing, a
-well in dead rock, and rates that a closed model cannot take. Here they are found without MPI or PETSc, by the same
-rules: those of `model.regions`, `model.wells` and `mesh.locate`.
+It counts what each region and each boundary selects, by the rules of `model.regions` that a run uses too. The verdict on
+a sound case is then left to the run's own set-up, in `tasks.check`. Where that cannot be tried, because the case has
+other faults or is too large, the wells' rock and the balance of their rates are checked here as far as that is possible.
 """
 
+import math
 from dataclasses import dataclass, field
 
 from hmmpetsc.case import limits
@@ -16,9 +17,12 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions, face_samples, selects_cells, selects_face_samples
 from hmmpetsc.model.selection import Selection
 from hmmpetsc.volumes.fine.census import count_cells
+
+_USUAL_RESOLUTION = 32
 
 
 @dataclass
@@ -29,6 +33,8 @@ class RunChecks:
     """The number of cells in each region and of faces in each boundary, by a key such as `boundary.0`."""
     warnings: list[str] = field(default_factory=list)
     """The case's warnings, which are thus at hand even if it is refused."""
+    needs_set_up: bool = False
+    """Whether the case is sound so far, and small enough for the run's set-up to be tried."""
 
     def review(self, parts: ProblemParts, root: KeyLocation) -> None:
         """Make the checks that the parts allow, and record their faults at `root`, the location of the whole case."""
@@ -36,6 +42,7 @@ class RunChecks:
         mesh = parts.mesh
         # After a fault in one of its keys, the mesh is only a stand-in.
         is_the_true_mesh = not (root / "mesh").has_problems_within()
+        visited_mesh = None
         if parts.solver is not None and parts.solver.scale == "fine":
             if mesh is not None and parts.cell_grid is not None:
                 self._count_on_cells(Regions(mesh, parts.rocks), parts.cell_grid, parts, root)
@@ -45,10 +52,18 @@ class RunChecks:
             )
         elif mesh is not None and is_the_true_mesh:
             self._count_selections(mesh, parts, root)
+            visited_mesh = mesh
+
+        self.needs_set_up = not root.messages.problems and _is_quick_to_set_up(parts.as_problem())
+        if visited_mesh is not None and not self.needs_set_up:
             with root.collect_errors():
-                check_rock_at_wells(mesh, parts.rocks, parts.wells, root / "well")
-        if was_sound:
+                check_rock_at_wells(visited_mesh, parts.rocks, parts.wells, root / "well")
+        if was_sound and not self.needs_set_up:
             check_rate_balance(parts.as_problem(), root / "well")
+            root.note(
+                "this model is too large to be set up here, so only a run finds what its barriers shut in. "
+                "`hmmpetsc run --max-steps 0` sets it up and stops"
+            )
         self.warnings = list(dict.fromkeys(root.messages.warnings))
 
     def _count_on_cells(self, regions: Regions, grid: CellGrid, parts: ProblemParts, root: KeyLocation) -> None:
@@ -74,6 +89,24 @@ class RunChecks:
             if boundary is not None:
                 with location.collect_errors():
                     self.counts[location.key] = _count_faces(mesh, boundary)
+
+
+def _is_quick_to_set_up(problem: Problem) -> bool:
+    if problem.cell_grid is not None:
+        return problem.cell_grid.cell_count <= limits.SET_UP_VOLUMES
+    mesh = problem.mesh
+    # A brick has d! cells, and about one vertex.
+    vertices = mesh.cell_count / math.factorial(mesh.dim)
+    settings = problem.multiscale
+    voxels = 0.0
+    for rock in problem.rocks if settings.enabled else ():
+        field = rock.permeability
+        if field is not None and field.edges and not (settings.resolution or settings.window):
+            voxels += math.prod(len(edges) - 1 for edges in field.edges)
+        elif field is not None and not field.is_constant:
+            windows = math.prod(settings.sampling) if settings.sampling else vertices
+            voxels += windows * (settings.resolution or _USUAL_RESOLUTION) ** mesh.dim
+    return vertices <= limits.SET_UP_VOLUMES and voxels * settings.oversampling**mesh.dim <= limits.SET_UP_VOXELS
 
 
 def _count_cells(mesh: BaseMesh, selection: Selection) -> int:

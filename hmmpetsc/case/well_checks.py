@@ -1,6 +1,6 @@
 """Whether the wells of a case can flow: each must meet live rock, and in a closed model their rates must balance.
 
-To a well, rock is *live* where it has both permeability and porosity, and else *dead*.
+To a well, rock is *live* where it has permeability, and else *dead*. These checks refuse nothing that a run takes.
 """
 
 import math
@@ -57,16 +57,15 @@ def check_rock_at_wells(
 
     for number, well in undecided.items():
         is_in_mesh = number in wells_in_mesh
-        fault = "in dead rock, of zero permeability or porosity" if is_in_mesh else "in no cell of the mesh"
+        fault = "in dead rock, of zero permeability" if is_in_mesh else "in no cell of the mesh"
         (location / number).refuse(f"well {format_value(well.name)} lies {fault}. Move it")
 
 
 def _live_where_refused(rocks: Sequence[Rock], dim: int) -> list[Rock]:
     """`Regions` needs a first rock that sets every property. What stands in for a refused one raises no complaint."""
     base, *regions = rocks or [Rock()]
-    one = Constant(1.0)
-    permeability = base.permeability or Tensor.diagonal(*[one] * dim)
-    return [replace(base, permeability=permeability, porosity=base.porosity or one), *regions]
+    permeability = base.permeability or Tensor.diagonal(*[Constant(1.0)] * dim)
+    return [replace(base, permeability=permeability), *regions]
 
 
 def _points_along(well: Well) -> Floats:
@@ -112,17 +111,13 @@ class _CellBatch:
 
 def _is_live(regions: Regions, cells: Ints, points: Floats) -> Flags:
     """For each of n cells and a point in it. A two-scale formula counts as live: one point says nothing about it."""
-    membership = regions.membership(cells)
+    fields = regions.given("permeability")
+    field_of_cell = regions.choice(regions.membership(cells), "permeability")
     is_live = np.ones(len(cells), dtype=bool)
-    for name in ("permeability", "porosity"):
-        fields = regions.given(name)
-        field_of_cell = regions.choice(membership, name)
-        for number in np.unique(field_of_cell):
-            if not fields[number].period:
-                has_field = field_of_cell == number
-                values = fields[number].at(points[has_field])
-                # A tensor lets fluid pass if any of its entries is positive.
-                is_live[has_field] &= (values > 0).reshape(len(values), -1).any(axis=1)
+    for number in np.unique(field_of_cell):
+        if not fields[number].period:
+            has_field = field_of_cell == number
+            is_live[has_field] = (fields[number].at(points[has_field]) > 0).any(axis=(1, 2))
     return is_live
 
 

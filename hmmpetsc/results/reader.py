@@ -124,6 +124,7 @@ class Results:
         time                            in s
         pressure                        in Pa: the bottom-hole pressure
         wetting_rate, nonwetting_rate   in m³/s into the rock, so negative for a producer
+        control                         0 shut, 1 on rate, 2 on pressure, 3 open but stopped by its pressure
         """
         path = self.folder / layout.WELLS
         if not path.exists():

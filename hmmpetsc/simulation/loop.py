@@ -48,8 +48,8 @@ class TimeLoop(ABC):
         self.comm = comm
         self.clock = Clock()
         scalars = StoredScalars.from_record(stored.scalars) if stored else None
-        self._warnings = scalars.warnings if scalars else {}
-        """By their topics."""
+        self.warnings: list[str] = []
+        self._warned_topics = scalars.warned_topics if scalars else []
         self._outlets = Outlets(problem.boundaries, problem.time.step, scalars.outlet_states if scalars else ())
         self._totals = scalars.totals if scalars else Totals()
         self._steps = StepControl(problem, scalars.step_memory if scalars else None)
@@ -69,11 +69,6 @@ class TimeLoop(ABC):
     @property
     def time(self) -> float:
         return self._totals.time
-
-    @property
-    def warnings(self) -> list[str]:
-        """All since time 0."""
-        return list(self._warnings.values())
 
     @property
     def steps(self) -> int:
@@ -108,7 +103,7 @@ class TimeLoop(ABC):
             has_warned_of_peclet=self._has_warned_of_peclet,
             reference_pressure=self._reference_pressure,
             outlet_states=self._outlets.states,
-            warnings=self._warnings,
+            warned_topics=self._warned_topics,
         )
         return RestartState(scalars.to_record() | self._stored_scalars(), self._stored_arrays())
 
@@ -226,8 +221,10 @@ class TimeLoop(ABC):
         self._wells = well_records(self.present)
         self._totals.record_controls(self._wells, datum_places(self.present))
         for topic, text in remarks(self.present, self._totals):
-            self._warnings.setdefault(topic, text)
+            if topic not in self._warned_topics:
+                self._warned_topics.append(topic)
+                self.warnings.append(text)
         if self.present.operator.law.is_kirchhoff and not self._has_warned_of_peclet:
             if warning := peclet_warning(self.present):
                 self._has_warned_of_peclet = True
-                self._warnings["peclet"] = warning
+                self.warnings.append(warning)

@@ -32,8 +32,7 @@ class StoredScalars:
     has_warned_of_peclet: bool
     reference_pressure: float
     outlet_states: list[str]
-    warnings: dict[str, str]
-    """Those of the run so far, by their topics."""
+    warned_topics: list[str]
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -43,7 +42,7 @@ class StoredScalars:
             "warned": self.has_warned_of_peclet,
             "reference_pressure": self.reference_pressure,
             "outlets": self.outlet_states,
-            "warnings": self.warnings,
+            "warned_topics": self.warned_topics,
         }
 
     @classmethod
@@ -55,7 +54,7 @@ class StoredScalars:
             has_warned_of_peclet=record["warned"],
             reference_pressure=record["reference_pressure"],
             outlet_states=record.get("outlets", []),
-            warnings=record.get("warnings", {}),
+            warned_topics=record.get("warned_topics", []),
         )
 
 

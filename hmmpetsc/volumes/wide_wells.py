@@ -7,7 +7,8 @@ With equal rates in uniform rock, the flow far away is that of the true well if 
     WI_i = 2π k L / Σ_j ln(d_ij / r_e)
 
 where d_ij is the distance between the centres of voxels i and j, and d_ii = r₀. For N = 1 that is Peaceman's. The
-voxels are those of the smallest disc in which every sum is positive. Anisotropic rock is first stretched to be isotropic.
+voxels are those of the smallest disc in which every sum is positive. Anisotropic rock is first stretched to be
+isotropic.
 """
 
 from collections.abc import Callable
