@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import resfo
 
+from run.testbed.opm_flow import flow_command
 from run.testbed.paths import SPE10
 
 FOOT = 0.3048
@@ -22,9 +23,7 @@ RATE_PER_VOXEL = 9.352193819294119 / (60 * 220)
 """m³ of water a day: the benchmark's 5,000 barrels, shared among its voxels."""
 END_DAYS = 2000
 STEP_DAYS = 20
-FLOW_OPTIONS = ["--threads-per-process=1", "--enable-well-operability-check=false", "--max-residual-allowed=1e20"]
 FLOW_SOLVERS = ("cprw", "cpr_quasiimpes", "cpr_trueimpes")
-_FLOW = "import sys, opm.simulators as opm; sys.exit(opm.GasWaterSimulator(sys.argv[1], args=sys.argv[2:]).run())"
 
 # A child starts with its parent's peak memory, so a small process stands between this one and the command.
 _STOPWATCH = """
@@ -185,7 +184,7 @@ def run_flow(block: Block, folder: Path, solver: str = FLOW_SOLVERS[0]) -> tuple
     flow_version()
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "CASE.DATA").write_text(deck(block))
-    cost = timed([sys.executable, "-c", _FLOW, "CASE.DATA", *FLOW_OPTIONS, f"--linear-solver={solver}"], folder)
+    cost = timed(flow_command("CASE.DATA", [f"--linear-solver={solver}"]), folder)
     return cost, _reported_oil(folder)
 
 
