@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
@@ -11,6 +11,8 @@ from hmmpetsc.errors import InputError
 
 StoredArray = NDArray[Any]
 """Real numbers in the type that the file has: floats, integers or flags of any size."""
+PorositySource = Literal["own", "other", "minimum"]
+"""Which porosity goes with a permeability: that of its own file, another one, or one that `minimum` keeps above 0."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class GridRequest:
     """The grid's lowest corner, in m, where it is not that of the mesh."""
     size: tuple[float, ...] | None = None
     """The grid's length along each axis, in m, where it is not that of the mesh."""
+    porosity: PorositySource | None = None
+    """It decides which cells of an Eclipse file have no pore volume, and so no permeability. None is not known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,11 @@ class Voxels:
     """2 or 3, where the file states its dimension."""
     notices: tuple[str, ...] = ()
     """What the reader has assumed or changed."""
+    top_depth: float | None = None
+    """The depth of the grid's top, in m, if the file gives it."""
+    is_eclipse: bool = False
+    has_net_to_gross: bool = False
+    """Whether the file has a net-to-gross ratio, which scales its porosity and its permeability along the layers."""
 
 
 class GridFile(Protocol):
