@@ -10,12 +10,10 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
-from hmmpetsc.model.fields import Field, Grid
+from hmmpetsc.model.fields import SLIVER, Field, Grid
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock import Rock
 
-_SLIVER = 1e-3
-"""Two borders are one if they are closer than this fraction of the thinnest voxel. Files round their coordinates."""
 _NEGLIGIBLE_OFF_DIAGONAL = 1e-6
 """As a fraction of the geometric mean of the two diagonal entries."""
 
@@ -104,7 +102,7 @@ def cell_grid(box: Box, rocks: Sequence[Rock], refine: Sequence[int]) -> CellGri
 
 def _borders_within(edges_of_grids: Sequence[Floats], low: float, high: float) -> Floats:
     """From `low` to `high`. A grid's outer voxels reach as far as need be, so only its inner borders count."""
-    sliver = _SLIVER * min(np.diff(edges).min() for edges in edges_of_grids)
+    sliver = SLIVER * min(np.diff(edges).min() for edges in edges_of_grids)
     inner = np.unique(np.concatenate([edges[1:-1] for edges in edges_of_grids]))
     inner = inner[(inner > low + sliver) & (inner < high - sliver)]
     is_distinct = np.diff(inner, prepend=low) > sliver

@@ -1,11 +1,15 @@
 """Scalar and tensor fields over space, in SI. A field is a `Constant`, a `Grid`, or a `model.formula.Formula`."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Flags, Floats, Ints
+
+SLIVER = 1e-3
+"""Two borders are one if they are closer than this fraction of the thinnest voxel. Files round their coordinates."""
 
 
 class Field(Protocol):
@@ -35,6 +39,20 @@ class Constant:
         return np.full(len(points), self.value, dtype=np.float64)
 
 
+class GridSource(NamedTuple):
+    """How a grid stood in the file that it was read from, whose indices are I, J and K."""
+
+    axes: tuple[int, ...]
+    """The index behind each of the grid's axes: 0 for I, 1 for J and 2 for K."""
+    backward: tuple[bool, ...]
+    """Whether each of I, J and K runs against its axis."""
+    top_depth: float
+    """The depth of the grid's top, in m. It is 0 if the file gives none."""
+    is_eclipse: bool
+    has_net_to_gross: bool
+    """Whether the file has a net-to-gross ratio, which scales its porosity and its permeability along the layers."""
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A field with one value in each voxel of a rectilinear grid. Beyond the grid, the nearest voxel's value holds."""
@@ -43,15 +61,42 @@ class Grid:
     """(nx, ny) or (nx, ny, nz). Each index runs along its axis, and the last axis points up. Inactive voxels hold 0."""
     edges: tuple[Floats, ...]
     """For each axis, the rising coordinates of the voxels' borders, in m."""
+    active: Flags | None = None
+    """Which voxels are part of the model, in the shape of `values`. None if all are."""
+    source: GridSource | None = None
+    """None for a grid that comes from no file."""
     period = None
 
     def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
+        return self.values[self._voxel_indices(list(points.T))]
+
+    def on_lattice(self, axes: Sequence[Floats]) -> Floats:
+        """Return the values at every combination of the coordinates along each axis, with one axis for each."""
+        return self.values[np.ix_(*self._voxel_indices(axes))]
+
+    def active_on_lattice(self, axes: Sequence[Floats]) -> Flags:
+        """Return whether each point of such a lattice lies in an active voxel."""
+        if self.active is None:
+            return np.ones([len(coordinates) for coordinates in axes], bool)
+        return self.active[np.ix_(*self._voxel_indices(axes))]
+
+    def _voxel_indices(self, coordinates: Sequence[Floats]) -> tuple[Ints, ...]:
         indices = []
         for axis, edges in enumerate(self.edges):
             # Without the outer borders, the outer voxels reach to infinity.
             inner_edges = edges[1:-1]
-            indices.append(np.searchsorted(inner_edges, points[:, axis], side="right"))
-        return self.values[tuple(indices)]
+            indices.append(np.searchsorted(inner_edges, coordinates[axis], side="right"))
+        return tuple(indices)
+
+
+def common_edges(grids: Sequence[Grid]) -> tuple[Floats, ...]:
+    """Return the voxel borders of all the grids together, for each axis. Of two that nearly meet, one is left out."""
+    edges = []
+    for borders_by_grid in zip(*(grid.edges for grid in grids), strict=True):
+        sliver = SLIVER * min(np.diff(borders).min() for borders in borders_by_grid)
+        borders = np.unique(np.concatenate(borders_by_grid))
+        edges.append(borders[np.diff(borders, prepend=-np.inf) > sliver])
+    return tuple(edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +151,11 @@ class Tensor:
             return None
         edges_by_axis = zip(*edges_by_grid, strict=True)
         return tuple(np.unique(np.concatenate(edges)) for edges in edges_by_axis)
+
+    def with_parts(self, change: Callable[[Field], Field]) -> "Tensor":
+        """Return the tensor in which each of the `parts` is replaced by what `change` makes of it."""
+        changed = {id(field): change(field) for field in self.parts}
+        return Tensor(tuple(tuple(changed[id(field)] for field in row) for row in self.entries))
 
     def at(self, points: Floats, fast: Floats | None = None) -> Floats:
         """Return the tensor at each point, with shape (n, d, d). The arguments are those of `Field.at`."""

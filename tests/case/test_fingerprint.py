@@ -16,7 +16,7 @@ from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import MultiscaleSettings
 from tests.case.support import SOLID, load
 
-LEFT_OUT = {MultiscaleSettings: {"cache"}}
+LEFT_OUT = {MultiscaleSettings: {"cache"}, Grid: {"active", "source"}}
 """The fields that change no result."""
 
 

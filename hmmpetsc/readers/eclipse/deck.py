@@ -12,7 +12,7 @@ from hmmpetsc.readers.eclipse.records import Record
 from hmmpetsc.readers.eclipse.scanner import DeckScanner
 from hmmpetsc.readers.text import read_text
 
-_PATH_ALIAS = re.compile(r"\$\w+")
+_PATH_ALIAS = re.compile(r"(?P<plain>\$\w+)(?P<hyphenated>[\w-]*)")
 _MEBIBYTE = 2**20
 
 
@@ -77,7 +77,7 @@ class _DeckReader:
                 self._has_ended = True
             elif name == "ENDINC":
                 return
-            elif name in ("SKIP", "SKIP100"):
+            elif name in keywords.SKIPS:
                 scanner.skip_past_endskip()
             elif name == "INCLUDE":
                 open_files = (*including_files, os.path.realpath(scanner.path))
@@ -113,9 +113,10 @@ class _DeckReader:
             self._folder_of_alias[f"${alias}"] = folder or ""
 
     def _expand_alias(self, match: re.Match[str]) -> str:
-        """An alias that PATHS has not given stays as it is written."""
-        alias = match[0]
-        return self._folder_of_alias.get(alias, alias)
+        """A hyphen may belong to the alias, or follow it. An alias that PATHS has not given stays as it is written."""
+        if match[0] in self._folder_of_alias:
+            return self._folder_of_alias[match[0]]
+        return self._folder_of_alias.get(match["plain"], match["plain"]) + match["hyphenated"]
 
     def _follow_include(self, include: Keyword, open_files: tuple[str, ...]) -> None:
         path = self._find_included_file(include)

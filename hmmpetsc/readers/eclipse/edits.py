@@ -9,7 +9,7 @@ Arrays are indexed [k, j, i], which is their order in the file. NaN stands for n
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, NoReturn
 
@@ -26,6 +26,9 @@ _BOX_ITEMS = 6
 _MOST_EDIT_ITEMS = 16
 """No record of any edit has more."""
 
+_IN_EDIT = " in EDIT"
+"""Ends the name under which the EDIT section's own array of one of `keywords.MULTIPLIERS` is kept."""
+
 _ARITHMETIC: dict[str, Callable[[Floats, float], Floats | float]] = {
     "EQUALS": lambda old, number: number,
     "ADD": np.add,
@@ -36,29 +39,23 @@ _ARITHMETIC: dict[str, Callable[[Floats, float], Floats | float]] = {
 """The new values, from the old ones and the record's number."""
 
 
-class _Operation(NamedTuple):
-    """One of OPERATE's formulas, in the old values, the values x of another array, and the record's numbers a and b."""
-
-    numbers_used: int
-    formula: Callable[[Floats, Floats, float, float], Floats]
-
-
-_OPERATIONS = {
-    "COPY": _Operation(0, lambda old, x, a, b: x),
-    "ABS": _Operation(0, lambda old, x, a, b: np.abs(x)),
-    "INV": _Operation(0, lambda old, x, a, b: 1 / x),
-    "LOG10": _Operation(0, lambda old, x, a, b: np.log10(x)),
-    "LOGE": _Operation(0, lambda old, x, a, b: np.log(x)),
-    "MULTIPLY": _Operation(0, lambda old, x, a, b: old * x),
-    "ADDX": _Operation(1, lambda old, x, a, b: x + a),
-    "MULTX": _Operation(1, lambda old, x, a, b: a * x),
-    "MINLIM": _Operation(1, lambda old, x, a, b: np.maximum(x, a)),
-    "MAXLIM": _Operation(1, lambda old, x, a, b: np.minimum(x, a)),
-    "MULTA": _Operation(2, lambda old, x, a, b: a * x + b),
-    "MULTP": _Operation(2, lambda old, x, a, b: a * x**b),
-    "POLY": _Operation(2, lambda old, x, a, b: old + a * x**b),
-    "SLOG": _Operation(2, lambda old, x, a, b: 10 ** (a + b * x)),
+_OPERATIONS: dict[str, Callable[[Floats, Floats, float, float], Floats]] = {
+    "COPY": lambda old, x, a, b: x,
+    "ABS": lambda old, x, a, b: np.abs(x),
+    "INV": lambda old, x, a, b: 1 / x,
+    "LOG10": lambda old, x, a, b: np.log10(x),
+    "LOGE": lambda old, x, a, b: np.log(x),
+    "MULTIPLY": lambda old, x, a, b: old * x,
+    "ADDX": lambda old, x, a, b: x + a,
+    "MULTX": lambda old, x, a, b: a * x,
+    "MINLIM": lambda old, x, a, b: np.maximum(x, a),
+    "MAXLIM": lambda old, x, a, b: np.minimum(x, a),
+    "MULTA": lambda old, x, a, b: a * x + b,
+    "MULTP": lambda old, x, a, b: a * x**b,
+    "POLY": lambda old, x, a, b: old + a * x**b,
+    "SLOG": lambda old, x, a, b: 10 ** (a + b * x),
 }
+"""OPERATE's formulas, in the old values, the values x of another array, and the record's numbers a and b."""
 
 
 class _Box(NamedTuple):
@@ -90,6 +87,8 @@ class _Edit:
     """Another array that the edit reads. Without one, `new_values` is given the target's values twice."""
     needs_old_values: bool = False
     """Whether the target must have been given before, as for ADD."""
+    first_copied_layer: int | None = None
+    """From this layer down, cells under the box that have no value then take that of the top layer."""
 
 
 class DeckArrays:
@@ -100,6 +99,7 @@ class DeckArrays:
         nx, ny, nz = grid_shape
         self._whole_grid = _Box(k=slice(0, nz), j=slice(0, ny), i=slice(0, nx))
         self._box = self._whole_grid
+        self._section = keywords.NO_SECTION
         self._edits: list[_Edit] = []
 
     @property
@@ -107,10 +107,15 @@ class DeckArrays:
         """How many values an array keyword must have at this point of the deck."""
         return self._box.cell_count
 
+    def begin_section(self, name: str) -> None:
+        """Apply a section's keyword, which also ends a BOX."""
+        self._section = name
+        self.end_box()
+
     def set_box(self, keyword: Keyword) -> None:
         """Apply BOX, which confines the keywords after it to a block of cells."""
         record = keyword.only_record()
-        self._box = self._read_box(record, record.items(_BOX_ITEMS), default=self._whole_grid)
+        self._box = self._read_box(record, record.items(_BOX_ITEMS), default=self._box)
 
     def end_box(self) -> None:
         """Apply ENDBOX."""
@@ -130,30 +135,83 @@ class DeckArrays:
             is_default = np.isnan(given)
             return np.where(is_default, old, given) if is_default.any() else given
 
-        self._edits.append(_Edit(record, keyword.name, box, new_values))
+        first_copied_layer = self._first_copied_layer(keyword.name, box)
+        self._note(_Edit(record, keyword.name, box, new_values, first_copied_layer=first_copied_layer))
+
+    def add_row_widths(self, keyword: Keyword) -> None:
+        """Note DXV, DYV or DZV, which gives DX, DY or DZ by one value for each row of cells."""
+        record = keyword.only_record()
+        axis = keywords.ROW_WIDTHS.index(keyword.name)
+        count = self.grid_shape[axis]
+        shape = [1, 1, 1]
+        shape[-1 - axis] = count
+
+        def new_values(old: Floats, source: Floats) -> Floats:
+            return record.numbers([count], f"a row of {count} cells").reshape(shape)
+
+        self._note(_Edit(record, keyword.name.removesuffix("V"), self._whole_grid, new_values))
 
     def add_edits(self, keyword: Keyword) -> None:
         """Note each record of one of `keywords.EDITS`."""
         box = self._box
         for record in keyword.records:
             edit = self._read_edit(record, box)
-            self._edits.append(edit)
+            self._note(edit)
             # A record that gives no box takes that of the record before it.
             box = edit.box
 
     def last_record(self, name: str) -> Record | None:
         """Return the record that last set or changed an array, or None if the deck never does."""
         for edit in reversed(self._edits):
-            if edit.target == name:
+            if edit.target in (name, name + _IN_EDIT):
                 return edit.record
         return None
 
     def evaluate(self, name: str) -> Floats:
         """Return the finished array, with shape (nz, ny, nx). It may share memory with others: do not write to it."""
-        evaluation = _Evaluation(self._whole_grid)
+        if name in keywords.MULTIPLIERS:
+            of_grid, of_edit = self.multipliers_by_section(name)
+            return of_grid * of_edit
+        return self._carry_out(name, _Evaluation(self._whole_grid))
+
+    def multipliers_by_section(self, name: str) -> tuple[Floats, Floats]:
+        """Return the arrays that GRID and EDIT give for one of `keywords.MULTIPLIERS`."""
+        of_grid = self._carry_out(name, _Evaluation(self._whole_grid))
+        of_edit = self._carry_out(name + _IN_EDIT, _Evaluation(self._whole_grid))
+        return of_grid, of_edit
+
+    def record_of_multiplier(self, name: str) -> Record | None:
+        """Return the last record of a multiplier in GRID, unless it is 1 throughout there, or else that in EDIT."""
+        of_grid, _ = self.multipliers_by_section(name)
+        kept_name = name + _IN_EDIT if np.all(of_grid == 1) else name
+        return next((edit.record for edit in reversed(self._edits) if edit.target == kept_name), None)
+
+    def evaluate_from(self, name: str, first_values: Floats) -> Floats:
+        """Return the finished array, where it holds `first_values` before the deck edits it."""
+        return self._carry_out(name, _Evaluation(self._whole_grid, first_arrays={name: first_values}))
+
+    def evaluate_as_given(self, name: str) -> Floats:
+        """Return the array with NaN in the cells whose value would come from the top layer."""
+        return self._carry_out(name, _Evaluation(self._whole_grid, copies_top_layer=False))
+
+    def _carry_out(self, name: str, evaluation: "_Evaluation") -> Floats:
         for edit in self._edits_leading_to(name):
             evaluation.apply(edit)
         return evaluation.values(name)
+
+    def _note(self, edit: _Edit) -> None:
+        source = edit.source and self._kept_name(edit.source)
+        self._edits.append(replace(edit, target=self._kept_name(edit.target), source=source))
+
+    def _kept_name(self, name: str) -> str:
+        return name + _IN_EDIT if self._section == "EDIT" and name in keywords.MULTIPLIERS else name
+
+    def _first_copied_layer(self, name: str, box: _Box) -> int | None:
+        is_in_grid_section = self._section in (keywords.NO_SECTION, "GRID")
+        if name not in keywords.COPIED_FROM_TOP_LAYER or box.k.start > 0 or not is_in_grid_section:
+            return None
+        # Flow takes a porosity that is left at its default for 0, where Eclipse copies it. So it stays without a value.
+        return int(box.k.stop) if name == "PORO" else 1
 
     def _edits_leading_to(self, name: str) -> list[_Edit]:
         """Going back through the deck: the edits of an array, of the arrays that those read, and so on."""
@@ -175,18 +233,15 @@ class DeckArrays:
         return edits[::-1]
 
     def _read_values(self, record: Record, box: _Box) -> Floats:
-        """An array keyword's values, in the shape of the box. If only the top layer is given, the others hold NaN."""
+        """An array keyword's values, in the shape of the box. If they end early, the other cells hold NaN."""
         nz, ny, nx = box.shape
-        allowed_counts = [nx * ny * nz]
-        if record.keyword in keywords.TOP_LAYER_SUFFICES:
-            allowed_counts.append(nx * ny)
+        fewest = nx * ny if record.keyword in keywords.TOP_LAYER_SUFFICES else box.cell_count
+        allowed_counts = range(fewest, box.cell_count + 1)
         extent = "a grid" if box == self._whole_grid else "the BOX"
         values = record.numbers(allowed_counts, f"{extent} of {nx} × {ny} × {nz} cells")
-        layers = values.reshape(-1, ny, nx)
-        if len(layers) == nz:
-            return layers
-        lower_layers = np.full((nz - 1, ny, nx), np.nan)
-        return np.concatenate([layers, lower_layers])
+        if len(values) < box.cell_count:
+            values = np.pad(values, (0, box.cell_count - len(values)), constant_values=np.nan)
+        return values.reshape(box.shape)
 
     def _read_edit(self, record: Record, default_box: _Box) -> _Edit:
         if record.keyword in keywords.UNSUPPORTED_EDITS:
@@ -219,7 +274,7 @@ class DeckArrays:
         return _Edit(record, target, box, new_values, needs_old_values=record.keyword != "EQUALS")
 
     def _read_operate(self, record: Record, default_box: _Box) -> _Edit:
-        """As in `PERMZ 6* MULTA PERMY 2 1 /`."""
+        """As in `PERMZ 6* MULTA PERMY 2 1 /`. A number that is left out is 0."""
         items = record.items(5 + _BOX_ITEMS)
         target_item, *box_items, operation_item, source_item, a_item, b_item = items
         target = _required_name(record, target_item)
@@ -227,10 +282,10 @@ class DeckArrays:
         operation = _OPERATIONS.get(_required_name(record, operation_item))
         if operation is None:
             return _refused_edit(record, target, box, f"the operation {operation_item} is not supported.")
-        a = record.number(a_item) if operation.numbers_used >= 1 else 0.0
-        b = record.number(b_item) if operation.numbers_used >= 2 else 0.0
+        a = record.number(a_item) if a_item else 0.0
+        b = record.number(b_item) if b_item else 0.0
         source = _required_name(record, source_item)
-        return _Edit(record, target, box, lambda old, x: operation.formula(old, x, a, b), source)
+        return _Edit(record, target, box, lambda old, x: operation(old, x, a, b), source)
 
     def _read_box(self, record: Record, items: Sequence[Item], default: _Box) -> _Box:
         """The box that six items give, or `default` if all six are left out."""
@@ -248,16 +303,19 @@ class DeckArrays:
 class _Evaluation:
     """The arrays while edits are applied to them. An array is copied only when a part of it must change."""
 
-    def __init__(self, whole_grid: _Box) -> None:
+    def __init__(
+        self, whole_grid: _Box, first_arrays: dict[str, Floats] | None = None, copies_top_layer: bool = True
+    ) -> None:
         self._whole_grid = whole_grid
-        self._arrays: dict[str, Floats] = {}
+        self._copies_top_layer = copies_top_layer
+        self._arrays = dict(first_arrays or {})
         self._unshared: set[str] = set()
         """The arrays whose memory nothing else uses, and which may therefore be changed in place."""
 
     def values(self, name: str) -> Floats:
         if name in self._arrays:
             return self._arrays[name]
-        default = 1.0 if name in keywords.ONE_BY_DEFAULT else np.nan
+        default = 1.0 if _is_one_by_default(name) else np.nan
         return np.broadcast_to(default, self._whole_grid.shape)
 
     def apply(self, edit: _Edit) -> None:
@@ -273,15 +331,31 @@ class _Evaluation:
             # The new values may be the source's own memory, or a keyword's cached values.
             self._arrays[edit.target] = np.broadcast_to(new, old.shape)
             self._unshared -= {edit.target, source}
-            return
-        if edit.target not in self._unshared:
-            self._arrays[edit.target] = old.copy()
-            self._unshared.add(edit.target)
-        self._arrays[edit.target][edit.box] = new
+        else:
+            self._writable(edit.target)[edit.box] = new
+        if self._copies_top_layer and edit.first_copied_layer is not None:
+            self._copy_top_layer(edit.target, edit.box._replace(k=slice(edit.first_copied_layer, None)))
+
+    def _copy_top_layer(self, name: str, cells: _Box) -> None:
+        """Give those of the cells that have no value the one that the top layer has above them."""
+        has_no_value = np.isnan(self._arrays[name][cells])
+        if has_no_value.any():
+            array = self._writable(name)
+            np.copyto(array[cells], array[0, cells.j, cells.i], where=has_no_value)
+
+    def _writable(self, name: str) -> Floats:
+        if name not in self._unshared:
+            self._arrays[name] = self.values(name).copy()
+            self._unshared.add(name)
+        return self._arrays[name]
 
     def _require_values(self, name: str, record: Record) -> None:
-        if name not in self._arrays and name not in keywords.ONE_BY_DEFAULT:
+        if name not in self._arrays and not _is_one_by_default(name):
             raise record.error(f"{name} has no values yet. Give them before this keyword.")
+
+
+def _is_one_by_default(kept_name: str) -> bool:
+    return kept_name.removesuffix(_IN_EDIT) in keywords.ONE_BY_DEFAULT
 
 
 def arrays_set_by(keyword: Keyword) -> list[str]:

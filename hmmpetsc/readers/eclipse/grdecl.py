@@ -33,17 +33,10 @@ class GrdeclFile:
         shape = self._grid_shape(name, request)
         if shape not in self._properties_by_shape:
             self._properties_by_shape[shape] = DeckProperties(self._path, self._deck, shape)
-        return self._properties_by_shape[shape].voxels(name)
+        return self._properties_by_shape[shape].voxels(name, request.porosity)
 
     def _grid_shape(self, name: str, request: GridRequest) -> tuple[int, ...]:
-        """(nx, ny, nz), on which the request and every SPECGRID and DIMENS must agree."""
-        shape = self._requested_shape(request)
-        for keyword in self._deck:
-            if keyword.name in ("SPECGRID", "DIMENS"):
-                stated = _stated_shape(keyword)
-                if shape is not None and stated != shape:
-                    raise keyword.error(f"gives {list(stated)} cells, against {list(shape)} before. Keep one size.")
-                shape = stated
+        shape = agreed_shape(self._deck, self._requested_shape(request))
         if shape is None:
             raise self._no_shape_error(name)
         return shape
@@ -68,11 +61,25 @@ class GrdeclFile:
         return InputError(f"{message}.")
 
 
+def agreed_shape(deck: list[Keyword], requested: tuple[int, ...] | None = None) -> tuple[int, ...] | None:
+    """Return (nx, ny, nz), on which every SPECGRID and DIMENS must agree with `requested`. None if nothing gives it."""
+    shape = requested
+    for keyword in deck:
+        if keyword.name in ("SPECGRID", "DIMENS"):
+            stated = _stated_shape(keyword)
+            if shape is not None and stated != shape:
+                raise keyword.error(f"gives {list(stated)} cells, against {list(shape)} before. Keep one size.")
+            shape = stated
+    return shape
+
+
 def _check_grid_can_be_read(keyword: Keyword) -> None:
     if keyword.include_error and keyword.section in _SECTIONS_THAT_SHAPE_THE_GRID:
         raise keyword.include_error
     if keyword.name in keywords.CHANGE_GRID:
         raise keyword.error("changes the grid in a way that is not supported. Export a plain Cartesian grid.")
+    for name in keywords.CHANGE_GRID.intersection(arrays_set_by(keyword)):
+        raise keyword.error(f"an edit of {name} is not supported. Export a plain Cartesian grid.")
 
 
 def _stated_shape(keyword: Keyword) -> tuple[int, ...]:

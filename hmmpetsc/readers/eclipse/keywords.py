@@ -28,13 +28,16 @@ ARRAY_SECTIONS = STRICT_SECTIONS | {"REGIONS"}
 
 # ---- How a keyword is written
 
-WITHOUT_DATA = SECTIONS | ENDINGS | _names("ECHO NOECHO ENDBOX ENDINC ENDSKIP")
+SKIPS = _names("SKIP SKIP100")
+"""All up to ENDSKIP is passed over. SKIP300 is not among them: it hides text only from a compositional simulator."""
+
+WITHOUT_DATA = SECTIONS | ENDINGS | _names("ECHO NOECHO ENDBOX ENDINC ENDSKIP SKIP300 RPTRUNSP")
 """No record follows. A stray slash after them is passed over."""
 
-_REPORT_REQUESTS = _names("RPTGRID RPTGRIDL RPTINIT RPTPROPS RPTREGS RPTSOL RPTRST RPTRUNSP")
+_REPORT_REQUESTS = _names("RPTGRID RPTGRIDL RPTINIT RPTPROPS RPTREGS RPTSOL RPTRST")
 WITH_WORDS = _REPORT_REQUESTS | _names(
     """INCLUDE IMPORT GDFILE GRIDUNIT MAPUNITS FILEUNIT GDORIENT GRIDOPTS SATOPTS EQLOPTS ENDSCALE ROCKOPTS ROCKCOMP
-    SCALECRS CARFIN RADFIN REFINE JFUNC"""
+    SCALECRS CARFIN RADFIN REFINE JFUNC RPTSCHED OUTSOL"""
 )
 """One record follows, which may begin with a word that is not in quotes."""
 
@@ -42,41 +45,49 @@ APPLIED_EDITS = _names("EQUALS ADD MULTIPLY MINVALUE MAXVALUE COPY OPERATE")
 UNSUPPORTED_EDITS = _names("EQUALREG ADDREG MULTIREG OPERATER COPYBOX COPYREG")
 EDITS = APPLIED_EDITS | UNSUPPORTED_EDITS
 """Each of their records changes one array."""
-WITH_RECORD_LIST = EDITS | _names("PATHS FAULTS MULTFLT THPRESFT")
+WITH_RECORD_LIST = EDITS | _names("PATHS FAULTS MULTFLT THPRESFT BCCON")
 """Records follow up to an empty one, which is a lone slash. Each may begin with a word that is not in quotes."""
 
 # ---- What a keyword means for the rock
 
 SETTINGS = _names("SPECGRID DIMENS METRIC FIELD LAB PVT-M GRIDUNIT FILEUNIT MINPV MINPORV PINCH PINCHOUT")
 """These hold for the grid as a whole."""
-GEOMETRY = _names("COORD ZCORN DXV DYV DZV DEPTHZ")
+ROW_WIDTHS = ("DXV", "DYV", "DZV")
+GEOMETRY = _names("COORD ZCORN DEPTHZ").union(ROW_WIDTHS)
 """These give the grid's geometry, in another form than one value for each cell."""
 
 TOP_LAYER_SUFFICES = _names("DX DY DZ TOPS")
-"""Arrays that may be given for the top layer alone."""
+"""Arrays that may end after the top layer, or anywhere below it."""
+COPIED_FROM_TOP_LAYER = _names("PORO PERMX PERMY PERMZ")
+"""If these are given in a BOX that takes in the top layer, cells below that have no value get the top layer's."""
 FLOW_MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
-ONE_BY_DEFAULT = _names("ACTNUM NTG MULTPV SATNUM PVTNUM EQLNUM FIPNUM").union(FLOW_MULTIPLIERS)
+MULTIPLIERS = frozenset({"MULTPV", *FLOW_MULTIPLIERS})
+"""The EDIT section has an array of its own for each of these, which multiplies that of the GRID section."""
+ONE_BY_DEFAULT = MULTIPLIERS | _names("ACTNUM NTG SATNUM PVTNUM EQLNUM FIPNUM MULTNUM")
 """Arrays that hold 1 wherever the deck gives no value. The others have no default."""
-_ARRAYS = TOP_LAYER_SUFFICES | ONE_BY_DEFAULT | _names("PORO MINPVV SWAT SOIL SGAS PRESSURE SWATINIT")
+ARRAYS = TOP_LAYER_SUFFICES | ONE_BY_DEFAULT | _names("PORO PORV MINPVV SWAT SOIL SGAS PRESSURE SWATINIT")
+"""These have one value for each cell, and so do the permeabilities."""
 
 # These alter the flow between cells, or the cells themselves, in ways that a field of voxels cannot hold.
 CHANGE_FLOW = _names("TRANX TRANY TRANZ MULTFLT MULTREGT NNC EDITNNC EDITNNCR PINCHREG PINCHXY THPRESFT")
-CHANGE_PORE_VOLUME = _names("PORV MULTREGP")
+CHANGE_PORE_VOLUME = _names("MULTREGP")
 CHANGE_GRID = _names(
     """GDFILE IMPORT CARFIN RADFIN RADFIN4 REFINE AMALGAM COARSEN RADIAL SPIDER INRAD OUTRAD DR DRV DTHETA DTHETAV
     DUALPORO DUALPERM DPGRID AQUNUM AQUCON DEPTH ADDZCORN EQLZCORN DZNET PETGRID"""
 )
 
-_HARMLESS = _REPORT_REQUESTS | _names(
+HARMLESS = _REPORT_REQUESTS | _names(
     """ECHO NOECHO INIT GRIDFILE NOGGF NEWTRAN OLDTRAN OLDTRANR MAPAXES MAPUNITS COORDSYS GDORIENT MESSAGES MESSAGE
     NOWARN WARN EXTRAPMS FORMFEED COLUMNS DEBUG FAULTS NONNC TITLE START OIL WATER GAS DISGAS VAPOIL UNIFIN UNIFOUT
-    FMTIN FMTOUT NOSIM TABDIMS EQLDIMS REGDIMS WELLDIMS FAULTDIM GRIDOPTS JFUNC SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3 PVTW
-    PVDO PVDG PVTO PVTG PVCDO DENSITY ROCK EQUIL"""
+    FMTIN FMTOUT NOSIM TABDIMS EQLDIMS REGDIMS WELLDIMS FAULTDIM GRIDOPTS JFUNC SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3
+    SGWFN GSF WSF PVTW PVDO PVDG PVTO PVTG PVCDO DENSITY ROCK EQUIL BCCON AQUANCON NOINSPEC NORSSPEC RPTISOL FILLEPS
+    RPTRUNSP"""
 )
 """These have no effect on the rock's arrays."""
 
-_STRUCTURE = SECTIONS | _names("BOX ENDBOX INCLUDE ENDSKIP")
-_NOT_ARRAYS = _STRUCTURE | EDITS | SETTINGS | GEOMETRY | CHANGE_FLOW | CHANGE_PORE_VOLUME | CHANGE_GRID | _HARMLESS
+STRUCTURE = SECTIONS | ENDINGS | SKIPS | _names("BOX ENDBOX INCLUDE PATHS SKIP300 ENDSKIP ENDINC")
+"""These say where the other keywords stand, and which cells they are for."""
+_NOT_ARRAYS = STRUCTURE | EDITS | SETTINGS | GEOMETRY | CHANGE_FLOW | CHANGE_PORE_VOLUME | CHANGE_GRID | HARMLESS
 
 
 def is_permeability(name: str) -> bool:
@@ -86,7 +97,7 @@ def is_permeability(name: str) -> bool:
 
 def is_known_array(name: str) -> bool:
     """Whether a keyword is known to give one value for each cell."""
-    return name in _ARRAYS or is_permeability(name)
+    return name in ARRAYS or is_permeability(name)
 
 
 def is_known(name: str) -> bool:

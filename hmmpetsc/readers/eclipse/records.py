@@ -8,7 +8,7 @@ In both, `3*1.5` repeats a value, and `3*` leaves three at their default. Nothin
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,6 +94,11 @@ class Record:
             raise self.error(f"{found} stands where a number belongs. Give one.")
         return value
 
+    def first_number(self, item_count: int, default: float) -> float:
+        """Return the first of the record's `item_count` items as a number, or the default if it is left out."""
+        item = self.items(item_count)[0]
+        return self.number(item) if item else default
+
     def integer(self, item: Item) -> int:
         """Return one of the record's items as a whole number, which counts or numbers cells."""
         value = self.number(item)
@@ -105,16 +110,16 @@ class Record:
         """Return how many values `numbers` would give, without taking the memory for their repeats."""
         return sum(piece.length() for piece in self._pieces())
 
-    def numbers(self, allowed_counts: Collection[int], needed_by: str) -> Floats:
+    def numbers(self, allowed_counts: Sequence[int], needed_by: str) -> Floats:
         """Return the whole record as a flat array, with NaN for each default.
 
-        allowed_counts   how many values there may be
+        allowed_counts   how many values there may be, rising
         needed_by        what fixes that count, for the message: "a grid of 2 × 3 × 4 cells"
         """
         pieces = list(self._pieces())
         count = sum(piece.length() for piece in pieces)
         if count not in allowed_counts:
-            raise self._wrong_count_error(count, max(allowed_counts), needed_by)
+            raise self._wrong_count_error(count, allowed_counts[-1], needed_by)
         return concatenate_runs(pieces)
 
     def _wrong_count_error(self, count: int, needed: int, needed_by: str) -> InputError:

@@ -1,6 +1,7 @@
 """Cutting the text of one file into keywords and their records. No value is parsed here.
 
-Two dashes start a comment. A slash closes a record, and the rest of its line is a comment too.
+Two dashes start a comment. A slash closes a record, and the rest of its line is a comment too. So is the rest of a
+keyword's line, unless it holds the keyword's data.
 """
 
 import re
@@ -19,6 +20,10 @@ _VISIBLE = re.compile(r"\S")
 _KEYWORD_NAME = re.compile(r"[^\W\d_][\w+.$:\[\]()-]*")
 """A letter, and then also the signs that other programs leave in the names of their properties."""
 _NAN = re.compile(r"nan(?!\S)", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[-+.]*[\d*][-+.,*\dEeDd]*|,|[Nn][Aa][Nn]")
+_SLASH_AFTER_WORD = re.compile(r"/(?!\S)")
+"""A slash that is followed by more, as in kv/kh, belongs to a remark."""
+_SKIP_LINE = re.compile(r"(?P<name>SKIP(?:100|300)?|ENDSKIP)[ \t]*+\n", re.IGNORECASE)
 _END_OF_SKIP = re.compile(r"^[ \t]*ENDSKIP\b", re.MULTILINE | re.IGNORECASE)
 _UNQUOTED_PATH = re.compile(r"""[^\s'"]*[^\s'"/]""")
 """The slashes within it close no record, but one at its end does."""
@@ -77,9 +82,10 @@ class DeckScanner:
         """Read the records of the keyword whose name was just read, in the form that `keywords` gives for it."""
         if name == "TITLE":
             self._skip_title()
-        elif name in keywords.WITHOUT_DATA:
-            if name in keywords.SECTIONS:
-                self._skip_line()  # It often ends in a row of = signs.
+            return
+        if name in keywords.SECTIONS or self._is_at_remark(name):
+            self._move_to_end_of_line()
+        if name in keywords.WITHOUT_DATA:
             self._skip_slashes()
         elif name in keywords.WITH_RECORD_LIST:
             yield from self._read_record_list(name)
@@ -90,6 +96,22 @@ class DeckScanner:
         """Pass over all text up to ENDSKIP, or else up to the file's end."""
         endskip = _END_OF_SKIP.search(self._text, self._position)
         self._move_to(endskip.end() if endskip else len(self._text))
+        self._move_to_end_of_line()
+
+    def _is_at_remark(self, name: str) -> bool:
+        """Whether the rest of a keyword's line is free text, rather than its data or further keywords."""
+        rest = self._rest_of_line().strip()
+        if name in keywords.WITH_WORDS or name in keywords.WITH_RECORD_LIST:
+            next_line = self._text[self._position : self._position + _LOOKAHEAD].partition("\n")[2]
+            is_closed = _SLASH_AFTER_WORD.search(rest) or next_line.lstrip().startswith("/")
+            return not (is_closed or rest.startswith(_QUOTES))
+        before_slash, slash, _ = rest.partition("/")
+        words = before_slash.split()
+        if slash and words and _NUMBER_LIKE.fullmatch(words[0]):
+            return False
+        if keywords.is_known_array(name):
+            return not all(_NUMBER_LIKE.fullmatch(word) for word in words)
+        return not all(_NUMBER_LIKE.fullmatch(word) or keywords.is_known(word) for word in words)
 
     def _skip_title(self) -> None:
         """A title is one line of free text, beside the keyword or below it."""
@@ -102,7 +124,13 @@ class DeckScanner:
     def _read_record_list(self, name: str) -> Iterator[Record]:
         keyword_line = self.line
         while self._move_to_visible() not in ("/", _END_OF_FILE):
-            yield self._read_record(name, keyword_line, may_hold_lone_words=False)
+            skip = _SKIP_LINE.match(self._text, self._position)
+            if skip is None:
+                yield self._read_record(name, keyword_line, may_hold_lone_words=False)
+            elif skip["name"].upper() in keywords.SKIPS:
+                self.skip_past_endskip()
+            else:
+                self._skip_line()
         self._skip_slashes()
 
     def _read_up_to_next_keyword(self, name: str, section: str) -> Iterator[Record]:
@@ -183,8 +211,12 @@ class DeckScanner:
             self._skip_line()
 
     def _skip_line(self) -> None:
+        self._move_to_end_of_line()
+        self._move_to(min(self._position + 1, len(self._text)))
+
+    def _move_to_end_of_line(self) -> None:
         line_break = self._text.find("\n", self._position)
-        self._move_to(line_break + 1 if line_break >= 0 else len(self._text))
+        self._move_to(line_break if line_break >= 0 else len(self._text))
 
     def _move_to(self, position: int) -> None:
         self.line = self._line_at(position)

@@ -51,10 +51,26 @@ def _name_of_system(keyword: Keyword) -> str | None:
     return name
 
 
-def grid_length_unit(gridunit: Keyword | None, system: UnitSystem) -> float:
-    """Return the unit of the grid's lengths, in m. The keyword GRIDUNIT, if there is one, overrides the system."""
-    if gridunit is None:
-        return system.length
+def grid_length_unit(deck: Iterable[Keyword], system: UnitSystem) -> tuple[float, tuple[str, ...]]:
+    """Return the unit of the grid's lengths in m, and a notice if the deck gives several.
+
+    GRIDUNIT overrides the system. As in Flow, the first one holds for the whole grid.
+    """
+    gridunits = [keyword for keyword in deck if keyword.name == "GRIDUNIT"]
+    if not gridunits:
+        return system.length, ()
+    first, *later = gridunits
+    unit = _length_unit(first)
+    notices = tuple(
+        f"{other.path}, line {other.line}: this GRIDUNIT has no effect. That in {first.path.name}, line {first.line} "
+        "comes first, and holds for the whole grid."
+        for other in later
+        if _length_unit(other) != unit
+    )
+    return unit, notices
+
+
+def _length_unit(gridunit: Keyword) -> float:
     item, _map_flag = gridunit.only_record().items(2)
     name = (item or "METRES").upper()
     if name not in _GRID_UNITS:

@@ -11,7 +11,7 @@ and `read.read_grid` takes the same ones for a single array, such as the porosit
    in the file's unit, indexed (i, j, k) with layer k = 0 on top.
 5. `placement.place_voxels` lays the grid over the mesh. The `Placement` says which layers and axes are kept, which axes
    are reversed so that the last one points up, and where the voxels' edges lie, in metres.
-6. `voxel_values.field_values` reorders the numbers by that placement, sets inactive cells to 0, refuses impossible
+6. `voxel_values.field_grid` reorders the numbers by that placement, sets inactive cells to 0, refuses impossible
    values, and multiplies by the factor to SI. This is where millidarcies become m².
 7. The values and the edges make a `model.fields.Grid`, and the grids of all entries make a `model.fields.Tensor`.
 

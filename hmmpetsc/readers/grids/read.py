@@ -14,7 +14,7 @@ from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 from hmmpetsc.readers.grids import array_names
 from hmmpetsc.readers.grids.formats import open_grid_file
 from hmmpetsc.readers.grids.placement import MeshCorners, place_voxels
-from hmmpetsc.readers.grids.voxel_values import PropertyKind, field_values
+from hmmpetsc.readers.grids.voxel_values import PropertyKind, field_grid
 from hmmpetsc.readers.grids.voxels import GridFile, GridRequest
 from hmmpetsc.readers.text import enough_memory
 
@@ -129,9 +129,9 @@ def _load_grid(file: GridFile, request: GridRequest, corners: MeshCorners | None
     voxels = file.read(name, request)
     placement = place_voxels(voxels, request, corners)
     kind = array_names.property_kind(name, request)
-    values, value_notices = field_values(name, kind, voxels, placement, request)
+    grid, value_notices = field_grid(name, kind, voxels, placement, request)
     notices = (*voxels.notices, *placement.notices, *value_notices)
-    return LoadedGrid(Grid(values, placement.edges), notices, placement.thickness)
+    return LoadedGrid(grid, notices, placement.thickness)
 
 
 def _load_permeability(file: GridFile, request: GridRequest, corners: MeshCorners | None) -> LoadedTensor:
@@ -176,14 +176,14 @@ def _load_tensor_entries(
         if voxels.values.shape != xx_voxels.values.shape:
             raise InputError(f"{request.path}: {name} and {xx_name} differ in shape. Save them alike.")
         kind: PropertyKind = "permeability" if is_diagonal else "off-diagonal"
-        values, value_notices = field_values(name, kind, voxels, placement, request)
-        if not is_diagonal and not values.any():
+        new_grid, value_notices = field_grid(name, kind, voxels, placement, request)
+        if not is_diagonal and not new_grid.values.any():
             continue
 
         # Entries with equal values share one grid, which is then stored and evaluated once.
-        grid = next((grid for grid in distinct_grids if np.array_equal(grid.values, values)), None)
+        grid = next((grid for grid in distinct_grids if np.array_equal(grid.values, new_grid.values)), None)
         if grid is None:
-            grid = Grid(values, placement.edges)
+            grid = new_grid
             distinct_grids.append(grid)
             notices += [*voxels.notices, *value_notices]
         entries[row, column] = grid

@@ -7,6 +7,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.errors import InputError
+from hmmpetsc.model.fields import Grid, GridSource
 from hmmpetsc.readers.grids.placement import Placement
 from hmmpetsc.readers.grids.voxels import GridRequest, Voxels
 
@@ -19,12 +20,12 @@ _NO_DATA_VALUES = (-99.0, -999.0, -999.25, -9999.0, -99999.0)
 """What geomodelling tools write where a cell has no value."""
 
 
-def field_values(
+def field_grid(
     name: str, kind: PropertyKind, voxels: Voxels, placement: Placement, request: GridRequest
-) -> tuple[Floats, list[str]]:
-    """The values of a file's array in SI, and notices that count its inactive, raised and zero cells.
+) -> tuple[Grid, list[str]]:
+    """A file's array as a field in SI, and notices that count its inactive, raised and zero cells.
 
-    The result is a new array along the mesh's axes, of shape (nx, ny) or (nx, ny, nz). Inactive cells hold 0.
+    Its values are a new array along the mesh's axes, of shape (nx, ny) or (nx, ny, nz). Inactive cells hold 0.
 
     name        the array's name in the file, for messages
     kind        the property that it serves as
@@ -46,18 +47,29 @@ def field_values(
     values *= _factor_to_si(name, kind, voxels, request)
     if kind == "porosity":
         source.refuse_cells(values > 1, "is above 1", 'If it is in percent, give unit = "%".')
-    if kind == "off-diagonal":
-        # Such an entry may well be zero or negative, so the minimum is not for it.
-        return values, []
-
-    notices = source.count_cells(is_inactive, "are inactive and hold 0")
-    if request.minimum is not None:
+    notices = []
+    # An entry off the diagonal may well be zero or negative, so the minimum is not for it.
+    if kind != "off-diagonal":
+        notices += source.count_cells(is_inactive, "are inactive and hold 0")
+    if kind != "off-diagonal" and request.minimum is not None:
         is_raised = (values < request.minimum) & ~is_inactive
         values[is_raised] = request.minimum
         notices += source.count_cells(is_raised, "were raised to the minimum")
     if kind in _NEVER_NEGATIVE:
         notices += source.count_cells((values == 0) & ~is_inactive, f"have zero {kind}")
-    return values, notices
+    active = np.ascontiguousarray(~is_inactive) if is_inactive.any() else None
+    return Grid(values, placement.edges, active, _grid_source(voxels, placement)), notices
+
+
+def _grid_source(voxels: Voxels, placement: Placement) -> GridSource:
+    top_depth = voxels.top_depth or 0.0
+    _, _, thicknesses = voxels.widths
+    if voxels.top_depth is not None and thicknesses is not None:
+        _, _, layers_run_down = voxels.backward
+        kept = placement.layers
+        left_out_above = thicknesses[: kept.start] if layers_run_down else thicknesses[kept.stop :]
+        top_depth += float(left_out_above.sum())
+    return GridSource(placement.axes, voxels.backward, top_depth, voxels.is_eclipse, voxels.has_net_to_gross)
 
 
 def _inactive_cells(values: Floats, kind: PropertyKind, voxels: Voxels, placement: Placement) -> Flags:
