@@ -79,12 +79,14 @@ def _mesh_rows(mesh: BaseMesh, grid: CellGrid | None, counts: Mapping[str, int])
 
 def _rock_rows(rocks: tuple[Rock, ...], counts: Mapping[str, int]) -> Iterator[_Row]:
     region_keys = [f"rock.region.{number}" for number in range(len(rocks) - 1)]
-    for key, rock in zip(["rock", *region_keys], rocks, strict=True):
+    keys = ["rock", *region_keys]
+    for key, rock in zip(keys, rocks, strict=True):
+        label = key if rock.within is None else f"{keys[rock.within]} by SATNUM"
         lines = list(_rock_lines(rock))
         if key in counts:
             lines.insert(0, f"{counts[key]:,} cells")
         for number, line in enumerate(lines):
-            yield _Row(key if number == 0 else "", line)
+            yield _Row(label if number == 0 else "", line)
 
 
 def _rock_lines(rock: Rock) -> Iterator[str]:

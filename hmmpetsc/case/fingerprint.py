@@ -24,6 +24,12 @@ from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
 from hmmpetsc.model.settings import MultiscaleSettings
 
+CORRECTED_READINGS = (
+    "A run that release 0.1.0 began on an Eclipse file has another rock if the file has cells without pore volume, "
+    "through which it let fluid flow, or a SATNUM, which it did not follow. Its results are wrong: start it afresh"
+)
+"""Why a checkpoint may not fit the very case that wrote it."""
+
 _DIGITS = 32
 """The length of a fingerprint, which is hexadecimal."""
 _NO_DEFAULT = object()
@@ -62,10 +68,12 @@ TAGS: dict[type, _ClassTags] = {
             _FieldTag("relative_permeability", "relative_permeability", None),
             _FieldTag("capillary_pressure", "capillary_pressure", None),
             _FieldTag("residual_saturations", "residual_saturations", None),
+            _FieldTag("within", "within", None),
         ],
     ),
     Selection: _ClassTags("Selection", [_FieldTag("group", "group", "all"), _FieldTag("conditions", "conditions", ())]),
     Constant: _ClassTags("Constant", [_FieldTag("value", "value")]),
+    # Which voxels are active, and how they stood in their file, matters only to `upscale`.
     Grid: _ClassTags("Grid", [_FieldTag("values", "values"), _FieldTag("edges", "edges")]),
     Tensor: _ClassTags("Tensor", [_FieldTag("entries", "entries")]),
     curves.CoreyRelPerm: _ClassTags(

@@ -56,6 +56,8 @@ class Regions:
         """The first of the rocks selects every cell and sets every property."""
         self._mesh = mesh
         self._rocks = rocks
+        self._owners = [number if rock.within is None else rock.within for number, rock in enumerate(rocks)]
+        """For each entry, the place of the one that it is `within`, or else its own."""
 
     def membership(self, cells: Ints) -> Flags:
         return np.array([selects_cells(self._mesh, rock.selection, cells) for rock in self._rocks])
@@ -66,13 +68,13 @@ class Regions:
 
     def given(self, name: str) -> list[Any]:
         """The values of a property, such as `porosity`, in the order of the entries that set it."""
-        values = (getattr(rock, name) for rock in self._rocks)
-        return [value for value in values if value is not None]
+        return [getattr(self._rocks[number], name) for number in self._setting(name)]
 
     def choice(self, membership: Flags, name: str) -> Ints:
         """For each cell, the place in `given(name)` of the value that it has."""
-        is_set = [getattr(rock, name) is not None for rock in self._rocks]
-        candidates = membership[is_set]
+        entries = self._setting(name)
+        owners = [self._owners[number] for number in entries]
+        candidates = membership[entries] & membership[owners]
         from_the_end = candidates[::-1].argmax(axis=0)
         return len(candidates) - 1 - from_the_end
 
@@ -85,6 +87,11 @@ class Regions:
         choices = np.unravel_index(code, self._code_shape)
         parts = (self.given(name)[choice] for name, choice in zip(CURVE_PROPERTIES, choices, strict=True))
         return RockCurves(*parts)
+
+    def _setting(self, name: str) -> list[int]:
+        """The places of the entries that set a property. Each overrides those before it."""
+        entries = [number for number, rock in enumerate(self._rocks) if getattr(rock, name) is not None]
+        return sorted(entries, key=lambda number: self._owners[number])
 
     @property
     def _code_shape(self) -> tuple[int, ...]:

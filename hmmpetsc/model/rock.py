@@ -20,3 +20,6 @@ class Rock:
     relative_permeability: RelativePermeability | None = None
     capillary_pressure: CapillaryPressure | None = None
     residual_saturations: tuple[float, float] | None = None
+    within: int | None = None
+    """For a rock type of a deck's SATNUM, the place of the entry that names the deck. The type holds only among that
+    entry's cells, and yields to the entries after that one. Such types stand last, behind the case's own regions."""

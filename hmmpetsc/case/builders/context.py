@@ -1,7 +1,7 @@
 """What the builders of one case have in common."""
 
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from hmmpetsc.case.messages import AlreadyReported
 from hmmpetsc.core.arrays import Floats
@@ -19,6 +19,7 @@ class BuildContext:
     comm         None if MPI is not in use, as in `hmmpetsc check`
     is_fine      whether solver.scale is "fine"
     file_cache   lets the readers parse a grid file once, however many keys name it
+    porosity     which porosity goes with a permeability that is read from a file
     arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
     """
 
@@ -29,6 +30,7 @@ class BuildContext:
         self.comm = comm
         self.is_fine = is_fine
         self.file_cache = {} if file_cache is None else file_cache
+        self.porosity: Literal["other", "minimum"] = "other"
         self.arrays: dict[str, Floats] = {}
 
     @property

@@ -22,7 +22,7 @@ _SAME_THICKNESS = 1e-3
 
 def grid_from_file(table: TableValues, keyword: str | None, context: BuildContext) -> Grid:
     """Collective. One array of a file. `keyword` is its name in GRDECL, such as PORO, for a table without a `key`."""
-    request = _grid_request(table, keyword)
+    request = grid_request(table, keyword, context)
     mesh = context.mesh
     loaded = read_grid(request, mesh.lower, mesh.upper, context.comm, cache=context.file_cache)
     _pass_on_notices(loaded, table, mesh)
@@ -31,14 +31,15 @@ def grid_from_file(table: TableValues, keyword: str | None, context: BuildContex
 
 def tensor_from_file(table: TableValues, context: BuildContext) -> Tensor:
     """Collective. All the components of permeability that a file holds."""
-    request = _grid_request(table, keyword=None)
+    request = grid_request(table, None, context)
     mesh = context.mesh
     loaded = read_permeability(request, mesh.lower, mesh.upper, context.comm, cache=context.file_cache)
     _pass_on_notices(loaded, table, mesh)
     return loaded.tensor
 
 
-def _grid_request(table: TableValues, keyword: str | None) -> GridRequest:
+def grid_request(table: TableValues, keyword: str | None, context: BuildContext) -> GridRequest:
+    """What a table that has the key `file` asks of it."""
     return GridRequest(
         Path(table["file"]),
         key=table["key"],
@@ -48,6 +49,7 @@ def _grid_request(table: TableValues, keyword: str | None) -> GridRequest:
         layers=table["layers"],
         origin=table["origin"],
         size=table["size"],
+        porosity=context.porosity,
         # The table of a `satnum` does not declare these two.
         scale=table["unit"] if "unit" in table else None,
         minimum=table["minimum"] if "minimum" in table else None,

@@ -34,7 +34,7 @@ _TABLE_NUMBER = Key(
     "table",
     IntegerKind(1),
     "The number of the table to use, where the file holds several. The first is 1.",
-    default=1,
+    default_in_words="in each cell, the one that the file's SATNUM names; 1 if it has none",
 )
 
 _COREY = _model(
@@ -74,7 +74,7 @@ _PERMEABILITY_TABLE = TableKind(
         Key(
             "file",
             FileKind(),
-            "A [table](input-files.md#tables-of-curves) of kr_w and kr_n against S, as the keyword SWOF or as CSV. "
+            "A [table](input-files.md#tables-of-curves) of kr_w and kr_n against S, as CSV or as SWOF and its kin. "
             "The residual saturations are taken from it.",
             required=True,
         ),
@@ -133,7 +133,7 @@ _PRESSURE_TABLE = TableKind(
         Key(
             "file",
             FileKind(),
-            "A [table](input-files.md#tables-of-curves) of Pc against S, as the keyword SWOF or as CSV.",
+            "A [table](input-files.md#tables-of-curves) of Pc against S, as CSV or as SWOF and its kin.",
             required=True,
         ),
         _TABLE_NUMBER,

@@ -19,7 +19,8 @@ _PROPERTIES = (
     Key(
         "porosity",
         FRACTION_FIELD,
-        "The pore volume as a fraction of the bulk volume. It may be 0 where the rock holds no fluid.",
+        "The pore volume as a fraction of the bulk volume. It may be 0 where the rock holds no fluid. "
+        "In rock from an Eclipse file, such cells are inactive and pass no flow, unless `minimum` gives them pores.",
         required=True,
     ),
     Key(
