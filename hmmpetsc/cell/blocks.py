@@ -11,6 +11,7 @@ from hmmpetsc.cell.meshes import mesh_batches
 from hmmpetsc.cell.windows import TWO_SCALE_RESOLUTION, WindowedField, is_same_border
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.lattice import middles
+from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 from hmmpetsc.model.settings import MultiscaleSettings
 
@@ -57,7 +58,12 @@ def block_windows(field: WindowedField, edges: tuple[Floats, ...], blocks: Ints,
     for axis, borders in enumerate(edges):
         low[:, axis] = borders[indices[axis]]
         high[:, axis] = borders[indices[axis] + 1]
-    return field.place_windows((low + high) / 2, high - low, np.full(len(blocks), refine))
+    return box_windows(field, low, high, refine)
+
+
+def box_windows(field: WindowedField, low: Floats, high: Floats, refine: int) -> Ints:
+    """The windows of the boxes with these corners, each (boxes, d) in m."""
+    return field.place_windows((low + high) / 2, high - low, np.full(len(low), refine))
 
 
 def block_means(field: Field, edges: tuple[Floats, ...], blocks: Ints) -> Floats:
@@ -78,7 +84,12 @@ def _formula_means(formula: Field, edges: tuple[Floats, ...], blocks: Ints) -> F
     field = field_for_blocks(isotropic, MultiscaleSettings(), lower, upper, counts=(1,) * dim)
     means = np.empty(len(blocks))
     for rows, meshes in mesh_batches(field, block_windows(field, edges, blocks, refine=1)):
-        tensors, _ = field.sampler.voxel_means(meshes.centres, meshes.edges)
+        try:
+            tensors, _ = field.sampler.voxel_means(meshes.centres, meshes.edges)
+        except InputError as error:
+            # The sampler takes every field for a permeability.
+            message = str(error).replace("permeability:", "porosity:", 1)
+            raise InputError(message.replace(", not finite or not positive definite", " or not finite")) from None
         means[rows] = tensors[:, :, 0, 0].mean(axis=1)
     return means
 
@@ -88,7 +99,7 @@ def _grid_means(grid: Grid, edges: tuple[Floats, ...]) -> Floats:
     values = grid.values
     # Each round averages along the first axis and puts it last. After d rounds the axes are in order again.
     for voxel_borders, block_borders in zip(grid.edges, edges, strict=True):
-        cuts = _common_cuts(voxel_borders, block_borders)
+        cuts = common_cuts(voxel_borders, block_borders)
         voxel_of_piece = np.searchsorted(voxel_borders[1:-1], middles(cuts), "right")
         integrals = np.moveaxis(values, 0, -1)[..., voxel_of_piece] * np.diff(cuts)
         first_piece_of_block = np.searchsorted(cuts, block_borders[:-1])
@@ -96,7 +107,7 @@ def _grid_means(grid: Grid, edges: tuple[Floats, ...]) -> Floats:
     return values
 
 
-def _common_cuts(voxel_borders: Floats, block_borders: Floats) -> Floats:
+def common_cuts(voxel_borders: Floats, block_borders: Floats) -> Floats:
     """The borders of the pieces into which voxels and blocks cut each other along an axis, without slivers."""
     low = block_borders[0]
     high = block_borders[-1]

@@ -10,7 +10,10 @@ from hmmpetsc.errors import InputError
 
 if TYPE_CHECKING:
     from hmmpetsc.readers.grids.read import GridRequest
+    from hmmpetsc.readers.grids.voxels import PorositySource
     from hmmpetsc.tasks.upscale import UpscaleOutcome
+
+_POROSITY_OF_CHOICE: dict[str, "PorositySource"] = {"inactive": "own", "conducts": "minimum"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--shape", type=int, nargs="+", metavar="N", help="the cells along each axis, if the file does not say")
     add("--size", nargs="+", metavar="LENGTH", help="the grid's extent along each axis, if the file does not say")
     add("--layers", type=int, nargs=2, metavar=("FIRST", "LAST"), help="take only these layers; 1 is the top one")
+    add("--zero-porosity", choices=tuple(_POROSITY_OF_CHOICE), help="what cells of an Eclipse file without pores do")
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -61,7 +65,8 @@ def _case_path(arguments: argparse.Namespace) -> Path:
     """Refuses the flags that only a grid file takes."""
     from hmmpetsc.tasks.upscale import GRID_FLAGS
 
-    given_flags = [f"--{name}" for name in GRID_FLAGS if getattr(arguments, name) is not None]
+    names = (*GRID_FLAGS, "zero_porosity")
+    given_flags = [f"--{name.replace('_', '-')}" for name in names if getattr(arguments, name) is not None]
     if given_flags:
         raise InputError(f"{arguments.file}: a case says itself how its grids are read. Drop {', '.join(given_flags)}")
     return arguments.file
@@ -97,6 +102,7 @@ def _grid_request(arguments: argparse.Namespace) -> "GridRequest":
         layers=tuple(arguments.layers) if arguments.layers else None,
         size=size,
         origin=origin,
+        porosity=_POROSITY_OF_CHOICE.get(arguments.zero_porosity),
     )
 
 

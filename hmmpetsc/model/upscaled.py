@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.model.fields import GridSource
 
 FORMAT_NAME = "hmmpetsc-model"
 """The attribute `format`, by which `readers.grids.hdf5_file` tells such a file from any other HDF5 file."""
@@ -28,3 +29,7 @@ class UpscaledModel:
     upper: Floats
     porosity: Floats | None
     solves: int
+    source: GridSource | None = None
+    """How the fine rock stood in its file. GRDECL is written with the same directions of I, J and K."""
+    top_depth: float | None = None
+    """The depth of the model's top, in m. None stands for the depth below a height of 0 on the last axis."""

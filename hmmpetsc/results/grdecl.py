@@ -1,6 +1,7 @@
 """An upscaled model as GRDECL, the text format in which Eclipse and its kin take a grid.
 
-GRDECL is always 3D, counts its layers from the top down, and holds only the diagonal of a permeability tensor.
+GRDECL is always 3D, and holds only the diagonal of a permeability tensor. Its indices I, J and K run as those of the
+fine rock's file do, so that wells which are placed by index stay where they are.
 """
 
 from collections.abc import Iterator
@@ -16,10 +17,12 @@ _NEGLIGIBLE_OFF_DIAGONAL = 1e-6
 """An entry K_ij below this fraction of √(K_ii K_jj) is the solver's noise, and its loss is not worth a note."""
 _ITEMS_PER_LINE = 4
 """Even with repeat counts, so many numbers of 12 digits stay within the 132 columns that Eclipse reads."""
+_USUAL_BACKWARD = (False, False, True)
+"""Whether each of I, J and K runs against x, y and height. DX, DY, DZ and TOPS can describe no other grid."""
 
 
 def write_grdecl(path: Path, model: UpscaledModel, thickness: float) -> None:
-    """Write the model's blocks as the cells of a grid. A 2D model becomes one layer of `thickness` metres."""
+    """Write the model's blocks as the cells of a grid. A 2D model is one cell of `thickness` metres thick."""
     with path.open("w") as file:
         for line in _lines(model, thickness):
             file.write(f"{line}\n")
@@ -49,43 +52,68 @@ def _largest_relative_off_diagonal(tensors: Floats) -> float:
 
 
 def _lines(model: UpscaledModel, thickness: float) -> Iterator[str]:
-    arrays = _geometry_arrays(model, thickness)
-    nx, ny, nz = arrays["DX"].shape
-    arrays |= _rock_arrays(model, (nx, ny, nz))
+    axes = _file_axes(model)
+    backward = model.source.backward if model.source else _USUAL_BACKWARD
+    widths = [np.array([thickness])] * 3
+    for axis, edges in zip(axes, model.edges, strict=True):
+        widths[axis] = np.diff(edges)
+    nx, ny, nz = map(len, widths)
 
     yield "-- Upscaled by hmmpetsc. Lengths in metres, permeability in mD: the diagonal of each block's tensor."
-    if len(model.edges) == 2:
-        yield "-- A 2D model, written as one layer. PERMZ repeats PERMX."
+    for axis in sorted({0, 1, 2} - set(axes)):
+        yield f"-- A 2D model, one cell thick. PERM{'XYZ'[axis]} repeats PERM{'XYZ'[axes[0]]}."
     yield f"\nSPECGRID\n{nx} {ny} {nz} 1 F /"
     yield "\nGRIDUNIT\n'METRES' /"
-    for keyword, values in arrays.items():
-        yield f"\n{keyword}"
-        top_layer_first = np.flip(values, axis=2)
-        x_runs_fastest = top_layer_first.ravel(order="F")
-        yield from _record_lines(x_runs_fastest)
-
-
-def _geometry_arrays(model: UpscaledModel, thickness: float) -> dict[str, Floats]:
-    """By keyword, in m: the cells' sizes as (nx, ny, nz), and the depth of the grid's top as (nx, ny, 1)."""
-    widths = [np.diff(edges) for edges in model.edges]
-    if len(model.edges) == 2:
-        widths.append(np.array([thickness]))
-        top_depth = 0.0
+    reversed_axes = tuple(np.flatnonzero(backward).tolist())
+    rock = {name: np.flip(values, reversed_axes) for name, values in _rock_arrays(model, axes, (nx, ny, nz)).items()}
+    if backward == _USUAL_BACKWARD:
+        geometry = _cell_sizes(widths, _top_depth(model))
     else:
-        top_height = model.edges[2].max()
-        top_depth = max(0.0, -top_height)
-    dx, dy, dz = np.meshgrid(*widths, indexing="ij")
+        geometry = _corner_points(widths, _top_depth(model), backward)
+    for keyword, values in (geometry | rock).items():
+        yield f"\n{keyword}"
+        first_index_runs_fastest = values.ravel(order="F")
+        yield from _record_lines(first_index_runs_fastest)
+
+
+def _top_depth(model: UpscaledModel) -> float:
+    """In m. It is negative for a model that lies above a height of 0."""
+    if model.top_depth is not None:
+        return model.top_depth
+    has_height = 2 in _file_axes(model)
+    return 0.0 - float(model.edges[-1][-1]) if has_height else 0.0
+
+
+def _cell_sizes(widths: list[Floats], top_depth: float) -> dict[str, Floats]:
+    """DX, DY, DZ and TOPS, indexed [i, j, k]. `widths` are the blocks' sizes along x, y and height."""
+    dx, dy, dz = np.meshgrid(widths[0], widths[1], widths[2][::-1], indexing="ij")
     nx, ny, _ = dx.shape
     return {"DX": dx, "DY": dy, "DZ": dz, "TOPS": np.full((nx, ny, 1), top_depth)}
 
 
-def _rock_arrays(model: UpscaledModel, shape: tuple[int, int, int]) -> dict[str, Floats]:
-    """By keyword, each of the given shape. A cell with neither permeability nor porosity is inactive."""
-    dim = len(model.edges)
+def _corner_points(widths: list[Floats], top_depth: float, backward: tuple[bool, ...]) -> dict[str, Floats]:
+    """COORD as (6, nx + 1, ny + 1), and ZCORN as (2 nx, 2 ny, 2 nz), for a box whose indices may run either way."""
+    borders = [np.append(0.0, sizes.cumsum()) for sizes in widths]
+    bottom_depth = top_depth + borders[2][-1]
+    x, y, height = (along[::-1] if is_reversed else along for along, is_reversed in zip(borders, backward, strict=True))
+    pillar_x, pillar_y = np.meshgrid(x, y, indexing="ij")
+    pillar_ends = np.broadcast_arrays(pillar_x, pillar_y, top_depth, pillar_x, pillar_y, bottom_depth)
+    # Each layer has a face toward the layer before it, and one toward the next.
+    face_depths = (bottom_depth - height).repeat(2)[1:-1]
+    corner_depths = np.broadcast_to(face_depths, (2 * len(widths[0]), 2 * len(widths[1]), len(face_depths)))
+    return {"COORD": np.array(pillar_ends), "ZCORN": corner_depths}
+
+
+def _rock_arrays(model: UpscaledModel, axes: tuple[int, ...], shape: tuple[int, int, int]) -> dict[str, Floats]:
+    """By keyword, each of the given shape along x, y and height. `axes` holds those that the model has.
+
+    A cell with neither permeability nor porosity is inactive.
+    """
     diagonal = np.diagonal(model.permeability, axis1=-2, axis2=-1)
-    diagonal = diagonal.reshape(*shape, dim) / MILLIDARCY
-    arrays = {"PERMX": diagonal[..., 0], "PERMY": diagonal[..., 1]}
-    arrays["PERMZ"] = diagonal[..., 2] if dim == 3 else arrays["PERMX"]
+    diagonal = diagonal.reshape(*shape, len(axes)) / MILLIDARCY
+    arrays = {}
+    for axis, letter in enumerate("XYZ"):
+        arrays[f"PERM{letter}"] = diagonal[..., axes.index(axis) if axis in axes else 0]
 
     is_active = np.asarray(diagonal.any(axis=-1))
     if model.porosity is not None:
@@ -95,9 +123,15 @@ def _rock_arrays(model: UpscaledModel, shape: tuple[int, int, int]) -> dict[str,
     return arrays
 
 
+def _file_axes(model: UpscaledModel) -> tuple[int, ...]:
+    """The index behind each of the model's axes: 0 for I, 1 for J and 2 for K."""
+    return model.source.axes if model.source else tuple(range(len(model.edges)))
+
+
 def _record_lines(values: Floats) -> Iterator[str]:
     """The values and the closing slash. A run of n equal values is written once, as n*value."""
-    texts = np.array([f"{value:.12g}" for value in values.tolist()])
+    distinct, place_of_value = np.unique(values, return_inverse=True)
+    texts = np.array([f"{value:.12g}" for value in distinct.tolist()])[place_of_value]
     starts_a_run = np.append(True, texts[1:] != texts[:-1])
     run_starts = np.flatnonzero(starts_a_run)
     run_lengths = np.diff(run_starts, append=len(texts))

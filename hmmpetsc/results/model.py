@@ -28,7 +28,7 @@ def write_model(path: Path, model: UpscaledModel, thickness: float = 1.0) -> lis
     Parameters:
         path        its suffix chooses the format: .grdecl or .inc for GRDECL, and .h5 or .hdf5 for HDF5
         model       what `hmmpetsc.cell.upscale.upscale` returns
-        thickness   in m: that of the one layer as which GRDECL holds a 2D model
+        thickness   in m: that of a 2D model, which GRDECL holds as a grid that is one cell thick
 
     Returns a sentence for each thing that the file lacks. HDF5 holds the whole model, so for it there are none.
     """

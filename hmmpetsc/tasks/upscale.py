@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmmpetsc.cell.upscale import upscale
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
@@ -95,7 +97,23 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
     with collective_errors(comm):
         if options.output is not None and comm.rank == 0:
             losses = write_model(options.output, model, rock.thickness)
-    return UpscaleOutcome(model, boundary, (*rock.notices, *comm.bcast(losses)))
+    return UpscaleOutcome(model, boundary, (*rock.notices, *_notices_on_closed_blocks(model), *comm.bcast(losses)))
+
+
+def _notices_on_closed_blocks(model: UpscaledModel) -> list[str]:
+    """A block with K = 0 along one axis still looks like live rock, but a well in it may have no index."""
+    is_open = np.diagonal(model.permeability, axis1=-2, axis2=-1) > 0
+    is_live = is_open.any(axis=-1) if model.porosity is None else model.porosity > 0
+    closed = np.argwhere(is_live & ~is_open.all(axis=-1))
+    if len(closed) == 0:
+        return []
+    first = tuple(closed[0].tolist())
+    axis = "xyz"[int(np.argmin(is_open[first]))]
+    return [
+        f"{len(closed):,} of {is_live.size:,} blocks pass no flow along some axis, such as block "
+        f"{' '.join(map(str, first))} along {axis}: a barrier crosses them, and a well in one may be dead. "
+        "More --blocks leave less rock closed"
+    ]
 
 
 def _check_output(output: Path, source: Path, overwrite: bool) -> None:
