@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
+from hmmpetsc.case.fingerprint import CORRECTED_READINGS
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
@@ -87,5 +88,6 @@ def _another_model_error(path: Path) -> InputError:
     return InputError(
         f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scale, "
         "solver.scheme, estimator.enabled or adapt.refiner. At the fine scale, the boundaries' places count too. "
-        "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output"
+        "Restart with the case that wrote it, start afresh with --overwrite alone, or choose another --output. "
+        + CORRECTED_READINGS
     )
