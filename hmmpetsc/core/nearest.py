@@ -17,7 +17,7 @@ def nearest_sources(is_source: Flags, parts: Sequence[Ints] | None = None) -> In
     shape = is_source.shape
     if parts is None:
         parts = [np.zeros(count, np.int64) for count in shape]
-    front = np.flatnonzero(is_source)
+    front: Ints = np.flatnonzero(is_source)
     sources = np.full(is_source.size, UNREACHED)
     sources[front] = front
     while front.size:

@@ -81,6 +81,7 @@ OTHER = {"file": "b.grdecl"}
         (PERMX + ZERO, {"region": [{"where": "x < 20", "porosity": 0.1}]}, [100] * 4),
         (PERMX + ZERO, {"region": [{"where": "x < 20", "permeability": "5 mD"}]}, [5, 0, 100, 100]),
         (PERMX, {"porosity": OTHER, "other": ZERO}, [100, 0, 100, 100]),
+        (PERMX, {"porosity": np.array([[0.2], [0], [0.2], [0.2]])}, [100, 0, 100, 100]),
         (ZERO, {"permeability": "100 mD"}, [100, 0, 100, 100]),
         ("PORO\n4*0.2 /\nACTNUM\n1 0 1 1 /\n", {"permeability": OTHER, "other": PERMX}, [100, 0, 100, 100]),
     ],

@@ -33,8 +33,7 @@ def without_inactive_cells(rocks: list[Rock], location: KeyLocation, context: Bu
         return rocks
     rocks = [_with_pores_only_where_active(rock, location, context) for rock in rocks]
     _warn_of_one_sided_net_to_gross(rocks[0], location)
-    porosities = [rock.porosity for rock in rocks if _is_from_file(rock.porosity)]
-    if all(isinstance(porosity, Grid) and porosity.values.all() for porosity in porosities):
+    if all(rock.porosity.values.all() for rock in rocks if isinstance(rock.porosity, Grid)):
         return rocks
 
     has_pores = _once_per_node(context, lambda: _voxels_with_pores(rocks, context.mesh))
@@ -49,10 +48,6 @@ def _fields_of(rock: Rock) -> list[Field | None]:
     return [rock.porosity, *(rock.permeability.parts if rock.permeability else ())]
 
 
-def _is_from_file(field: Field | None) -> bool:
-    return isinstance(field, Grid) and field.source is not None
-
-
 def _is_from_eclipse(field: Field | None) -> bool:
     return isinstance(field, Grid) and field.source is not None and field.source.is_eclipse
 
@@ -64,12 +59,12 @@ def _eclipse_permeability(rock: Rock) -> Grid | None:
 
 
 def _with_pores_only_where_active(rock: Rock, location: KeyLocation, context: BuildContext) -> Rock:
-    """A cell that the permeability's file makes inactive is so in the porosity's file too."""
+    """A cell that the permeability's file makes inactive is so in the porosity's grid too."""
     permeability = _eclipse_permeability(rock)
     porosity = rock.porosity
     if permeability is None or permeability.active is None or porosity is None:
         return rock
-    if not _is_from_file(porosity):
+    if not isinstance(porosity, Grid):
         location.warn(
             f"{np.count_nonzero(~permeability.active):,} cells are inactive in the file of the permeability, but the "
             "porosity gives them pores, whose fluid counts as in place. Take the porosity from a file too"
@@ -91,15 +86,15 @@ def _warn_of_one_sided_net_to_gross(rock: Rock, location: KeyLocation) -> None:
 
 
 def _voxels_with_pores(rocks: Sequence[Rock], mesh: BaseMesh) -> Grid:
-    """A grid that is inactive, and 0, where the porosity that holds is 0 and comes from a file. Elsewhere it is 1."""
-    grids = [rock.porosity for rock in rocks if isinstance(rock.porosity, Grid) and _is_from_file(rock.porosity)]
+    """A grid that is inactive, and 0, where the porosity that holds is a grid's 0. Elsewhere it is 1."""
+    grids = [rock.porosity for rock in rocks if isinstance(rock.porosity, Grid)]
     edges = common_edges(grids)
     axes = [middles(borders) for borders in edges]
     has_pores = np.ones([len(coordinates) for coordinates in axes], bool)
     for rock in rocks:
         if rock.porosity is None:
             continue
-        is_porous = rock.porosity.on_lattice(axes) > 0 if rock.porosity in grids else True
+        is_porous = rock.porosity.on_lattice(axes) > 0 if isinstance(rock.porosity, Grid) else True
         np.copyto(has_pores, is_porous, where=_selects_lattice(rock.selection, mesh, axes))
     return Grid(has_pores.astype(np.float64), edges, has_pores)
 

@@ -11,7 +11,7 @@ from hmmpetsc.readers import limits
 from hmmpetsc.readers.eclipse import keywords
 from hmmpetsc.readers.eclipse.curve_families import COLUMN_NAMES, PHASES, UNREAD_TABLES, choose_family
 from hmmpetsc.readers.eclipse.curve_options import refuse_changes_to_curves
-from hmmpetsc.readers.eclipse.deck import Keyword, read_deck
+from hmmpetsc.readers.eclipse.deck import read_deck
 from hmmpetsc.readers.eclipse.edits import arrays_set_by
 from hmmpetsc.readers.eclipse.grdecl import agreed_shape
 from hmmpetsc.readers.eclipse.properties import collect_arrays

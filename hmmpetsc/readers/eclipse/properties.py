@@ -67,6 +67,7 @@ class DeckProperties:
             is_active, notices_on_pores = self._conducting_cells(porosity)
             notices += notices_on_pores
             self._check_flow_is_unchanged(name, is_active)
+            self._check_pinch_joins_no_layers(porosity)
         if self._changes_sign(name):
             values = -values
 
@@ -209,14 +210,17 @@ class DeckProperties:
             if record:
                 message = f"{factor} scales the flow across faces, which {name} cannot express. {_FOLD_IN}"
                 raise record.keyword_error(message)
-        self._check_pinch_joins_no_layers(is_active)
 
-    def _check_pinch_joins_no_layers(self, is_active: Flags) -> None:
+    def _check_pinch_joins_no_layers(self, porosity: PorositySource | None) -> None:
         """PINCH connects the cells above and below an inactive cell that is thin, or has too little pore volume."""
         pinch = self._last_keyword.get("PINCH") or self._last_keyword.get("PINCHOUT")
         _, _, dz = self._widths
         inner_layers = slice(1, -1)
-        if pinch is None or dz is None or is_active[inner_layers].all():
+        if pinch is None or dz is None:
+            return
+        # The other porosity is most often this file's PORO, whose zeros then close a layer that PINCH would bridge.
+        is_active, _ = self._conducting_cells("own" if porosity == "other" else porosity)
+        if is_active[inner_layers].all():
             return
         threshold = _DEFAULT_PINCH_THICKNESS
         if pinch.records:

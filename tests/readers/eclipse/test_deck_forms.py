@@ -95,11 +95,12 @@ def test_the_edit_section_builds_on_the_grid_section(tmp_path, edit, porosity):
         ("EDIT\nADD\nDEPTH 5 /\n/", "an edit of DEPTH"),
         ("GRIDUNIT\nFEET /\nACTNUM\n1 0 1 /\nPINCH\n2.5 /", "PINCH: joins layers"),
         ("NTG\n1 0 1 /\nPINCH\n2.5 /", "PINCH: joins layers"),
+        ("PORO\n0.2 0 0.2 /\nPINCH\n2.5 /", "PINCH: joins layers"),
     ],
 )
 def test_what_changes_the_flow_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        column(tmp_path, f"{SIZES}{ROCK}{text}")
+        column(tmp_path, f"{SIZES}{ROCK}{text}", porosity="other")
 
 
 def test_the_threshold_of_pinch_is_in_the_unit_of_the_grid(tmp_path):
