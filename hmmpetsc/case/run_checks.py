@@ -1,8 +1,8 @@
 """What `hmmpetsc check` finds out without MPI or PETSc, besides what reading the case does.
 
-It counts what each region and each boundary selects, by the rules of `model.regions` that a run uses too. The verdict on
-a sound case is then left to the run's own set-up, in `tasks.check`. Where that cannot be tried, because the case has
-other faults or is too large, the wells' rock and the balance of their rates are checked here as far as that is possible.
+It counts what each region and each boundary selects, by the rules of `model.regions` that a run uses too. The verdict
+on a sound case is then left to the run's own set-up, in `tasks.check`. Where that cannot be tried, because the case has
+other faults or is too large, the wells' rock and the balance of their rates are checked here, as far as they can be.
 """
 
 import math

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
+from hmmpetsc.case.fingerprint import CORRECTED_READINGS
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
@@ -145,5 +146,5 @@ def _another_model_error(path: Path, keys: Sequence[str] = ()) -> InputError:
     return InputError(
         f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scale, "
         "solver.scheme, estimator.enabled or adapt.refiner. At the fine scale, the boundaries' places count too. "
-        f"{differing}{REMEDY}"
+        f"{differing}{REMEDY}. {CORRECTED_READINGS}"
     )

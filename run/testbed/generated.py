@@ -117,7 +117,10 @@ def generate(seed: int) -> Model:
         is_active=is_active,
         tables=tables,
         border=(axis, max(shape[axis] // 2, 1)),
-        viscosities=(random.uniform(0.3, 1.1), random.uniform(0.03, 0.1) if injects_gas else 10 ** random.uniform(0, 1.4)),
+        viscosities=(
+            random.uniform(0.3, 1.1),
+            random.uniform(0.03, 0.1) if injects_gas else 10 ** random.uniform(0, 1.4),
+        ),
         densities=densities,
         has_gravity=bool(has_gravity),
         injects_gas=injects_gas,
@@ -217,7 +220,9 @@ def _place(random, is_free: np.ndarray) -> tuple[tuple[int, int, int], int, int]
     return tuple(first.tolist()), 2, int(random.integers(1, shape[2] - first[2] + 1))
 
 
-def _schedule(random, pattern: str, is_injector: bool, is_last: bool, rate: float, drawdown: float) -> tuple[Target, ...]:
+def _schedule(
+    random, pattern: str, is_injector: bool, is_last: bool, rate: float, drawdown: float
+) -> tuple[Target, ...]:
     """With `pressures`, the last producer is always on pressure, so the injectors may do without limits."""
     sign = 1 if is_injector else -1
     if pattern == "balanced":

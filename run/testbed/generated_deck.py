@@ -17,17 +17,27 @@ _TOP = 2000
 _COMPRESSIBILITY = 2e-7
 """Per bar."""
 _OPTIONS = ("--shut-unsolvable-wells=false", "--tolerance-cnv=1e-3")
+_WAYS_TO_SWITCH = ("--local-well-solve-control-switching=true", "--local-well-solve-control-switching=false")
+"""With either, Flow crawls on some models in ever shorter steps. The other is then tried."""
+_MOST_SECONDS = 8
 
 
 def run_flow(model: Model, folder: Path) -> list[float] | None:
     """The displaced phase's production in m³ after each of the model's steps, or None if Flow does not finish."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "MODEL.DATA").write_text(deck(model))
-    command = flow_command("MODEL.DATA", _OPTIONS)
-    if subprocess.run(command, cwd=folder, capture_output=True, check=False).returncode != 0:
+    if not any(_finishes(folder, way) for way in _WAYS_TO_SWITCH):
         return None
     days, produced = read_summary(folder, "TIME", "FWPT" if model.injects_gas else "FGPT")
     return np.interp(np.arange(1, STEPS + 1) * model.step, days, produced).tolist()
+
+
+def _finishes(folder: Path, option: str) -> bool:
+    command = flow_command("MODEL.DATA", [*_OPTIONS, option])
+    try:
+        return subprocess.run(command, cwd=folder, capture_output=True, timeout=_MOST_SECONDS).returncode == 0
+    except subprocess.TimeoutExpired:
+        return False
 
 
 def read_summary(folder: Path, *names: str) -> np.ndarray:
@@ -117,7 +127,9 @@ def _schedule(model: Model) -> list[str]:
     lines += ["/", "COMPDAT"]
     for well in model.wells:
         for i, j, k in well.cells[model.is_active[tuple(well.cells.T)]] + 1:
-            lines.append(f"{well.name} {i} {j} {k} {k} OPEN 2* {2 * well.radius} 1* {well.skin} 1* {'XYZ'[well.axis]} /")
+            lines.append(
+                f"{well.name} {i} {j} {k} {k} OPEN 2* {2 * well.radius} 1* {well.skin} 1* {'XYZ'[well.axis]} /"
+            )
     lines.append("/")
     for step in range(STEPS):
         lines += [_control(model, well, each) for well in model.wells for each in well.schedule if each.step == step]
