@@ -24,12 +24,6 @@ from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
 from hmmpetsc.model.settings import MultiscaleSettings
 
-CORRECTED_READINGS = (
-    "A run that release 0.1.0 began on an Eclipse file has another rock if the file has cells without pore volume, "
-    "through which it let fluid flow, or a SATNUM, which it did not follow. Its results are wrong: start it afresh"
-)
-"""Why a checkpoint may not fit the very case that wrote it."""
-
 _DIGITS = 32
 """The length of a fingerprint, which is hexadecimal."""
 _NO_DEFAULT = object()

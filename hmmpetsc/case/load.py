@@ -1,6 +1,7 @@
 """Reading a case in two passes: each value by itself, and then all together on the mesh. Both go on after a fault."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from hmmpetsc.case.builders.mesh import build_mesh
 from hmmpetsc.case.builders.problem import ProblemParts, build_parts
 from hmmpetsc.case.case import CheckedCase
 from hmmpetsc.case.definition import CASE, HEADER_OF_KEY
-from hmmpetsc.case.document import RawValue, normalised, read_document
+from hmmpetsc.case.document import RawValue, normalised, parse_toml, read_document
 from hmmpetsc.case.messages import CaseMessages, KeyLocation
 from hmmpetsc.case.overrides import apply_override
 from hmmpetsc.errors import InputError
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 
 _MOST_MESSAGES = 100
 """Of each sort: problems, warnings and notices."""
+_EARLIER_READING = (
+    "release 0.1.0 began this run, and let fluid flow through the cells without pore volume, or did not follow SATNUM. "
+    "The run keeps that rock, so its results are not those of your files. Run it afresh with --overwrite alone"
+)
 
 Review = Callable[[ProblemParts, KeyLocation], None]
 """Further checks. It gets the parts that could be built, and the location of the case, at which to record faults."""
@@ -62,6 +67,25 @@ def build_case(
     return _check_case(document, "case", root, comm, review=None, file_cache=file_cache)
 
 
+def as_begun(case: CheckedCase, fingerprint: str | None, folder: Path, comm: "MPI.Comm | None") -> CheckedCase:
+    """The case as it was read for the run in this folder, which has this fingerprint. If none fits, the case itself.
+
+    Release 0.1.0 let fluid flow through an Eclipse file's cells without pore volume, and did not follow SATNUM. A run
+    that it began goes on with that rock, and with a warning.
+    """
+    if fingerprint in (None, case.fingerprint):
+        return case
+    root = KeyLocation(CaseMessages("case", HEADER_OF_KEY))
+    document = normalised(parse_toml(case.text), folder.absolute(), root)
+    try:
+        earlier = _check_case(document, case.name, root, comm, review=None, file_cache=None, as_in_0_1_0=True)
+    except InputError:
+        return case
+    if earlier.fingerprint != fingerprint:
+        return case
+    return replace(earlier, warnings=(*earlier.warnings, _EARLIER_READING))
+
+
 def _check_case(
     document: RawValue,
     name: str,
@@ -69,6 +93,7 @@ def _check_case(
     comm: "MPI.Comm | None",
     review: Review | None,
     file_cache: FileCache | None,
+    as_in_0_1_0: bool = False,
 ) -> CheckedCase:
     messages = root.messages
     case = CASE.read(document, root)
@@ -78,6 +103,7 @@ def _check_case(
     is_fine = case.build("solver", lambda table: table["scale"]) == "fine"
     mesh = case.build("mesh", lambda table: build_mesh(table, comm, is_fine))
     context = BuildContext(mesh, comm, is_fine, file_cache)
+    context.as_in_0_1_0 = as_in_0_1_0
     parts = build_parts(case, mesh, context)
     if review is not None:
         review(parts, root)

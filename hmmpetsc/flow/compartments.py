@@ -7,7 +7,8 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.flow.well_layout import WellLayout, at_perforations
-from hmmpetsc.parallel.exchange import gather_rows
+from hmmpetsc.parallel.exchange import gather_rows, reduced
+from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.compartments import compartment_labels
 from hmmpetsc.volumes.graph import VolumeGraph
 
@@ -21,6 +22,8 @@ class Compartments:
     """(owned,): the compartment of each volume, or `count` if it is isolated."""
     first_volumes: Ints
     """The owned volumes that are the first of their compartments."""
+    best_connected_volumes: Ints
+    """The owned volumes that have the largest total transmissibility of their compartments, one for each."""
     isolated_volumes: Ints
     """The owned ones."""
     places: Floats
@@ -42,10 +45,23 @@ def find_compartments(graph: VolumeGraph, wells: WellLayout) -> Compartments:
         count=len(all_labels),
         of_volume=of_volume,
         first_volumes=first_volumes,
+        best_connected_volumes=_best_connected(graph, of_volume, len(all_labels)),
         isolated_volumes=np.flatnonzero(~is_live),
         places=gather_rows(partition.comm, graph.centres[first_volumes]),
         of_perforation=at_perforations(partition.comm, wells, of_volume),
     )
+
+
+def _best_connected(graph: VolumeGraph, of_volume: Ints, count: int) -> Ints:
+    """Collective. Among equals, the first counts."""
+    partition = graph.partition
+    largest = np.zeros(count + 1)
+    np.maximum.at(largest, of_volume, graph.total_transmissibility)
+    candidates = np.flatnonzero(graph.total_transmissibility == reduced(partition.comm, largest, MPI.MAX)[of_volume])
+    first = np.full(count + 1, partition.total)
+    np.minimum.at(first, of_volume[candidates], partition.first + candidates)
+    volumes = reduced(partition.comm, first, MPI.MIN)[:count] - partition.first
+    return volumes[(volumes >= 0) & (volumes < partition.owned)]
 
 
 @kernel

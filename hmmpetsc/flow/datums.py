@@ -6,7 +6,7 @@ the step's start as far as the wells' limits allow.
 
 A datum is no boundary. Its balances hold like any other volume's, so no fluid can pass through it. It acts in two ways:
 
-1. The Jacobian, which would be singular, gets a term on the datum's diagonal.
+1. The Jacobian, which would be singular, gets a term on the diagonal of one well-connected volume of the group.
 2. After each update of the pressure, `levelled` moves a floating group as a whole.
 
 The net inflow N of a group never rises with its level. Where the rates balance, N is 0 over a range of levels, and the
@@ -107,8 +107,8 @@ def add_datums(operator: FlowOperator, step: TimeStep, flows: WellFlows, blocks:
     if not step.budgets.has_pressure.all():
         has_datum = find_groups(operator, step, flows).has_datum
         if has_datum.any():
-            first_volumes = compartments.first_volumes
-            datums = np.append(datums, first_volumes[has_datum[compartments.of_volume[first_volumes]]])
+            best = compartments.best_connected_volumes
+            datums = np.append(datums, best[has_datum[compartments.of_volume[best]]])
     if len(datums):
         datums = datums[step.conditions.kind[datums] == INTERIOR]
         blocks[operator.pattern.diagonal[datums], TOTAL_BY_P] += operator.scaling.stiffness[datums]

@@ -2,6 +2,7 @@
 
 from hmmpetsc.case import CheckedCase, load_case
 from hmmpetsc.case.builders.context import FileCache
+from hmmpetsc.case.load import as_begun
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.results import layout
@@ -16,6 +17,7 @@ def stored_case(results: Results, comm: MPI.Comm | None = None, file_cache: File
     """
     path = results.folder / layout.CASE
     case = load_case(path, comm=comm, file_cache=file_cache)
+    case = as_begun(case, results.summary.get("fingerprint"), results.folder, comm)
     if results.summary.get("fingerprint") != case.fingerprint:
         raise InputError(
             f"{path}: the mesh or the rock that it names has changed since the run. Restore those files, or run again"

@@ -51,9 +51,9 @@ class SequentialSolver:
         updated = self._newton_update(step, unknowns)
         if updated is None:
             return None
-        if not have_same_controls(flows, self._well_flows(step, updated)):
-            updated = self._without_overshoot(step, unknowns, updated)
-        return self.levelled(step, updated)
+        if have_same_controls(flows, self._well_flows(step, updated)):
+            return updated
+        return self._without_overshoot(step, unknowns, updated)
 
     def solve_pressure(self, step: TimeStep, tolerance: float) -> tuple[Floats, bool]:
         """Iterate for the pressure that goes with the step's old saturation, however poor the old pressure is.
@@ -67,7 +67,7 @@ class SequentialSolver:
             if updated is None:
                 break
             if self._has_settled(step, unknowns, updated, tolerance) or self._imbalance(step, updated) == 0:
-                return self.levelled(step, updated), True
+                return updated, True
             unknowns = self._next_iterate(step, unknowns, updated)
         return unknowns, False
 
@@ -147,12 +147,12 @@ class SequentialSolver:
             return None
         result = unknowns.copy()
         result[:, PRESSURE] -= decrease
-        return result
+        return self.levelled(step, result)
 
     def _next_iterate(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
         if self._pressure.was_slow:
             self._pressure.renew_preconditioner()
-        return self.levelled(step, self._without_overshoot(step, unknowns, updated))
+        return self._without_overshoot(step, unknowns, updated)
 
     def _well_flows(self, step: TimeStep, unknowns: Floats) -> WellFlows:
         return self._assembler.evaluate(step, unknowns).well_flows
@@ -190,7 +190,7 @@ class SequentialSolver:
             low, high = (low, fraction) if slope > 0 else (fraction, high)
             fraction = (low + high) / 2
             updated = unknowns + fraction * update
-        return updated
+        return updated if fraction == 1 else self.levelled(step, updated)
 
     def _has_settled(self, step: TimeStep, before: Floats, after: Floats, tolerance: float) -> bool:
         """The first guess counts for the pressure's size too, because the answer may be 0 everywhere."""

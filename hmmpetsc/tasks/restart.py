@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hmmpetsc.case import CheckedCase
-from hmmpetsc.case.fingerprint import CORRECTED_READINGS
+from hmmpetsc.case.load import as_begun
 from hmmpetsc.errors import InputError
 from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
@@ -66,6 +66,18 @@ def find_checkpoint(
             raise _another_model_error(folder / layout.SUMMARY)
         observer.notice(f"there is no checkpoint to go on from in {folder}: starting at time 0")
     return search
+
+
+def case_as_begun(case: CheckedCase, path: Path | None, comm: MPI.Comm, observer: Observer) -> CheckedCase:
+    """The case with its files read as they were for the checkpoint at this path, if there is one."""
+    if path is None:
+        return case
+    with collective_errors(comm), closing(CheckpointFile(path)) as checkpoint:
+        fingerprint = checkpoint.header.fingerprint
+    begun = as_begun(case, fingerprint, path.parent.parent, comm)
+    if begun is not case:
+        observer.warning(begun.warnings[-1])
+    return begun
 
 
 @contextmanager
@@ -146,5 +158,5 @@ def _another_model_error(path: Path, keys: Sequence[str] = ()) -> InputError:
     return InputError(
         f"{path}: this belongs to another mesh or rock, or to other settings of multiscale, solver.scale, "
         "solver.scheme, estimator.enabled or adapt.refiner. At the fine scale, the boundaries' places count too. "
-        f"{differing}{REMEDY}. {CORRECTED_READINGS}"
+        f"{differing}{REMEDY}"
     )

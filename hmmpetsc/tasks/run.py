@@ -30,7 +30,7 @@ from hmmpetsc.simulation.records import StepRecord
 from hmmpetsc.simulation.start import start_loop
 from hmmpetsc.tasks.changed_case import late_change_text
 from hmmpetsc.tasks.observer import Observer
-from hmmpetsc.tasks.restart import Start, choose_start, find_checkpoint, open_checkpoint
+from hmmpetsc.tasks.restart import Start, case_as_begun, choose_start, find_checkpoint, open_checkpoint
 from hmmpetsc.tasks.stopping import StopPolicy, StopSignals, catching_stop_signals
 
 Status = Literal["finished", "stopped", "failed"]
@@ -80,6 +80,7 @@ def run_case(
         search = CheckpointSearch()
         if options.restart:
             search = find_checkpoint(case, folder, comm, options.overwrite, observer)
+            case = case_as_begun(case, search.newest_whole, comm, observer)
         with open_checkpoint(search.newest_whole, case, comm) as checkpoint:
             start = choose_start(case, folder, comm, checkpoint, observer)
             if start.finished_summary is not None:

@@ -21,6 +21,7 @@ class BuildContext:
     is_fine      whether solver.scale is "fine"
     file_cache   lets the readers parse a grid file once, however many keys name it
     porosity     which porosity goes with a permeability that is read from a file
+    as_in_0_1_0  whether to read Eclipse files as that release did: see `load.as_begun`
     arrays       the fields that were given as NumPy arrays, as `case_arrays.npz` is to hold them
     grids        the scalar fields that are grids, by their dotted keys
     """
@@ -33,6 +34,7 @@ class BuildContext:
         self.is_fine = is_fine
         self.file_cache = {} if file_cache is None else file_cache
         self.porosity: Literal["other", "minimum"] = "other"
+        self.as_in_0_1_0 = False
         self.arrays: dict[str, Floats] = {}
         self.grids: dict[str, Grid] = {}
 

@@ -49,7 +49,7 @@ def build_relative_permeability(table: TableValues, context: BuildContext) -> Gi
     if "file" not in table:
         return GivenCurves(table, _from_parameters(table, _RELATIVE_PERMEABILITY_MODELS))
     file = _opened_file(table, context)
-    return _from_file(table, file, "krw", file.relative_permeability)
+    return _from_file(table, file, "krw", file.relative_permeability, context)
 
 
 def build_capillary_pressure(table: TableValues, context: BuildContext) -> GivenCurves:
@@ -57,7 +57,7 @@ def build_capillary_pressure(table: TableValues, context: BuildContext) -> Given
     if "file" not in table:
         return GivenCurves(table, _from_parameters(table, _CAPILLARY_PRESSURE_MODELS))
     file = _opened_file(table, context)
-    return _from_file(table, file, "Pc", lambda number: file.capillary_pressure(number, table["unit"]))
+    return _from_file(table, file, "Pc", lambda number: file.capillary_pressure(number, table["unit"]), context)
 
 
 def _opened_file(table: TableValues, context: BuildContext) -> "TableFile":
@@ -70,9 +70,12 @@ def _opened_file(table: TableValues, context: BuildContext) -> "TableFile":
     return file
 
 
-def _from_file(table: TableValues, file: "TableFile", name: "CurveName", read: Callable[[int], Curve]) -> GivenCurves:
+def _from_file(
+    table: TableValues, file: "TableFile", name: "CurveName", read: Callable[[int], Curve], context: BuildContext
+) -> GivenCurves:
     """`read` gives the curve `name` from the file's table of some number."""
-    numbers = [table["table"]] if "table" in table else _numbers_in_use(table, file, name)
+    names_one = "table" in table or context.as_in_0_1_0
+    numbers = [table.get("table") or 1] if names_one else _numbers_in_use(table, file, name)
     by_number = {number: read(number) for number in numbers}
     table.location.note(*file.remarks())
     for number in numbers:

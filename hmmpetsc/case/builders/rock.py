@@ -39,14 +39,14 @@ def build_rocks(table: TableValues, context: BuildContext) -> tuple[Rock, ...]:
     A property that is refused is None.
     """
     tables = [table, *table.get("region", ())]
-    context.porosity = "minimum" if any(map(_has_minimum_porosity, tables)) else "other"
+    context.porosity = "minimum" if context.as_in_0_1_0 or any(map(_has_minimum_porosity, tables)) else "other"
     curves = [_build_curves(own_table, context) for own_table in tables]
     base = _with_defaults(_rock(table, Selection(), curves[0], context), table)
     regions = [_region(*region, context) for region in zip(tables[1:], curves[1:], strict=True)]
     rocks = [base, *regions]
     for own_table, rock in zip(tables, rocks, strict=True):
         _warn_of_unused_residuals(own_table, rock, base, regions)
-    if not table.location.has_problems_within():
+    if not (table.location.has_problems_within() or context.as_in_0_1_0):
         with table.location.collect_errors():
             rocks = without_inactive_cells(rocks, table.location, context)
             rocks = with_deck_rock_types(rocks, _deck_curves(curves), _grid_requests(tables, context), context)
