@@ -52,7 +52,7 @@ class SequentialSolver:
         if updated is None:
             return None
         if have_same_controls(flows, self._well_flows(step, updated)):
-            return updated
+            return self.levelled(step, updated)
         return self._without_overshoot(step, unknowns, updated)
 
     def solve_pressure(self, step: TimeStep, tolerance: float) -> tuple[Floats, bool]:
@@ -67,7 +67,7 @@ class SequentialSolver:
             if updated is None:
                 break
             if self._has_settled(step, unknowns, updated, tolerance) or self._imbalance(step, updated) == 0:
-                return updated, True
+                return self.levelled(step, updated), True
             unknowns = self._next_iterate(step, unknowns, updated)
         return unknowns, False
 
@@ -141,13 +141,20 @@ class SequentialSolver:
         return self.levelled(step, unknowns)
 
     def _newton_update(self, step: TimeStep, unknowns: Floats) -> Floats | None:
+        """It is levelled, unless that would turn it away from the solution."""
         matrix = self._assembler.pressure_matrix(step, unknowns)
-        decrease = self._pressure.solve(matrix, self._total_balance(step, unknowns))
+        balance = self._total_balance(step, unknowns)
+        decrease = self._pressure.solve(matrix, balance)
         if decrease is None:
             return None
         result = unknowns.copy()
         result[:, PRESSURE] -= decrease
-        return self.levelled(step, result)
+        moved = self.levelled(step, result)
+        if moved is result:
+            return result
+        own = [balance @ decrease, balance @ (unknowns - moved)[:, PRESSURE]]
+        descent, moved_descent = reduced(self._operator.comm, own)
+        return moved if moved_descent >= descent / 2 else result
 
     def _next_iterate(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
         if self._pressure.was_slow:
@@ -190,7 +197,7 @@ class SequentialSolver:
             low, high = (low, fraction) if slope > 0 else (fraction, high)
             fraction = (low + high) / 2
             updated = unknowns + fraction * update
-        return updated if fraction == 1 else self.levelled(step, updated)
+        return self.levelled(step, updated)
 
     def _has_settled(self, step: TimeStep, before: Floats, after: Floats, tolerance: float) -> bool:
         """The first guess counts for the pressure's size too, because the answer may be 0 everywhere."""

@@ -2,7 +2,8 @@
 
 One iteration is one sweep: a pressure update, then transport in flow order. In front of Newton it has only to carry
 the front to about the right place. So it starts a step with the fluxes that the last one left, and rests once the
-residual is small or a sweep has failed to lower it.
+residual is small. It also rests for good once a sweep has failed to lower the residual, or a sweep and Newton's
+iteration together have: the two may undo each other's work for ever.
 """
 
 import math
@@ -22,6 +23,7 @@ _PASSES_ALONE = 200
 _PASSES_BEFORE_NEWTON = 3
 _REST_BELOW = 0.3
 """A scaled residual that Newton takes on well without help."""
+_LEAST_GAIN = 0.9
 _TRANSPORT_TOLERANCE_BEFORE_NEWTON = 1e-4
 _TRANSPORT_TOLERANCE_ALONE = 1e-5
 """As a fraction of the solver's tolerance."""
@@ -34,6 +36,8 @@ class SweepHistory:
     step: TimeStep
     has_swept: bool = False
     has_done_harm: bool = False
+    last_residual: float = math.inf
+    """The largest scaled one before the last sweep."""
 
 
 class FixedPointSweep:
@@ -84,6 +88,10 @@ class FixedPointSweep:
             before = self._largest_residual(step, unknowns) if is_optional else math.inf
             if before < self._rest_below:
                 break
+            if number == 1 and before > _LEAST_GAIN * history.last_residual:
+                history.has_done_harm = True
+                break
+            history.last_residual = before
             swept = self._sweep(history, unknowns)
             if is_optional and (swept is None or not self._largest_residual(step, swept) < before):
                 history.has_done_harm = True

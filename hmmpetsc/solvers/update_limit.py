@@ -5,8 +5,7 @@ from hmmpetsc.core.compiled import inline
 from hmmpetsc.flow.boundaries import DIRICHLET
 from hmmpetsc.flow.columns import SATURATION_UNKNOWN
 from hmmpetsc.flow.state import FlowState
-from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, value
-from hmmpetsc.model.curve_tables import SATURATION_OFFSET
+from hmmpetsc.flow.tables import VolumeCurves, find_row, saturation_at
 
 LARGEST_CHANGE = 0.2
 """In one Newton iteration, as a fraction of the mobile range."""
@@ -41,20 +40,32 @@ def limit_update(
         low, high = unknown_range(curves, volume, old, is_kirchhoff)
         u = unknowns[volume, SATURATION_UNKNOWN]
         decrease = min(max(update[volume, SATURATION_UNKNOWN], -largest), largest)
-        decrease = u - min(max(u - decrease, low), high)
+        new_u = min(max(u - decrease, low), high)
         if is_kirchhoff:
-            decrease = _limit_saturation_change(tables, table, u, decrease, largest)
-        update[volume, SATURATION_UNKNOWN] = decrease
+            new_u = _limit_saturation_changes(curves, volume, u, new_u, largest)
+        else:
+            new_u = _stop_at(u, _stop_at(u, new_u, tables.mobile_low[table]), tables.mobile_high[table])
+            if curves.start[volume + 1] - curves.start[volume] > 1:
+                new_u = _limit_saturation_changes(curves, volume, u, new_u, LARGEST_CHANGE)
+        update[volume, SATURATION_UNKNOWN] = u - new_u
 
 
 @inline
-def _limit_saturation_change(tables: Tables, table: int, u: float, decrease: float, largest: float) -> float:
-    """Where u is Υ, the saturation is steep in it at both ends. Halve the decrease of u until that of S is small."""
-    offset = value(tables, find_row(tables, table, u), SATURATION_OFFSET, u)
-    for _ in range(_MOST_HALVINGS):
-        new_u = u - decrease
-        offset_change = value(tables, find_row(tables, table, new_u), SATURATION_OFFSET, new_u) - offset
-        if abs(offset_change - decrease) <= _ROUNDING_MARGIN * largest:
-            break
-        decrease /= 2
-    return decrease
+def _stop_at(u: float, new_u: float, end: float) -> float:
+    """An update stops at an end of the mobile range. The slopes on its one side say nothing of the other."""
+    return end if (u - end) * (new_u - end) < 0 else new_u
+
+
+@inline
+def _limit_saturation_changes(curves: VolumeCurves, volume: int, u: float, new_u: float, largest: float) -> float:
+    """Where u is Υ, or where rock types meet, a saturation can be steep in u. Shorten until none changes by much."""
+    tables = curves.tables
+    for subvolume in range(curves.start[volume], curves.start[volume + 1]):
+        table = curves.table[subvolume]
+        saturation = saturation_at(tables, find_row(tables, table, u), u)
+        for _ in range(_MOST_HALVINGS):
+            change = saturation_at(tables, find_row(tables, table, new_u), new_u) - saturation
+            if abs(change) <= _ROUNDING_MARGIN * largest:
+                break
+            new_u = (u + new_u) / 2
+    return new_u

@@ -1,8 +1,8 @@
 """Small, ordinary reservoir models that a seed chooses, to be run here and in OPM Flow.
 
-A model has uneven rock with some inactive cells, one or two rock types with tables, gravity or none, a uniform saturation
-or a contact, and one to six wells with rates, limits, skins and schedules. Its numbers are in metric field units: m, mD,
-cP, bar, days and m³/day. Its arrays are indexed [i, j, k], with k = 0 on top.
+A model has uneven rock with some inactive cells, one or two rock types with tables, gravity or none, a uniform
+saturation or a contact, and one to six wells with rates, limits, skins and schedules. Its numbers are in m, mD, cP,
+bar, days and m³/day. Its arrays are indexed [i, j, k], with k = 0 on top.
 """
 
 from dataclasses import dataclass, replace
@@ -242,3 +242,8 @@ def _schedule(
         pressure = round(PRESSURE + sign * drawdown * random.uniform(0.2, 1.2), 1)
         schedule.append(Target(step, own_rate if has_rate else None, pressure if has_pressure else None))
     return tuple(schedule)
+
+
+def production_error(model: Model, produced, reference) -> float:
+    """The largest difference between two curves, over the reference's last value or 1 % of the pore volume if more."""
+    return float(np.abs(np.subtract(produced, reference)).max() / max(reference[-1], 0.01 * model.pore_volume))

@@ -95,7 +95,7 @@ def _well(model: Model, well: GeneratedWell) -> dict:
 
 
 def simulate(model: Model, case_path: Path, settings, comm) -> dict:
-    """Collective. The summary, with `produced`: the displaced phase's production in m³ after each of the model's steps."""
+    """Collective. The summary, with `produced`: the displaced phase's production in m³ after each model step."""
     column = "wetting_out" if model.injects_gas else "nonwetting_out"
     with closing(start_loop(load_case(case_path, settings, comm).problem, comm)) as loop:
         rows = [loop.record().history]
@@ -105,8 +105,3 @@ def simulate(model: Model, case_path: Path, settings, comm) -> dict:
         times, produced = np.array([(row["time"], row[column]) for row in rows]).T
         report_times = np.arange(1, STEPS + 1) * model.step * DAY
         return loop.summary() | {"produced": np.interp(report_times, times, produced).tolist()}
-
-
-def production_error(model: Model, produced, reference) -> float:
-    """The largest difference between two curves, over the reference's last value or 1 % of the pore volume if more."""
-    return float(np.abs(np.subtract(produced, reference)).max() / max(reference[-1], 0.01 * model.pore_volume))

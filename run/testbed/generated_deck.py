@@ -6,38 +6,63 @@ fluids are all but incompressible, and have volume factors of 1.
 
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import resfo
 
-from run.testbed.generated import PRESSURE, STEPS, GeneratedWell, Model, Target
+from run.testbed.generated import PRESSURE, STEPS, GeneratedWell, Model, Target, production_error
 from run.testbed.opm_flow import flow_command
 
 _TOP = 2000
 _COMPRESSIBILITY = 2e-7
 """Per bar."""
-_OPTIONS = ("--shut-unsolvable-wells=false", "--tolerance-cnv=1e-3")
-_WAYS_TO_SWITCH = ("--local-well-solve-control-switching=true", "--local-well-solve-control-switching=false")
-"""With either, Flow crawls on some models in ever shorter steps. The other is then tried."""
-_MOST_SECONDS = 8
+_TOLERANCE = "--tolerance-cnv=1e-3"
+_KEEP_OPEN = "--shut-unsolvable-wells=false"
+_WAYS = (
+    (_KEEP_OPEN, "--local-well-solve-control-switching=true"),
+    (_KEEP_OPEN, "--local-well-solve-control-switching=false"),
+    ("--enable-well-operability-check=true",),
+)
+"""Flow's options for wells that cannot flow for a while. The last shuts them, and the deck's WTEST opens them again."""
+_MOST_SECONDS = 6
+BALANCED = 0.005
+"""A run of Flow is sound if its wells put in what they take out, to this fraction."""
 
 
-def run_flow(model: Model, folder: Path) -> list[float] | None:
-    """The displaced phase's production in m³ after each of the model's steps, or None if Flow does not finish."""
+class FlowRun(NamedTuple):
+    produced: list[float]
+    """The displaced phase's production in m³ after each of the model's steps."""
+    imbalance: float
+    """The largest difference so far between all that is produced and all that is injected, as `production_error`."""
+
+
+def run_flow(model: Model, folder: Path) -> FlowRun | None:
+    """The first of Flow's ways that is sound, or else the soundest. None if it finishes in none.
+
+    Where a well cannot flow, Flow may crawl in ever shorter steps, or let the well inject without counting it.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "MODEL.DATA").write_text(deck(model))
-    if not any(_finishes(folder, way) for way in _WAYS_TO_SWITCH):
-        return None
-    days, produced = read_summary(folder, "TIME", "FWPT" if model.injects_gas else "FGPT")
-    return np.interp(np.arange(1, STEPS + 1) * model.step, days, produced).tolist()
+    runs = []
+    for options in _WAYS:
+        command = flow_command("MODEL.DATA", [_TOLERANCE, *options])
+        try:
+            subprocess.run(command, cwd=folder, capture_output=True, timeout=_MOST_SECONDS, check=True)
+        except subprocess.SubprocessError:
+            continue
+        runs.append(_read_run(model, folder))
+        if runs[-1].imbalance <= BALANCED:
+            break
+    return min(runs, key=lambda run: run.imbalance, default=None)
 
 
-def _finishes(folder: Path, option: str) -> bool:
-    command = flow_command("MODEL.DATA", [*_OPTIONS, option])
-    try:
-        return subprocess.run(command, cwd=folder, capture_output=True, timeout=_MOST_SECONDS).returncode == 0
-    except subprocess.TimeoutExpired:
-        return False
+def _read_run(model: Model, folder: Path) -> FlowRun:
+    days, *totals = read_summary(folder, "TIME", "FWPT", "FGPT", "FWIT", "FGIT")
+    water, gas, water_in, gas_in = (np.interp(np.arange(1, STEPS + 1) * model.step, days, each) for each in totals)
+    produced = water if model.injects_gas else gas
+    imbalance = production_error(model, produced + (water + gas - water_in - gas_in), produced)
+    return FlowRun(produced.tolist(), imbalance)
 
 
 def read_summary(folder: Path, *names: str) -> np.ndarray:
@@ -114,7 +139,7 @@ def _solution(model: Model) -> list[str]:
         # The last item has each cell's saturation averaged over 40 levels.
         state = [f"EQUIL\n{_TOP} {PRESSURE} {_TOP + model.contact} 0 {_TOP + model.contact} 0 2* -20 /"]
     of_wells = [f"{keyword}\n/" for keyword in ("WBHP", "WGPR", "WWPR", "WGIR", "WWIR")]
-    return ["SOLUTION", *state, "SUMMARY\nFGPT\nFWPT\nFGIP\nFPR", *of_wells]
+    return ["SOLUTION", *state, "SUMMARY\nFGPT\nFWPT\nFGIT\nFWIT\nFGIP\nFPR", *of_wells]
 
 
 def _schedule(model: Model) -> list[str]:
@@ -130,7 +155,7 @@ def _schedule(model: Model) -> list[str]:
             lines.append(
                 f"{well.name} {i} {j} {k} {k} OPEN 2* {2 * well.radius} 1* {well.skin} 1* {'XYZ'[well.axis]} /"
             )
-    lines.append("/")
+    lines += ["/", f"WTEST\n'*' {model.step / 4} P /\n/"]
     for step in range(STEPS):
         lines += [_control(model, well, each) for well in model.wells for each in well.schedule if each.step == step]
         lines.append(f"TSTEP\n{model.step} /")

@@ -16,5 +16,6 @@ _OPTIONS = ("--threads-per-process=1", "--enable-well-operability-check=false", 
 
 
 def flow_command(deck: str, options: Sequence[str] = ()) -> list[str]:
-    """On one core, and with wells that cannot flow for a while left open."""
-    return [sys.executable, "-c", _PROGRAM, deck, *_OPTIONS, *options]
+    """By default on one core, and with wells that cannot flow for a while left open."""
+    by_name = {option.partition("=")[0]: option for option in (*_OPTIONS, *options)}
+    return [sys.executable, "-c", _PROGRAM, deck, *by_name.values()]
