@@ -16,6 +16,7 @@ from hmmpetsc.simulation.totals import Totals
 
 _LARGEST_MASS_ERROR = 1e-6
 _LARGEST_OVERSHOOT = 1e-3
+_UNSTEADY_CHANGES = 7
 
 
 class Remark(NamedTuple):
@@ -33,6 +34,7 @@ def remarks(result: StepResult, totals: Totals) -> Iterator[Remark]:
             f"well {well.name!r}: with its skin it acts as a well of {well.effective_radius:.3g} m radius, for which "
             "the permeable rock round it has no room. It flows less freely than it should. Check its radius and skin",
         )
+    yield from _unsteady_wells(result, totals)
     yield from _refused_inflow(result)
     if totals.mass_error > _LARGEST_MASS_ERROR:
         yield Remark(
@@ -84,6 +86,24 @@ def _stopped_wells(result: StepResult, time: float) -> Iterator[Remark]:
                 "out. Add a producer, or a boundary with a pressure, that the rock joins to it"
             )
         yield Remark(f"stopped {well.name}", f"well {well.name!r} is open but does not flow at t = {time:g} s: {why}")
+
+
+def _unsteady_wells(result: StepResult, totals: Totals) -> Iterator[Remark]:
+    """The weight of the fluid in a bore is that of the step's start. With little drawdown, that can stop a well."""
+    for well in result.operator.model.wells:
+        recent = totals.control_changes[well.name][-_UNSTEADY_CHANGES:]
+        if len(recent) < _UNSTEADY_CHANGES or recent[-1][0] != totals.time:
+            continue
+        since = recent[0][0]
+        if not any(
+            since <= time for each in result.operator.model.wells for time in each.change_times if time < totals.time
+        ):
+            yield Remark(
+                f"unsteady {well.name}",
+                f"well {well.name!r} keeps changing its control from t = {since:g} s on, though no well's schedule "
+                "does. Its drawdown may be too small to lift the fluid in its bore. Its rates then depend on the time "
+                "step: compare with a shorter time.step, or give it more drawdown",
+            )
 
 
 def _is_in_still_rock(result: StepResult, groups: Groups, well: int) -> bool:

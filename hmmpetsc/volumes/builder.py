@@ -16,6 +16,9 @@ from hmmpetsc.volumes.graph import Adjacency, BoundaryFaces, Connections, Perfor
 
 _INDEX_BITS = 32
 """A pair of sub-volumes is packed into one integer."""
+_NEGLIGIBLE = 1e-14
+"""A connection with less than this part of a volume's transmissibility is lost in the rounding of its balance. It would
+join two compartments in name only, and leave the pressure of one undetermined."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ def build_graph(
     """Collective."""
     start, rock_type, subvolume_of_piece = _split_by_rock_type(partition, pieces)
     volume_of_subvolume = np.repeat(np.arange(partition.local), np.diff(start))
-    pairs, transmissibility, connection_of_link = _sum_links(links, subvolume_of_piece, start[partition.owned])
+    pairs, transmissibility, connection_of_link = _sum_links(partition, links, subvolume_of_piece, volume_of_subvolume)
 
     gravity = float(np.linalg.norm(geometry.gravity))
     downward = geometry.gravity / (gravity or 1.0)
@@ -122,7 +125,9 @@ def _split_by_rock_type(partition: Partition, pieces: Pieces) -> tuple[Ints, Int
     return start, rock_type.copy(), start[pieces.volume] + lower_types
 
 
-def _sum_links(links: Links, subvolume_of_piece: Ints, owned_subvolumes: int) -> tuple[Ints, Floats, Ints]:
+def _sum_links(
+    partition: Partition, links: Links, subvolume_of_piece: Ints, volume_of_subvolume: Ints
+) -> tuple[Ints, Floats, Ints]:
     """The pairs of sub-volumes that conduct, in rising order; their transmissibilities; and the pair of each link."""
     first = subvolume_of_piece[links.first]
     second = subvolume_of_piece[links.second]
@@ -131,9 +136,12 @@ def _sum_links(links: Links, subvolume_of_piece: Ints, owned_subvolumes: int) ->
     keys = keys[first_link]
     transmissibility = sum_by(pair_of_link, links.transmissibility)
 
-    conducts = sum_by(pair_of_link, np.abs(links.transmissibility)) > 0
-    has_owned_end = keys >> _INDEX_BITS < owned_subvolumes
-    kept = np.flatnonzero(conducts & has_owned_end)
+    ends = [volume_of_subvolume[subvolume] for subvolume in np.divmod(keys, 1 << _INDEX_BITS)]
+    size = np.abs(transmissibility)
+    totals = sum_by(ends[0], size, partition.local) + sum_by(ends[1], size, partition.local)
+    partition.update_ghosts(totals)
+    conducts = size > _NEGLIGIBLE * np.maximum(totals[ends[0]], totals[ends[1]])
+    kept = np.flatnonzero(conducts & (ends[0] < partition.owned))
     kept = kept[np.argsort(keys[kept])]
     connection_of_pair = np.full(len(keys), -1, np.int32)
     connection_of_pair[kept] = np.arange(len(kept))

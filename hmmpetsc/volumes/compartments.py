@@ -6,17 +6,11 @@ from hmmpetsc.core.arrays import Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.volumes.graph import VolumeGraph
 
-_NEGLIGIBLE = 1e-14
-"""A connection with less than this part of a volume's transmissibility is lost in the rounding of its balance."""
-
 
 def compartment_labels(graph: VolumeGraph) -> Ints:
     """Collective. (owned,): the lowest global number among the volumes that fluid can reach from each."""
     partition = graph.partition
-    ends = graph.connections.volumes
-    round_ends = partition.with_ghosts(graph.total_transmissibility)[ends].max(axis=1, initial=0)
-    conducts = np.abs(graph.connections.transmissibility) > _NEGLIGIBLE * round_ends
-    root = _lowest_connected(ends[conducts], partition.local)
+    root = _lowest_connected(graph.connections.volumes, partition.local)
     labels = partition.numbers.copy()
     while True:
         # Each local component takes its least label, and the ghosts then carry that across to other ranks.
