@@ -49,6 +49,9 @@ class FlowModel:
     """The wetting and the non-wetting volume per bulk volume and second."""
     reference_pressure: float = 0.0
     """In Pa. The unknown is the pressure less this one, so that differences keep their digits."""
+    has_wells_of_0_1_0: bool = False
+    """Whether the run began in that release. Its wells then go on as they began, so that their curves do not jump.
+    They have no cross-flow and one density in each bore, and see p_w, or p_n if they inject that phase."""
 
 
 class Scaling(NamedTuple):
@@ -137,7 +140,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         density_n=float(model.fluids.nonwetting.density),
         least_mobility=_LEAST_MOBILITY * total_mobility.min(),
     )
-    wells, well_rows, well_columns = lay_out_wells(graph, model.wells)
+    wells, well_rows, well_columns = lay_out_wells(graph, model.wells, model.has_wells_of_0_1_0)
 
     is_owned = wells.is_owned
     to_wells = sum_by(wells.local_volume[is_owned], wells.well_index[is_owned], graph.partition.owned)

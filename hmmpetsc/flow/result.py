@@ -103,7 +103,10 @@ class StepResult:
         rates = self.well_rates()[: None if self.operator.comm.rank == 0 else 0]
         prescribed = self.step.inflows.by_volume
         if self.step.has_pressure_conditions or prescribed.any():
-            rates = np.concatenate([prescribed, self.boundary_rates(), rates])
+            # An inflow counts in full, even where a vertex of its face has a pressure and lets it out again.
+            from_sources = self.step.inflows.from_sources
+            from_faces = prescribed if from_sources is None else prescribed - from_sources
+            rates = np.concatenate([from_faces, prescribed - from_faces + self.boundary_rates(), rates])
         wetting = rates[:, WETTING]
         nonwetting = rates[:, TOTAL] - wetting
         sums = [np.maximum(signed, 0).sum() for signed in (wetting, -wetting, nonwetting, -nonwetting)]

@@ -53,6 +53,8 @@ def _heads(layout: WellLayout, g_dx: Floats, rock: Floats, density_w: float, den
             if layout.role[well] == PRODUCER:
                 fraction = wetting / total
             density_above[perforation] = fraction * density_w + (1 - fraction) * density_n
+        if layout.as_in_0_1_0:
+            density_above[downward] = density_above[downward[0]]
 
         head = last_g_dx = 0.0
         for perforation in downward:

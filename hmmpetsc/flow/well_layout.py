@@ -30,13 +30,15 @@ class WellLayout(NamedTuple):
     """(perforations,): those of each well, from the highest to the deepest."""
     first_coupling: Ints
     """(perforations,): where an owned perforation's couplings start in `Pattern.of_wells`."""
+    as_in_0_1_0: bool
+    """As `FlowModel.has_wells_of_0_1_0`."""
 
     @property
     def is_owned(self) -> Flags:
         return self.local_volume >= 0
 
 
-def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout, Ints, Ints]:
+def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well], as_in_0_1_0: bool) -> tuple[WellLayout, Ints, Ints]:
     """The layout, and the local rows and the global columns of the couplings.
 
     The pressure of a well on rate follows from the states at all its perforations, so it couples each to all. So does
@@ -48,6 +50,7 @@ def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout
     has_rate = np.array([well.rate is not None for well in wells], dtype=bool)
     # A well that is one point is open at one place, however many volumes share that.
     allows_crossflow = np.array([well.crossflow and len(well.path) > 1 for well in wells], dtype=bool)
+    allows_crossflow &= not as_in_0_1_0
     couples = (has_rate | allows_crossflow)[perforations.well] & (volume >= 0)
     coupling_counts = np.where(couples, np.diff(start)[perforations.well], 0)
     first_coupling = coupling_counts.cumsum() - coupling_counts
@@ -58,7 +61,9 @@ def lay_out_wells(graph: VolumeGraph, wells: Sequence[Well]) -> tuple[WellLayout
 
     roles = np.array([_ROLES[well.inject] for well in wells], np.int64)
     downward = np.lexsort((perforations.g_dx, perforations.well))
-    layout = WellLayout(roles, allows_crossflow, start, volume, perforations.well_index, downward, first_coupling)
+    layout = WellLayout(
+        roles, allows_crossflow, start, volume, perforations.well_index, downward, first_coupling, as_in_0_1_0
+    )
     return layout, volume[row_perforation], perforations.global_volume[column_perforation]
 
 

@@ -21,7 +21,7 @@ from hmmpetsc.flow.columns import (
 )
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.state import FlowState, fractional_flow
-from hmmpetsc.flow.well_layout import WellLayout
+from hmmpetsc.flow.well_layout import NONWETTING_INJECTOR, WellLayout
 from hmmpetsc.parallel.runtime import MPI
 
 # The columns of the (perforations, 6) array. D_ is a derivative by u.
@@ -39,9 +39,23 @@ def rock_at_perforations(operator: FlowOperator, state: FlowState) -> Floats:
     """Collective."""
     rock = np.zeros((len(operator.wells.local_volume), _COLUMNS))
     _sample_owned_rock(operator.wells, operator.law.is_kirchhoff, state, rock)
+    if operator.wells.as_in_0_1_0:
+        _take_one_phase(operator, state, rock)
     if operator.comm.size > 1:
         operator.comm.Allreduce(MPI.IN_PLACE, rock)
     return rock
+
+
+def _take_one_phase(operator: FlowOperator, state: FlowState, rock: Floats) -> None:
+    """Turn the mean pressure at the owned perforations into p_n for an injector of that phase, and else into p_w."""
+    layout = operator.wells
+    owned = np.flatnonzero(layout.is_owned)
+    properties = state.volume_properties[layout.local_volume[owned]]
+    sees_nonwetting = layout.role[operator.graph.perforations.well[owned]] == NONWETTING_INJECTOR
+    weight = sees_nonwetting - (1 - rock[owned, FRACTIONAL_FLOW])
+    rock[owned, ROCK_PRESSURE] += weight * properties[:, CAPILLARY_PRESSURE]
+    rock[owned, D_ROCK_PRESSURE] += weight * properties[:, D_CAPILLARY_PRESSURE]
+    rock[owned, D_ROCK_PRESSURE] += rock[owned, D_FRACTIONAL_FLOW] * properties[:, CAPILLARY_PRESSURE]
 
 
 @inline

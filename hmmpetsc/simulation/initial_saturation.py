@@ -18,6 +18,8 @@ from hmmpetsc.model.equilibrium import Profile, mean_saturations, saturations_at
 from hmmpetsc.model.fields import Field, Grid
 from hmmpetsc.model.formula import can_jump
 from hmmpetsc.model.problem import Equilibrium, Problem
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.shapes import Shapes, Template
 
 _BATCH = 2000
@@ -27,6 +29,11 @@ _SAMPLE_DIVISIONS = {2: 8, 3: 2}
 _STEP_INSIDE = 1e-6
 """A field is tried so far within a cell's corners, which may lie on its jump."""
 _SAME_SATURATION = 1e-12
+_SAME_VOLUME = 1e-10
+"""As a fraction of the pore volume."""
+_CLOSE_TO_MEANS = 0.15
+"""If some saturation is further off, the mesh does not resolve the transition zone."""
+_MOST_BISECTIONS = 50
 
 _PieceMeans = Callable[[Floats, Ints], Floats]
 """From the frames and the rock types of some cells to the (cells, pieces) mean saturations."""
@@ -41,8 +48,7 @@ def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, v
         capillary_pressure = _capillary_pressure_at_rest(problem, initial)
         u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure(centres))
         if any(problem.fluids.gravity) and problem.fluids.wetting.density != problem.fluids.nonwetting.density:
-            profiles = [Profile.of(sample_curves(curves, problem.fluids)) for curves in operator.model.rock_types]
-            piece_means = _means_at_rest(capillary_pressure, profiles, shapes.template)
+            piece_means = _means_at_rest(capillary_pressure, _profiles(problem, operator), shapes.template)
     else:
         u = unknown_for_saturation(operator.curves, volumes, initial.at(centres))
         if isinstance(initial, Grid) or can_jump(initial):
@@ -55,6 +61,48 @@ def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, v
     differs = np.abs(means - saturation_for_unknown(operator.curves, volumes, u)) > _SAME_SATURATION
     u[differs] = unknown_for_saturation(operator.curves, volumes[differs], means[differs])
     return u
+
+
+def brought_to_rest(problem: Problem, equilibrium: Equilibrium, operator: FlowOperator, u: Floats) -> Floats:
+    """Collective. In place of the (owned,) u of the means, that of a state at rest, if there is one close to them.
+
+    A dual volume is not centred on its vertex, so the means over a transition zone would at first move a little. The
+    curves' values at the vertices do not. The contact is shifted so that they hold the same volume of each phase.
+    """
+    graph = operator.graph
+    volumes = np.arange(graph.partition.owned)
+    means = saturation_for_unknown(operator.curves, volumes, u)
+    pressure = _capillary_pressure_at_rest(problem, equilibrium)(graph.centres[volumes])
+    profiles = _profiles(problem, operator)
+    owned = slice(graph.subvolumes.start[graph.partition.owned])
+    volume_of = graph.volume_of_subvolumes()[owned]
+    pores = graph.pore_volume[volume_of] * graph.subvolumes.pore_fraction[owned]
+    of_types = [graph.subvolumes.rock_type[owned] == number for number in range(len(profiles))]
+
+    def surplus(shift: float) -> float:
+        """Of the wetting phase, in m³."""
+        held = [
+            pores[of] @ saturations_at(each, pressure[volume_of[of]] + shift)
+            for each, of in zip(profiles, of_types, strict=True)
+        ]
+        return float(reduced(operator.comm, sum(held) - graph.pore_volume @ means))
+
+    allowed = _SAME_VOLUME * operator.total_pore_volume
+    high = abs(operator.law.density_w - operator.law.density_n) * graph.gravity * graph.typical_height
+    low = -high
+    for _ in range(_MOST_BISECTIONS):
+        shift = (low + high) / 2
+        error = surplus(shift)
+        if abs(error) <= allowed:
+            at_rest = unknown_for_capillary_pressure(operator.curves, volumes, pressure + shift)
+            change = np.abs(saturation_for_unknown(operator.curves, volumes, at_rest) - means)
+            return at_rest if reduced(operator.comm, change.max(initial=0), MPI.MAX) <= _CLOSE_TO_MEANS else u
+        low, high = (shift, high) if error > 0 else (low, shift)
+    return u
+
+
+def _profiles(problem: Problem, operator: FlowOperator) -> list[Profile]:
+    return [Profile.of(sample_curves(curves, problem.fluids)) for curves in operator.model.rock_types]
 
 
 def _capillary_pressure_at_rest(problem: Problem, equilibrium: Equilibrium) -> Callable[[Floats], Floats]:

@@ -56,6 +56,7 @@ class TimeLoop(ABC):
         self._wells: tuple[WellRecord, ...] = scalars.wells if scalars else ()
         self._has_warned_of_peclet = scalars.has_warned_of_peclet if scalars else False
         self._reference_pressure = scalars.reference_pressure if scalars else first_given_pressure(problem)
+        self._has_wells_of_0_1_0 = scalars.has_wells_of_0_1_0 if scalars else False
 
         with ExitStack() as cleanup, self.clock.stage("setup"):
             cleanup.enter_context(DefaultOptions(problem.solver.petsc))
@@ -104,6 +105,7 @@ class TimeLoop(ABC):
             reference_pressure=self._reference_pressure,
             outlet_states=self._outlets.states,
             warned_topics=self._warned_topics,
+            has_wells_of_0_1_0=self._has_wells_of_0_1_0,
         )
         return RestartState(scalars.to_record() | self._stored_scalars(), self._stored_arrays())
 

@@ -95,9 +95,8 @@ def _unsteady_wells(result: StepResult, totals: Totals) -> Iterator[Remark]:
         if len(recent) < _UNSTEADY_CHANGES or recent[-1][0] != totals.time:
             continue
         since = recent[0][0]
-        if not any(
-            since <= time for each in result.operator.model.wells for time in each.change_times if time < totals.time
-        ):
+        change_times = {time for each in result.operator.model.wells for time in each.change_times}
+        if not any(since <= time < totals.time for time in change_times):
             yield Remark(
                 f"unsteady {well.name}",
                 f"well {well.name!r} keeps changing its control from t = {since:g} s on, though no well's schedule "

@@ -42,6 +42,8 @@ class _Allowance:
     """(owned,)."""
     whole: float
     """For a sum over volumes."""
+    rounding: float
+    """The part of that which the rounding of the pressures explains. A well's rate has no other error."""
 
 
 def check_step(result: StepResult, wetting_volume_before: float, tolerance: float) -> StepFailure | None:
@@ -71,8 +73,8 @@ def _allowance(result: StepResult, length: float, tolerance: float) -> _Allowanc
     rounding = rounding_of_balances(operator.scaling, result.state.owned_unknowns)
     whole = MASS_TOLERANCE * operator.total_pore_volume / length
     by_volume = max(tolerance, LOOSEST_RESIDUAL) * operator.scaling.pore_volume / length + whole + rounding
-    whole += float(reduced(operator.comm, rounding.sum()))
-    return _Allowance(_MARGIN * by_volume, _MARGIN * whole)
+    all_rounding = float(reduced(operator.comm, rounding.sum()))
+    return _Allowance(_MARGIN * by_volume, _MARGIN * (whole + all_rounding), _MARGIN * all_rounding)
 
 
 def _bounds(result: StepResult) -> StepFailure | None:
@@ -104,10 +106,10 @@ def _wells(result: StepResult, allowance: _Allowance) -> StepFailure | None:
         limit = target.bottom_hole_pressure
         most = abs(target.rate) if target.rate else (0.0 if limit is None else np.inf)
         least = most if limit is None or control == ON_RATE else 0.0
-        if not least * (1 - _WELL_SLACK) - allowance.whole <= rate <= most * (1 + _WELL_SLACK) + allowance.whole:
+        if not least * (1 - _WELL_SLACK) - allowance.rounding <= rate <= most * (1 + _WELL_SLACK) + allowance.rounding:
             reason = f"well {well.name!r} has a rate of {rate:.6g} m³/s, outside its {least:.6g} to {most:.6g} m³/s"
             return StepFailure(reason, _SOLVER_REMEDY)
-        if limit is None or (control != ON_PRESSURE and rate <= allowance.whole):
+        if limit is None or (control != ON_PRESSURE and rate <= allowance.rounding):
             continue
         beyond = abs(pressure - limit) if control == ON_PRESSURE else sign * (pressure - limit)
         if not beyond <= _WELL_SLACK * (abs(limit) + abs(operator.model.reference_pressure) + 1.0):

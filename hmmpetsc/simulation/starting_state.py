@@ -12,9 +12,9 @@ from hmmpetsc.flow.operator import FlowModel, FlowOperator, OutsideFluid, build_
 from hmmpetsc.flow.state import FlowState, fractional_flows
 from hmmpetsc.flow.step import pose_step
 from hmmpetsc.model.curves import RockCurves
-from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.problem import Equilibrium, Problem
 from hmmpetsc.parallel.agree import collective_errors
-from hmmpetsc.simulation.initial_saturation import initial_unknowns
+from hmmpetsc.simulation.initial_saturation import brought_to_rest, initial_unknowns
 from hmmpetsc.volumes.graph import PressureBoundary, VolumeGraph
 from hmmpetsc.volumes.shapes import Shapes
 
@@ -34,7 +34,9 @@ def first_given_pressure(problem: Problem) -> float:
     return 0.0
 
 
-def flow_model(problem: Problem, rock_types: Sequence[RockCurves], reference_pressure: float) -> FlowModel:
+def flow_model(
+    problem: Problem, rock_types: Sequence[RockCurves], reference_pressure: float, has_wells_of_0_1_0: bool
+) -> FlowModel:
     return FlowModel(
         fluids=problem.fluids,
         rock_types=rock_types,
@@ -43,6 +45,7 @@ def flow_model(problem: Problem, rock_types: Sequence[RockCurves], reference_pre
         boundaries=problem.boundaries,
         sources=problem.sources,
         reference_pressure=reference_pressure,
+        has_wells_of_0_1_0=has_wells_of_0_1_0,
     )
 
 
@@ -66,6 +69,8 @@ def initial_state(problem: Problem, operator: FlowOperator, shapes: Shapes) -> F
     """Collective. The initial saturation, at the reference pressure."""
     with collective_errors(operator.comm):
         u = initial_unknowns(problem, operator, shapes, np.arange(operator.graph.partition.owned))
+    if isinstance(problem.initial, Equilibrium) and problem.solver.scale == "coarse":
+        u = brought_to_rest(problem, problem.initial, operator, u)
     return state_of(operator, np.zeros(len(u)), u)
 
 

@@ -33,6 +33,7 @@ class StoredScalars:
     reference_pressure: float
     outlet_states: list[str]
     warned_topics: list[str]
+    has_wells_of_0_1_0: bool
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -43,6 +44,7 @@ class StoredScalars:
             "reference_pressure": self.reference_pressure,
             "outlets": self.outlet_states,
             "warned_topics": self.warned_topics,
+            "wells_of_0_1_0": self.has_wells_of_0_1_0,
         }
 
     @classmethod
@@ -55,6 +57,7 @@ class StoredScalars:
             reference_pressure=record["reference_pressure"],
             outlet_states=record.get("outlets", []),
             warned_topics=record.get("warned_topics", []),
+            has_wells_of_0_1_0=record.get("wells_of_0_1_0", True),
         )
 
 

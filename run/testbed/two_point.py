@@ -62,14 +62,17 @@ class Flood:
             result[phase][low] += flux
             result[phase][high] -= flux
 
+        in_wells = (mobilities[0] * pressures[0] + mobilities[1] * pressures[1]) / sum(mobilities)
         injectivity = self.well_index((0, 0)) * sum(mobilities)[0, 0]
-        potential = pressure[0, 0] - self.densities[0] * self.gravity * self.depth
+        potential = in_wells[0, 0] - self.densities[0] * self.gravity * self.depth
         injector_pressure = (self.rate + injectivity @ potential) / injectivity.sum()
         result[0, 0, 0] -= injectivity * (injector_pressure - potential)
 
         index = self.well_index((-1, -1))
-        density = np.average(self.densities, weights=np.array(self.mobilities(old_saturation[-1, -1])) @ index)
-        drawdown = pressure[-1, -1] - self.pressure - density * self.gravity * self.depth
+        # The cells are counted upwards, and the bore above each holds what it and those below it take.
+        taken = (np.array(self.mobilities(old_saturation[-1, -1])) * index).cumsum(axis=1)
+        weights = self.gravity * (self.densities @ taken) / taken.sum(axis=0) * -np.diff(self.depth, append=0)
+        drawdown = in_wells[-1, -1] - self.pressure - weights[::-1].cumsum()[::-1]
         result[:, -1, -1] += index * np.array(mobilities)[:, -1, -1] * drawdown
         return result, injector_pressure
 

@@ -39,7 +39,7 @@ REFUSED = {
     "full tensor": {"rock": {"permeability": [[2, 1], [1, 2]]}},
     "cells that are boxes": {"mesh": {"file": str(ROOT / "hmmpetsc/examples/imported_mesh.msh")}},
     "false pattern": {"rock": {"permeability": {"formula": "2 + sin(2 * pi * X)", "period": 0.01, "unit": "m^2"}}},
-    "Peaceman's index does not hold": {"well": [WELL | {"skin": -4}]},
+    "wider than the model": {"well": [WELL | {"skin": -9}]},
     "dead rock": {"well": [WELL], "rock": {"region": [{"where": "x < 0.5", "permeability": 0}]}},
     "centre of no cell": {"rock": {"region": [{"where": "x < 0.05", "permeability": 2}]}},
     "no outer face": {"boundary": [{"where": "x > 2", "pressure": 1}]},

@@ -6,6 +6,7 @@ from hmmpetsc import examples
 from hmmpetsc.case import load_case
 from hmmpetsc.case.run_checks import RunChecks
 from hmmpetsc.errors import InputError
+from hmmpetsc.tasks.check import try_set_up
 from tests.case.support import SOLID, written
 from tests.support import python
 
@@ -16,7 +17,9 @@ DEAD = 'rock.region.0={where = "x < 2", permeability = 0}'
 
 def checked(folder, *settings):
     run_checks = RunChecks()
-    load_case(written(folder), settings, review=run_checks.review)
+    case = load_case(written(folder), settings, review=run_checks.review)
+    if run_checks.needs_set_up:
+        try_set_up(case.problem)
     return run_checks
 
 
@@ -40,7 +43,7 @@ def test_rates_balance_if_they_do_to_six_digits(tmp_path):
         checked(tmp_path, "boundary=[]", "well.0.rate=1e-3", *producers)
 
     check_with_producers_at(1.66667e-4)
-    with pytest.raises(InputError, match="Balance the rates"):
+    with pytest.raises(InputError, match="balance the rates"):
         check_with_producers_at(1.6667e-4)
 
 
@@ -48,7 +51,10 @@ def test_rates_balance_if_they_do_to_six_digits(tmp_path):
 @pytest.mark.parametrize("live_part", ["x < 5 and y < 10", "x < 5 and y > 10", "x > 5 and y < 10", "x > 5 and y > 10"])
 def test_a_well_on_a_vertex_is_live_if_any_cell_round_it_is(tmp_path, dimension, live_part):
     rock = ["rock.permeability=0", f'rock.region.0={{where = "{live_part}", permeability = "1 mD"}}']
-    checked(tmp_path, "mesh.cells=[2, 2]", *dimension, *rock, "well.0.position=[5, 10]")
+    # The rock is checked in this way only beside another fault.
+    with pytest.raises(InputError, match="time.end") as error:
+        checked(tmp_path, "mesh.cells=[2, 2]", *dimension, *rock, "well.0.position=[5, 10]", "time.end=-1")
+    assert "dead rock" not in str(error.value)
 
 
 def test_the_last_region_that_sets_a_property_decides_the_rock_at_a_well(tmp_path):
@@ -62,7 +68,7 @@ def test_a_dead_well_is_found_beside_a_refused_property(tmp_path):
         checked(tmp_path, DEAD, "rock.permeability=-1")
 
 
-def test_check_starts_neither_mpi_nor_petsc():
+def test_reading_and_counting_start_neither_mpi_nor_petsc():
     program = (
         "import sys; from hmmpetsc.case import load_case; from hmmpetsc.case.run_checks import RunChecks\n"
         "load_case(sys.argv[1], review=RunChecks().review)\n"

@@ -35,9 +35,8 @@ def test_capillary_pressure_goes_on_with_a_bounded_slope(model):
 def test_meeting_rocks_share_one_pressure_and_keep_their_entry_pressures(ratio, wetting, nonwetting):
     coarse = curves.RockCurves(curves.BrooksCoreyRelPerm(2), curves.BrooksCoreyPressure(2, 1.0))
     fine = curves.RockCurves(curves.BrooksCoreyRelPerm(2), curves.BrooksCoreyPressure(2, ratio), (wetting, nonwetting))
-    packed = tables.pack(
-        [curve_tables.join_rock_types([curve_tables.sample_curves(each, FLUIDS) for each in (coarse, fine)])]
-    )
+    sampled = [curve_tables.sample_curves(each, FLUIDS) for each in (coarse, fine)]
+    packed = tables.pack([curve_tables.join_rock_types(sampled, [coarse.mobile_range, fine.mobile_range])])
     u = np.linspace(0, 1, 501)
     pressure = column(packed, 0, u, curve_tables.CAPILLARY_PRESSURE)
     first, second = (tables.saturations(packed, np.full(len(u), table), u) for table in (0, 1))

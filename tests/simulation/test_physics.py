@@ -63,7 +63,8 @@ def test_an_equilibrium_stays_on_a_skewed_mesh_with_two_rocks(tmp_path):
     x, y = result.last.points.T
     coarse = x < 0.6
     expected = 0.1 + 0.9 * np.maximum(5 * (y - 0.1), 1) ** -2.0
-    np.testing.assert_allclose(result["saturation"][coarse], expected[coarse], atol=1e-3)
+    # The contact is shifted a little, so that the vertices hold the true volume of each phase.
+    np.testing.assert_allclose(result["saturation"][coarse], expected[coarse], atol=0.01)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

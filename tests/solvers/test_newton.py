@@ -5,6 +5,7 @@ import pytest
 
 from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.assembler import Assembler
+from hmmpetsc.model.wells import CONTROL_NAMES
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.solvers.matrices import PatternMatrix
 from run.testbed import flows, manufactured
@@ -43,7 +44,31 @@ def everything(dim=2, scheme="upwind", **petsc):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("scheme", manufactured.SCHEMES)
 def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
-    with flows.opened(everything(dim, scheme)) as simulation:
+    check_jacobian(everything(dim, scheme))
+
+
+@pytest.mark.parametrize("inject", [None, "wetting", "nonwetting"])
+@pytest.mark.parametrize("control", ["rate", "pressure", "stopped"])
+def test_the_jacobian_of_a_well_with_cross_flow_agrees_with_finite_differences(inject, control):
+    sign = 1 if inject else -1
+    target = {"rate": {"rate": 0.01}, "pressure": {"pressure": sign * 0.5}, "stopped": {"pressure": -sign * 9}}[control]
+    well = {"name": "w", "path": [[0.1, 0.4], [0.9, 0.6]], "radius": 1e-3} | ({"inject": inject} if inject else {})
+    problem = flows.problem(
+        mesh=flows.box(2, 5),
+        rock={"capillary_pressure": {"model": "linear", "maximum": 0.2}},
+        initial={"saturation": flows.formula("0.3 + 0.4 * x * y")},
+        boundary=[{"group": "xmin", "pressure": 3}, {"group": "xmax", "pressure": -3}],
+        well=[well | target],
+        time={"step": 0.02, "adaptive": False},
+    )
+    well_flows = check_jacobian(problem)
+    assert CONTROL_NAMES[well_flows.control[0]] == control
+    assert well_flows.rates[:, 0].min() < 0 < well_flows.rates[:, 0].max()
+
+
+def check_jacobian(problem):
+    """Near the state after one step, whose wells' flows it returns."""
+    with flows.opened(problem) as simulation:
         simulation.step()
         operator, step = simulation.present.operator, simulation.present.step
         assembler, unknowns = Assembler(operator, Clock()), simulation.present.state.owned_unknowns
@@ -58,6 +83,7 @@ def test_the_jacobian_agrees_with_finite_differences(dim, scheme):
         steps = 1e-8 * np.eye(state.size).reshape(-1, *state.shape)
         numerical = np.column_stack([(residual(state + e) - residual(state - e)) / 2e-8 for e in steps])
     np.testing.assert_allclose(analytic, numerical, atol=1e-5 * np.abs(numerical).max())
+    return simulation.present.well_flows
 
 
 @pytest.mark.parametrize(

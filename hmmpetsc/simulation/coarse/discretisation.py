@@ -66,12 +66,19 @@ class Discretisation:
 class Discretiser:
     """Makes the discretisations of one run."""
 
-    def __init__(self, problem: Problem, comm: MPI.Comm, clock: Clock, reference_pressure: float = 0.0) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        comm: MPI.Comm,
+        clock: Clock,
+        reference_pressure: float = 0.0,
+        has_wells_of_0_1_0: bool = False,
+    ) -> None:
         self._problem = problem
         self._comm = comm
         self._clock = clock
         self.maker = CoarseMaker(problem, comm, clock)
-        self.model = flow_model(problem, self.maker.rocks.types, reference_pressure)
+        self.model = flow_model(problem, self.maker.rocks.types, reference_pressure, has_wells_of_0_1_0)
 
     def on_base_mesh(self) -> Discretisation:
         base = self._problem.mesh

@@ -53,7 +53,9 @@ class CoarseLoop(TimeLoop):
         self._meshes = MeshController(self.problem.adapt, scalars.mesh_memory)
         self._indicators: Floats | None = None
         """(owned, names): their squares, integrated over the last step. None where there was none on this mesh."""
-        self._discretiser = Discretiser(self.problem, self.comm, self.clock, self._reference_pressure)
+        self._discretiser = Discretiser(
+            self.problem, self.comm, self.clock, self._reference_pressure, self._has_wells_of_0_1_0
+        )
         cleanup.enter_context(closing(self._discretiser))
         cleanup.callback(self._close_discretisation)
         if stored:

@@ -41,7 +41,7 @@ class FineLoop(TimeLoop):
         self.volumes = make_fine_volumes(problem, problem.cell_grid, self.comm)
         partition = cleanup.enter_context(closing(self.volumes.graph.partition))
         self._size = GridSize(self.volumes.active_count, load=len(self.volumes.numbers))
-        model = flow_model(problem, self.volumes.rock_types, self._reference_pressure)
+        model = flow_model(problem, self.volumes.rock_types, self._reference_pressure, self._has_wells_of_0_1_0)
         operator = make_operator(problem, model, self.volumes.graph, self.volumes.shapes())
 
         self._solvers = SolverPair(operator, problem.solver.tolerance, problem.time.step, self.clock)

@@ -204,8 +204,7 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
     rim_pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
     edges = _CoarseEdges(ends, transmissibility, total_transmissibility)
     pressure = rim_pressure + _inner_pressure(edges, rates, is_on_rim, rim_pressure, dim)
-    if not __import__("os").environ.get("NOCUT"):
-        pressure, rates = _cut_off(edges, pressure, rates, is_on_rim)
+    pressure, rates = _cut_off(edges, pressure, rates, is_on_rim)
 
     is_fed = rates > _LEAST_RATE * rates.max(initial=0)
     least_drop = rates[is_fed] / (LARGEST_INDEX * total_transmissibility[is_fed])
