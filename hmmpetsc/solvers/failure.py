@@ -57,6 +57,8 @@ def newton_failure(
             f"{min(tolerance, MASS_TOLERANCE):g} is allowed, with the most {describe_place(operator, worst.volume)}"
         )
     remedy = _LINEAR_REMEDY if is_linear else _nonlinear_remedy(operator, last, tolerance)
+    if _has_no_pores(operator, worst.volume):
+        remedy = "That rock lets fluid pass but has no pores. Give it a little porosity, or no permeability"
     return StepFailure(f"{solver}, with {codes}: {missed}", remedy, is_linear)
 
 
@@ -87,6 +89,13 @@ def _nonlinear_remedy(operator: FlowOperator, last: Evaluation, tolerance: float
         "Take away any -snes_… options of your own, or try -snes_max_it 100. Look at the curves of the rock there too: "
         "a relative permeability or a capillary pressure that is almost vertical is the usual cause"
     )
+
+
+def _has_no_pores(operator: FlowOperator, volume: int) -> bool:
+    """For the volume with this global number. One that stands for a face does not count."""
+    graph = operator.graph
+    is_poreless = (graph.pore_volume == 0) & (graph.bulk_volume > 0)
+    return bool(operator.comm.allreduce(int(volume in graph.partition.first + np.flatnonzero(is_poreless))))
 
 
 def _takes_what_is_not_there(last: Evaluation) -> bool:

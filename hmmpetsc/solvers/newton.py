@@ -15,15 +15,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.flow.assembler import Assembler, Evaluation
+from hmmpetsc.flow.columns import SATURATION_UNKNOWN
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.residual import LOOSEST_RESIDUAL, MASS_TOLERANCE, ResidualNorms
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.step import TimeStep, pose_step
 from hmmpetsc.flow.wellbore import WellFlows
-from hmmpetsc.parallel.exchange import gather_rows
+from hmmpetsc.parallel.exchange import gather_rows, reduced
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
 from hmmpetsc.parallel.timing import Clock
@@ -39,6 +40,9 @@ _NEWTON = {"snes_max_it": 25, "snes_linesearch_type": "basic", "snes_rtol": 0, "
 _SWEEP_ALONE = {"snes_max_it": 500, "snes_npc_side": "left", "snes_function_type": "unpreconditioned"}
 _LINEAR = {"ksp_rtol": 1e-3, "ksp_max_it": 400, "pc_type": "python"}
 _KRYLOV = {"ksp_type": "gmres", "ksp_pc_side": "right"}
+_FREE_ITERATIONS = 5
+_UNDOING = 0.6
+"""After those, an update that takes back more than this part of the last one is halved."""
 _Reason = PETSc.SNES.ConvergedReason
 _DIVERGED_NOT_FINITE = -4
 """The name of this reason differs between releases of PETSc."""
@@ -69,6 +73,7 @@ class StepSolver:
         self._cpr = CPR(operator, self._pressure, self._jacobian.mat)
         self._first_norm = 0.0
         self._linearised_wells: WellFlows | None = None
+        self._last_decrease = np.zeros(operator.graph.partition.owned)
         self._snes = self._create_snes()
 
     def solve(self, old: FlowState, start: float, end: float, closed: Ints | None = None) -> Attempt:
@@ -180,12 +185,25 @@ class StepSolver:
         present = unknowns.array_r.reshape(-1, 2)
         decrease = update.array.reshape(-1, 2)
         limit_update(operator.curves, step.conditions.kind, step.old, operator.law.is_kirchhoff, present, decrease)
+        if self._turns_back(decrease):
+            decrease /= 2
+        self._last_decrease = decrease[:, SATURATION_UNKNOWN].copy()
         if self._linearised_wells is not None:
             trial = present - decrease
             settled = self._sequential.with_settled_controls(step, trial, self._linearised_wells)
             if settled is not trial:
                 decrease[:] = present - settled
         return True
+
+    def _turns_back(self, decrease: Floats) -> bool:
+        """Whether an update undoes the last one. Newton's method can jump to and fro over a corner of a curve."""
+        if self._snes.getIterationNumber() < _FREE_ITERATIONS:
+            return False
+        new = decrease[:, SATURATION_UNKNOWN]
+        both, last = reduced(
+            self._operator.comm, [new @ self._last_decrease, self._last_decrease @ self._last_decrease]
+        )
+        return bool(both < -_UNDOING * last)
 
     def _test_convergence(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         _, _, residual_norm = norms

@@ -1,8 +1,8 @@
 """Generated models, in OPM Flow and in every way that hmmpetsc can run them.
 
-The parts are `flow`; `fine`, `coarse` and `adaptive`; `ranks`, which takes those three in turn on two ranks; `verdicts`,
-which compares `check` with `run`; and `table`, which sums up. Each run is kept in the folder, so the study can be
-stopped, or shared between processes. 300 models take about 40 minutes.
+The parts are `flow`; `fine`, `coarse` and `adaptive`; `ranks`, which takes those three in turn on two ranks;
+`verdicts`, which compares `check` with `run`; and `table`, which sums up. Each run is kept in the folder, so the study
+can be stopped, or shared between processes. 300 models take about 40 minutes.
 """
 
 import json
@@ -72,7 +72,7 @@ def print_summary(folder: Path, seeds: range) -> None:
         for seed, error in errors.items():
             if part == "fine" and error > AGREEMENT:
                 print(
-                    f"model {seed}: {error:.1%} off. Flow's own wells are out of balance by {flow[seed]['imbalance']:.1%}"
+                    f"model {seed}: {error:.1%} off. Flow's wells are out of balance by {flow[seed]['imbalance']:.1%}"
                 )
     header = ["run", "finished", "within 2 %", "median, %", "worst, %", "mass error", "failed steps", "worst run's"]
     print_table(f"Against Flow, which finishes {sum(map(bool, flow.values()))}; `ranks` against one rank", header, rows)
