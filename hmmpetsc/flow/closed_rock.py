@@ -10,15 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
+from hmmpetsc.core.compiled import inline, kernel
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.boundaries import INTERIOR, Conditions, Inflows
 from hmmpetsc.flow.columns import TOTAL
 from hmmpetsc.flow.compartments import join_by_wells
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.well_controls import WellControls
-from hmmpetsc.flow.well_layout import PRODUCER
-from hmmpetsc.model.wells import rates_balance
+from hmmpetsc.flow.well_layout import PRODUCER, WellLayout
+from hmmpetsc.model.wells import BALANCE_TOLERANCE
 from hmmpetsc.parallel.exchange import reduced
+
+_ENTERING, _LEAVING = range(2)
+_LEAST, _ASKED, _MOST = range(3)
+"""A sum of rates with every limit binding, with the rates as they are asked for, and with no limit binding."""
 
 
 class Budgets(NamedTuple):
@@ -52,45 +57,72 @@ def balance_rates(
     if budgets.has_pressure.all():
         return BalancedRates(controls, inflows, budgets)
 
-    is_open = ~(np.isnan(controls.rate) & np.isnan(controls.bottom_hole_pressure))
-    joins = is_open[operator.graph.perforations.well]
-    group = join_by_wells(compartments.count, compartments.of_perforation, layout.start, joins)
-    group_of_well = group[compartments.of_perforation[layout.start[:-1]]]
-    is_closed = sum_by(group, budgets.has_pressure, compartments.count) == 0
-    is_injector = layout.role != PRODUCER
-
-    def totals(of_wells: Floats) -> Floats:
-        """(2, compartments): what enters and what leaves each group, if each well has this rate."""
-        sides = ((budgets.entering, is_injector), (budgets.leaving, ~is_injector))
-        count = compartments.count
-        return np.array(
-            [sum_by(group, other, count) + sum_by(group_of_well[of], of_wells[of], count) for other, of in sides]
-        )
-
-    asked = np.abs(np.where(np.isnan(controls.rate), 0.0, controls.rate))
-    has_pressure = ~np.isnan(controls.bottom_hole_pressure)
-    least_in, least_out = totals(np.where(has_pressure, 0.0, asked))
-    most_in, most_out = totals(np.where(has_pressure & (asked == 0), np.inf, asked))
-
-    factors = np.ones((2, compartments.count))
-    is_open_question = is_closed.copy()
-    for entering, leaving in (totals(asked), (least_in, most_out), (most_in, least_out)):
-        balances = is_open_question & np.isfinite(entering + leaving) & (entering > 0)
-        balances &= rates_balance(entering - leaving, entering + leaving)
-        common = np.minimum(entering, leaving)[balances]
-        factors[:, balances] = common / entering[balances], common / leaving[balances]
-        is_open_question &= ~balances
-
-    surplus = np.maximum(least_in - most_out, 0) - np.maximum(least_out - most_in, 0)
-    for first in np.flatnonzero(is_open_question & (surplus != 0)):
+    group, factors, surplus = _weigh_groups(layout, compartments.of_perforation, controls, budgets)
+    for first in np.flatnonzero(surplus):
         raise imbalance_error(operator, group == first, surplus[first], time)
     if (factors == 1).all():
         return BalancedRates(controls, inflows, budgets)
 
-    on_entering, on_leaving = factors
-    rates = controls.rate * np.where(is_injector, on_entering[group_of_well], on_leaving[group_of_well])
-    inflows = _scaled(operator, inflows, on_entering[group], on_leaving[group])
+    factors = factors[group]
+    side_of_well = np.where(layout.role == PRODUCER, _LEAVING, _ENTERING)
+    rates = controls.rate * factors[compartments.of_perforation[layout.start[:-1]], side_of_well]
+    inflows = _scaled(operator, inflows, factors[:, _ENTERING], factors[:, _LEAVING])
     return BalancedRates(controls._replace(rate=rates), inflows, _budgets(operator, conditions, inflows))
+
+
+@kernel
+def _weigh_groups(
+    layout: WellLayout, of_perforation: Ints, controls: WellControls, budgets: Budgets
+) -> tuple[Ints, Floats, Floats]:
+    """Join the compartments by all wells that are not shut, and weigh what enters each group against what leaves it.
+
+    Returns each compartment's group, and at the first compartment of a group:
+
+        (compartments, 2)   the factors on what enters and on what leaves
+        (compartments,)     the net inflow that is left however its wells give way, in m³/s
+    """
+    count = len(budgets.has_pressure)
+    is_open = ~(np.isnan(controls.rate) & np.isnan(controls.bottom_hole_pressure))
+    joins = np.empty(len(of_perforation), np.bool_)
+    for well in range(len(is_open)):
+        joins[layout.start[well] : layout.start[well + 1]] = is_open[well]
+    group = join_by_wells(count, of_perforation, layout.start, joins)
+
+    is_closed = np.ones(count, np.bool_)
+    sums = np.zeros((count, 2, 3))
+    for compartment in range(count):
+        is_closed[group[compartment]] &= not budgets.has_pressure[compartment]
+        for bound in (_LEAST, _ASKED, _MOST):
+            sums[group[compartment], _ENTERING, bound] += budgets.entering[compartment]
+            sums[group[compartment], _LEAVING, bound] += budgets.leaving[compartment]
+    for well in range(len(is_open)):
+        if not is_open[well]:
+            continue
+        side = _LEAVING if layout.role[well] == PRODUCER else _ENTERING
+        own = sums[group[of_perforation[layout.start[well]]], side]
+        rate = abs(controls.rate[well])
+        own[_LEAST] += rate if np.isnan(controls.bottom_hole_pressure[well]) else 0.0
+        own[_ASKED] += 0.0 if np.isnan(rate) else rate
+        own[_MOST] += np.inf if np.isnan(rate) else rate
+
+    factors = np.ones((count, 2))
+    surplus = np.zeros(count)
+    for first in np.flatnonzero(is_closed):
+        surplus[first] = _weigh(sums[first, _ENTERING], sums[first, _LEAVING], factors[first])
+    return group, factors, surplus
+
+
+@inline
+def _weigh(entering: Floats, leaving: Floats, factors: Floats) -> float:
+    """For one group, whose sums are [_LEAST, _ASKED, _MOST]. Fills in its factors, and returns its surplus."""
+    for into_bound, out_bound in ((_ASKED, _ASKED), (_LEAST, _MOST), (_MOST, _LEAST)):
+        smaller = min(entering[into_bound], leaving[out_bound])
+        larger = max(entering[into_bound], leaving[out_bound])
+        if 0 < larger < np.inf and larger - smaller <= BALANCE_TOLERANCE * (larger + smaller):
+            factors[_ENTERING] = smaller / entering[into_bound]
+            factors[_LEAVING] = smaller / leaving[out_bound]
+            return 0.0
+    return max(entering[_LEAST] - leaving[_MOST], 0.0) - max(leaving[_LEAST] - entering[_MOST], 0.0)
 
 
 def _budgets(operator: FlowOperator, conditions: Conditions, inflows: Inflows) -> Budgets:

@@ -2,9 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
-from hmmpetsc.core.arrays import Floats
 from hmmpetsc.model.schedule import Schedule
 
 # Rates typed to six or seven digits count as balanced.
@@ -19,7 +18,6 @@ CONTROL_NAMES = {SHUT: "shut", ON_RATE: "rate", ON_PRESSURE: "pressure", STOPPED
 
 _LARGEST_EXPONENT = 100
 """Keeps an absurd skin from overflowing before it is refused."""
-_Rates = TypeVar("_Rates", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -75,6 +73,6 @@ class Well:
         return WellTarget(rate, pressure)
 
 
-def rates_balance(net_rate: _Rates, gross_rate: _Rates) -> Any:
+def rates_balance(net_rate: float, gross_rate: float) -> bool:
     """Whether closed rock can take rates whose sum is `net_rate`, and the sum of whose sizes is `gross_rate`."""
     return abs(net_rate) <= BALANCE_TOLERANCE * gross_rate

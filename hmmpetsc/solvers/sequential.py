@@ -3,6 +3,8 @@
 Every method is collective. Each takes (owned, 2) unknowns, leaves them as they are, and returns new ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
@@ -35,6 +37,15 @@ _STILL = 10
 """The passes of transport end once no u has changed by more than this many times their tolerance."""
 
 
+class _Update(NamedTuple):
+    """One of Newton's method, of the pressure alone."""
+
+    start: Floats
+    end: Floats
+    descent: float
+    """−Σ total balance × change of pressure, with the balances of its start."""
+
+
 class SequentialSolver:
     def __init__(self, operator: FlowOperator, assembler: Assembler, pressure: PressureSolver) -> None:
         self._operator = operator
@@ -48,12 +59,12 @@ class SequentialSolver:
         """
         unknowns = self._start_of_update(step, unknowns)
         flows = self._well_flows(step, unknowns)
-        updated = self._newton_update(step, unknowns)
-        if updated is None:
+        update = self._newton_update(step, unknowns)
+        if update is None:
             return None
-        if have_same_controls(flows, self._well_flows(step, updated)):
-            return self.levelled(step, updated)
-        return self._without_overshoot(step, unknowns, updated)
+        if have_same_controls(flows, self._well_flows(step, update.end)):
+            return self.levelled(step, update.end)
+        return self._without_overshoot(step, update)
 
     def solve_pressure(self, step: TimeStep, tolerance: float) -> tuple[Floats, bool]:
         """Iterate for the pressure that goes with the step's old saturation, however poor the old pressure is.
@@ -63,12 +74,12 @@ class SequentialSolver:
         self._pressure.renew_preconditioner()
         unknowns = self._start_of_update(step, step.first_guess)
         for _ in range(_MOST_PRESSURE_ITERATIONS):
-            updated = self._newton_update(step, unknowns)
-            if updated is None:
+            update = self._newton_update(step, unknowns)
+            if update is None:
                 break
-            if self._has_settled(step, unknowns, updated, tolerance) or self._imbalance(step, updated) == 0:
-                return self.levelled(step, updated), True
-            unknowns = self._next_iterate(step, unknowns, updated)
+            if self._has_settled(step, unknowns, update.end, tolerance) or self._imbalance(step, update.end) == 0:
+                return self.levelled(step, update.end), True
+            unknowns = self._next_iterate(step, update)
         return unknowns, False
 
     def balance_pressure(self, step: TimeStep, allowed: float) -> Floats | None:
@@ -83,10 +94,10 @@ class SequentialSolver:
                 return unknowns
             if iteration == 0:
                 unknowns = self._start_of_update(step, unknowns)
-            updated = self._newton_update(step, unknowns)
-            if updated is None:
+            update = self._newton_update(step, unknowns)
+            if update is None:
                 break
-            unknowns = self._next_iterate(step, unknowns, updated)
+            unknowns = self._next_iterate(step, update)
         return None
 
     def levelled(self, step: TimeStep, unknowns: Floats) -> Floats:
@@ -140,7 +151,7 @@ class SequentialSolver:
             unknowns = with_given_pressures(step.conditions, self._assembler.evaluate(step, unknowns).state)
         return self.levelled(step, unknowns)
 
-    def _newton_update(self, step: TimeStep, unknowns: Floats) -> Floats | None:
+    def _newton_update(self, step: TimeStep, unknowns: Floats) -> _Update | None:
         """It is levelled, unless that would turn it away from the solution."""
         matrix = self._assembler.pressure_matrix(step, unknowns)
         balance = self._total_balance(step, unknowns)
@@ -150,16 +161,16 @@ class SequentialSolver:
         result = unknowns.copy()
         result[:, PRESSURE] -= decrease
         moved = self.levelled(step, result)
-        if moved is result:
-            return result
         own = [balance @ decrease, balance @ (unknowns - moved)[:, PRESSURE]]
         descent, moved_descent = reduced(self._operator.comm, own)
-        return moved if moved_descent >= descent / 2 else result
+        if moved_descent >= descent / 2:
+            return _Update(unknowns, moved, moved_descent)
+        return _Update(unknowns, result, descent)
 
-    def _next_iterate(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
+    def _next_iterate(self, step: TimeStep, update: _Update) -> Floats:
         if self._pressure.was_slow:
             self._pressure.renew_preconditioner()
-        return self._without_overshoot(step, unknowns, updated)
+        return self._without_overshoot(step, update)
 
     def _well_flows(self, step: TimeStep, unknowns: Floats) -> WellFlows:
         return self._assembler.evaluate(step, unknowns).well_flows
@@ -175,19 +186,20 @@ class SequentialSolver:
         balance = self._assembler.evaluate(step, unknowns).balance
         return np.where(step.conditions.kind == INTERIOR, balance[:, TOTAL], 0)
 
-    def _without_overshoot(self, step: TimeStep, unknowns: Floats, updated: Floats) -> Floats:
+    def _without_overshoot(self, step: TimeStep, update: _Update) -> Floats:
         """An update of the pressure, shortened if need be.
 
         Every flux rises with its pressure difference, so the total balances are the gradient of a convex function of
         the pressure. Whole updates can circle its minimum for ever, as perforations open and close, or a limit binds.
         Updates that stop at the least value on their way cannot.
         """
-        update = updated - unknowns
+        change = update.end - update.start
 
         def slope_at(trial: Floats) -> float:
-            return float(reduced(self._operator.comm, self._total_balance(step, trial) @ update[:, PRESSURE]))
+            return float(reduced(self._operator.comm, self._total_balance(step, trial) @ change[:, PRESSURE]))
 
-        flat = _FLAT_SLOPE * abs(slope_at(unknowns))
+        flat = _FLAT_SLOPE * abs(update.descent)
+        updated = update.end
         low = 0.0
         high = fraction = 1.0
         for _ in range(_MOST_TRIALS):
@@ -196,7 +208,7 @@ class SequentialSolver:
                 break
             low, high = (low, fraction) if slope > 0 else (fraction, high)
             fraction = (low + high) / 2
-            updated = unknowns + fraction * update
+            updated = update.start + fraction * change
         return self.levelled(step, updated)
 
     def _has_settled(self, step: TimeStep, before: Floats, after: Floats, tolerance: float) -> bool:

@@ -62,7 +62,8 @@ def open_well(well: Well, pieces: PathPieces, box: VoxelBox, tensors_at: Tensors
         for piece in np.flatnonzero(is_wide)
     }
     found = {piece: disc for piece, disc in discs.items() if disc is not None}
-    is_kept = ~np.isin(np.arange(len(voxels)), list(found))
+    is_kept = np.ones(len(voxels), dtype=bool)
+    is_kept[list(found)] = False
     return Openings(
         voxels=np.concatenate([voxels[is_kept], *(disc.voxels for disc in found.values())]),
         points=np.concatenate([pieces.midpoints[is_kept], *(disc.points for disc in found.values())]),
