@@ -46,6 +46,7 @@ may stand for its index, and the index after the last one adds an entry.
 
 A restart needs the same mesh, rock, `multiscale` (but for `cache`), `solver.scheme`, `estimator.enabled` and
 `adapt.refiner` as the run that it continues. Files may have moved, as long as their content is the same.
+[Other changes](clusters.md#a-restart-with-a-changed-case) are named.
 
 ## Tables
 

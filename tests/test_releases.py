@@ -21,6 +21,8 @@ from tests.test_manual import run_page
 
 TOLERANCE = 1e-6
 """Of the largest value in an array. The cases are solved to 1e-10, and the cell problems less closely."""
+CORRECTED = ("long_tables",)
+"""The release was wrong on these, so they go on to another end."""
 
 
 def in_every_release(pattern):
@@ -74,7 +76,31 @@ def test_a_stored_run_restarts_to_the_result_of_its_release(case_folder):
 
     results = hmmpetsc.run(case, output, restart=True)
     assert results.summary["status"] == "finished"
-    assert_agree(end_state(results), expected(case_folder, "end"))
+    if case_folder.name not in CORRECTED:
+        assert_agree(end_state(results), expected(case_folder, "end"))
+    assert results.summary["mass_error"] < 1e-9
+    assert any("keeps that rock" in text for text in results.summary["warnings"]) == (case_folder.name == "deck")
+
+
+@in_every_release("runs/long_tables")
+def test_a_stored_run_keeps_its_saturation_where_its_tables_have_come_to_count_in_full(case_folder):
+    results = hmmpetsc.run(
+        hmmpetsc.load_case(case_folder / "input.toml"), case_folder / "stopped", restart=True, max_steps=0
+    )
+    np.testing.assert_allclose(results.frame()["saturation"], expected(case_folder, "stopped saturation"), atol=1e-12)
+
+
+@in_every_release("runs/solid")
+def test_a_stored_saturation_that_depends_on_the_viscosities_does_not_jump_with_them(case_folder):
+    def restart(*settings):
+        case = hmmpetsc.load_case(case_folder / "input.toml", settings)
+        return hmmpetsc.run(case, case_folder / "stopped", restart=True, max_steps=1)
+
+    thicker = "fluids.nonwetting.viscosity=9 cP"
+    with pytest.raises(hmmpetsc.InputError, match="viscosities that wrote it"):
+        restart(thicker)
+    restart()
+    assert restart(thicker).summary["mass_error"] < 1e-9
 
 
 @in_every_release("runs/solid")

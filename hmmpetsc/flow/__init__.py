@@ -6,5 +6,6 @@
     Assembler      evaluates a step's residual and Jacobian at trial unknowns, in buffers of its own
     StepResult     a solved step: the new state, the fluxes and the wells' rates
 
-`columns` names the columns of every array, and `fluxes` states the equations.
+`columns` names the columns of every array, and `fluxes` states the equations. For the wells, read `wellbore`, then
+`closed_rock` and `datums`.
 """

@@ -6,8 +6,11 @@ In the order in which to read them:
     loop                      what both scales do: solve a step, judge it, accept it
     coarse, fine              what each scale adds to that
     step_control              how long a step is
+    self_check                what must hold after every step
+    outlets                   which parts of an open boundary are closed
     starting_state            the equations' model, and the state at time 0
+    initial_saturation        that state's means over the control volumes
     totals, records, output   what the loop reports
     stored                    what a checkpoint holds of it
-    advice, peclet            what it tells the user
+    advice, remarks, peclet   what it tells the user
 """

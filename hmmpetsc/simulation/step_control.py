@@ -20,8 +20,10 @@ _HALVINGS_AFTER_A_CHANGE = 2
 """At least, where a schedule changes."""
 _MOST_HALVINGS_BY_ERROR = 8
 """Only a failure to converge cuts a step further."""
-_HOLD_OFF_STEPS = 2
-"""After a failure, so many steps pass before the length may double."""
+_HOLD_OFF_STEPS = 8
+"""After a failure, so many steps pass before the length may double. A failed attempt costs as much as several steps."""
+_LONGEST_HOLD_OFF = 16
+"""Where failures have come before."""
 
 # The run ends when one step has been cut this often, or when this many recent steps have failed and steps are tiny.
 _MOST_CUTS = 14
@@ -100,8 +102,8 @@ class StepControl:
         memory = self.memory
         memory.halvings = self._halvings_of(length) + (2 if memory.cuts > 0 else 1)
         memory.cuts += 1
-        memory.hold_off_steps = _HOLD_OFF_STEPS
         memory.recent_failures += 1
+        memory.hold_off_steps = min(round(_HOLD_OFF_STEPS * memory.recent_failures), _LONGEST_HOLD_OFF)
         memory.recent_linear_failures += is_linear
         crawls = memory.recent_failures > _MOST_CUTS and memory.halvings > _TINY_STEP_HALVINGS
         if memory.cuts < _MOST_CUTS and memory.recent_linear_failures < _MOST_LINEAR_FAILURES and not crawls:

@@ -4,6 +4,7 @@ In the order in which to read them:
 
     newton                  one step, solved by SNES
     update_limit            how far one Newton iteration may go
+    failure                 what a user is told if it fails
     sweep                   the fixed-point sweep before each iteration
     sequential, transport   its two halves: pressure, then saturation in the order of the flow
     held_fluxes, flow_order what transport builds on

@@ -11,7 +11,7 @@ from hmmpetsc.cell.upscale import upscale
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Field, Tensor
-from hmmpetsc.model.settings import CellBoundary
+from hmmpetsc.model.settings import CellBoundary, MultiscaleSettings
 from hmmpetsc.model.upscaled import UpscaledModel
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
@@ -151,11 +151,19 @@ def _rock_of_case(path: Path, comm: MPI.Comm) -> _SourceRock:
         permeability=rock.permeability,
         porosity=rock.porosity,
         thickness=problem.mesh.thickness,
-        notices=case.warnings,
+        notices=(*case.warnings, *case.notices, *_notices_on_settings(problem.multiscale)),
         box=(problem.mesh.lower, problem.mesh.upper),
         resolution=problem.multiscale.resolution,
         boundary=problem.multiscale.boundary,
     )
+
+
+def _notices_on_settings(settings: MultiscaleSettings) -> list[str]:
+    """A block is its own window, so these keys of a run do not apply."""
+    defaults = MultiscaleSettings()
+    names = ("window", "oversampling", "sampling", "two_sided")
+    given = [f"multiscale.{name}" for name in names if getattr(settings, name) != getattr(defaults, name)]
+    return [f"upscale does not use {', '.join(given)}. See --blocks and --two-sided"] if given else []
 
 
 def _rock_of_grid_file(request: GridRequest, comm: MPI.Comm) -> _SourceRock:

@@ -25,7 +25,6 @@ _WAYS = (
     ("--enable-well-operability-check=true",),
 )
 """Flow's options for wells that cannot flow for a while. The last shuts them, and the deck's WTEST opens them again."""
-_MOST_SECONDS = 6
 BALANCED = 0.005
 """A run of Flow is sound if its wells put in what they take out, to this fraction."""
 
@@ -37,7 +36,7 @@ class FlowRun(NamedTuple):
     """The largest difference so far between all that is produced and all that is injected, as `production_error`."""
 
 
-def run_flow(model: Model, folder: Path) -> FlowRun | None:
+def run_flow(model: Model, folder: Path, most_seconds: float = 6) -> FlowRun | None:
     """The first of Flow's ways that is sound, or else the soundest. None if it finishes in none.
 
     Where a well cannot flow, Flow may crawl in ever shorter steps, or let the well inject without counting it.
@@ -48,7 +47,7 @@ def run_flow(model: Model, folder: Path) -> FlowRun | None:
     for options in _WAYS:
         command = flow_command("MODEL.DATA", [_TOLERANCE, *options])
         try:
-            subprocess.run(command, cwd=folder, capture_output=True, timeout=_MOST_SECONDS, check=True)
+            subprocess.run(command, cwd=folder, capture_output=True, timeout=most_seconds, check=True)
         except subprocess.SubprocessError:
             continue
         runs.append(_read_run(model, folder))

@@ -79,3 +79,12 @@ def test_rock_types_without_capillarity_keep_their_curves_where_they_meet():
     rock = {"region": [{"where": "sin(4 * pi * y) > 0", "residual_saturations": [1e-12, 0]}]}
     one, two = (flows.simulate(flows.problem(rock=each, boundary=flows.SIDE_TO_SIDE)) for each in ({}, rock))
     np.testing.assert_allclose(two["saturation"], one["saturation"], atol=1e-5)
+
+
+def test_a_mesh_that_misses_some_of_the_pore_volume_says_so():
+    rock = {"porosity": np.array([[0.4], [0.02], [0.02], [0.02], [0.4]])}
+    with flows.opened(flows.problem(mesh={"cells": [4, 4]}, rock=rock)) as simulation:
+        error = simulation.summary()["pore_volume"] / 0.172 - 1
+        assert f"holds {-100 * error:.2g} % less pore volume" in simulation.warnings[0]
+    with flows.opened(flows.problem(mesh={"cells": [5, 4]}, rock=rock)) as simulation:
+        assert simulation.warnings == []

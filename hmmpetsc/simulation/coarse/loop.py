@@ -25,6 +25,7 @@ from hmmpetsc.simulation.records import Snapshot, StoredState
 from hmmpetsc.simulation.starting_state import initial_state
 from hmmpetsc.simulation.totals import GridSize
 from hmmpetsc.solvers.newton import Attempt
+from hmmpetsc.volumes.coarse.rock_map import pore_volume_warning
 
 _EXTRA_TRIALS = 2
 """The first mesh is adapted to one trial step for each level, and to so many more."""
@@ -123,6 +124,8 @@ class CoarseLoop(TimeLoop):
                 estimator = self.discretisation.estimator
                 self._totals.initial_term = estimator.initial_term(self.present.state, problem.initial)
         self._totals.record_start(self.present, self._size())
+        if warning := pore_volume_warning(problem, self._totals.pore_volume):
+            self.warnings.append(warning)
 
     def _adapt_to_trial_steps(self) -> None:
         """Time does not advance, though the work is counted. Each new mesh takes the case's initial saturation."""

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from hmmpetsc.cell.blocks import block_means
 from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.errors import InputError
+from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.leaves import Leaves, even_share
 from hmmpetsc.mesh.simplex import measures_and_gradients
-from hmmpetsc.model.fields import Field, Tensor
+from hmmpetsc.model.fields import Field, Grid, Tensor
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.parallel.agree import collective_errors
@@ -14,6 +16,8 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.cell_means import hat_means
 from hmmpetsc.volumes.rock_types import RockTypes
+
+_LARGEST_PORE_VOLUME_ERROR = 0.02
 
 
 class RockMap:
@@ -71,3 +75,19 @@ class RockMap:
             means[has_it] = hat_means(porosity, corners[has_it])
         measures, _ = measures_and_gradients(corners)
         return means * (np.abs(measures) * self._mesh.thickness)[:, None]
+
+
+def pore_volume_warning(problem: Problem, pore_volume: float) -> str | None:
+    """A porosity on a grid is sampled in each cell. On a box, the total of that is held against the grid's own."""
+    mesh = problem.mesh
+    porosity, *others = (rock.porosity for rock in problem.rocks)
+    if not (isinstance(mesh, Box) and isinstance(porosity, Grid)) or any(others):
+        return None
+    (mean,) = block_means(porosity, tuple(np.column_stack([mesh.lower, mesh.upper])), np.zeros(1, np.int64))
+    error = pore_volume / (mean * np.prod(mesh.upper - mesh.lower) * mesh.thickness) - 1
+    if abs(error) <= _LARGEST_PORE_VOLUME_ERROR:
+        return None
+    return (
+        f"the mesh holds {100 * abs(error):.2g} % {'more' if error > 0 else 'less'} pore volume than the porosity's "
+        "grid, which it only samples. Choose mesh.cells that divide the grid's, or more of them"
+    )
