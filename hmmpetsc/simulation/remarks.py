@@ -61,31 +61,37 @@ def datum_places(result: StepResult) -> list[list[float]]:
 
 
 def _stopped_wells(result: StepResult, time: float) -> Iterator[Remark]:
-    operator = result.operator
     stopped = np.flatnonzero(result.well_flows.control == STOPPED)
     if len(stopped) == 0:
         return
-    groups = find_groups(operator, result.step, result.well_flows)
+    groups = find_groups(result.operator, result.step, result.well_flows)
     for number in stopped.tolist():
-        well = operator.model.wells[number]
-        is_producer = operator.wells.role[number] == PRODUCER
-        if not _is_in_still_rock(result, groups, number):
-            pressure = result.well_flows.bottom_hole_pressure[number] + operator.model.reference_pressure
-            why = (
-                f"the rock has {pressure:.6g} Pa there, which is {'below' if is_producer else 'above'} the well's "
-                f"pressure of {well.target_at(result.step.start).bottom_hole_pressure:.6g} Pa"
-            )
-        elif is_producer:
-            why = (
-                "its rock is closed and the fluids are incompressible, so nothing can flow out unless something flows "
-                "in. Add an injector, or a boundary with a pressure, that the rock joins to it"
-            )
-        else:
-            why = (
-                "its rock is closed and the fluids are incompressible, so nothing can flow in unless something flows "
-                "out. Add a producer, or a boundary with a pressure, that the rock joins to it"
-            )
-        yield Remark(f"stopped {well.name}", f"well {well.name!r} is open but does not flow at t = {time:g} s: {why}")
+        name = result.operator.model.wells[number].name
+        why = _why_stopped(result, groups, number)
+        yield Remark(f"stopped {name}", f"well {name!r} is open but does not flow at t = {time:g} s: {why}")
+
+
+def _why_stopped(result: StepResult, groups: Groups, well: int) -> str:
+    operator = result.operator
+    budgets = result.step.budgets
+    is_producer = operator.wells.role == PRODUCER
+    reached = operator.compartments.of_perforation[operator.graph.perforations.well == well]
+    is_member = np.isin(groups.first, groups.first[reached])
+    others = wells_reaching(operator, is_member)
+    opposite = others[is_producer[others] != is_producer[well]]
+    has_other_flow = (budgets.has_pressure | (budgets.entering + budgets.leaving > 0))[is_member].any()
+
+    if has_other_flow or (result.well_flows.control[opposite] != SHUT).any():
+        pressure = result.well_flows.bottom_hole_pressure[well] + operator.model.reference_pressure
+        given = operator.model.wells[well].target_at(result.step.start).bottom_hole_pressure
+        side = "below" if is_producer[well] else "above"
+        return f"the rock has {pressure:.6g} Pa there, which is {side} the well's pressure of {given:.6g} Pa"
+
+    way, back, partner = ("out", "in", "injector") if is_producer[well] else ("in", "out", "producer")
+    cause = f"in closed rock, incompressible fluids cannot flow {way} unless some flow {back}"
+    if len(opposite):
+        return f"{cause}, and every {partner} there is shut"
+    return f"{cause}. The rock joins it to no {partner}, and to no boundary with a pressure"
 
 
 def _unsteady_wells(result: StepResult, totals: Totals) -> Iterator[Remark]:
@@ -103,20 +109,6 @@ def _unsteady_wells(result: StepResult, totals: Totals) -> Iterator[Remark]:
                 "does. Its drawdown may be too small to lift the fluid in its bore. Its rates then depend on the time "
                 "step: compare with a shorter time.step, or give it more drawdown",
             )
-
-
-def _is_in_still_rock(result: StepResult, groups: Groups, well: int) -> bool:
-    """Whether all rock that the well reaches is closed, with no open well that drives the other way."""
-    operator = result.operator
-    step = result.step
-    reached = operator.compartments.of_perforation[operator.graph.perforations.well == well]
-    is_member = np.isin(groups.first, groups.first[reached])
-    if step.budgets.has_pressure[is_member].any() or (step.budgets.entering + step.budgets.leaving)[is_member].any():
-        return False
-    others = wells_reaching(operator, is_member)
-    is_producer = operator.wells.role == PRODUCER
-    is_open = result.well_flows.control[others] != SHUT
-    return not (is_open & (is_producer[others] != is_producer[well])).any()
 
 
 def _refused_inflow(result: StepResult) -> Iterator[Remark]:

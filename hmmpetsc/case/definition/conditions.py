@@ -155,8 +155,9 @@ BOUNDARY = TableKind(
         Key(
             "saturation",
             ScheduleKind(FRACTION_FIELD),
-            "The wetting saturation that is held on these faces, together with a pressure. Without it, fluid leaves with "
-            "the fractional flow that it has just inside, and what enters is the fluid that stood there at time 0.",
+            "The wetting saturation that is held on these faces, together with a pressure. Without it, fluid leaves "
+            "with the fractional flow that it has just inside, and what enters is the fluid that stood there at "
+            "time 0.",
             default_in_words="free outflow",
         ),
         Key("inflow", _InflowKind(_VELOCITY_FIELD), "The rate at which each phase enters through these faces."),
