@@ -32,5 +32,7 @@ VISITED_CELLS = 3_000_000
 """On a larger mesh, the checks that visit every cell are left to the run, whose ranks divide the cells among them."""
 SET_UP_VOLUMES = 100_000
 """`hmmpetsc check` tries the run's set-up on a model of up to so many vertices or cells, which takes seconds."""
+SET_UP_ADAPTED_VERTICES = 10_000
+"""It also adapts the first mesh, if that cannot come to have more vertices."""
 SET_UP_VOXELS = 500_000
-"""The same for the voxels of all cell problems."""
+"""Neither is tried if all cell problems together have more voxels."""

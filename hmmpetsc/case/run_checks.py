@@ -35,6 +35,8 @@ class RunChecks:
     """The case's warnings, which are thus at hand even if it is refused."""
     needs_set_up: bool = False
     """Whether the case is sound so far, and small enough for the run's set-up to be tried."""
+    needs_adaptation: bool = False
+    """Whether that includes adapting the first mesh. A finer mesh may find rock that is shut in."""
 
     def review(self, parts: ProblemParts, root: KeyLocation) -> None:
         """Make the checks that the parts allow, and record their faults at `root`, the location of the whole case."""
@@ -55,6 +57,13 @@ class RunChecks:
             visited_mesh = mesh
 
         self.needs_set_up = not root.messages.problems and _is_quick_to_set_up(parts.as_problem())
+        if self.needs_set_up and parts.as_problem().adapt.levels > 0:
+            self.needs_adaptation = _is_quick_to_adapt(parts.as_problem())
+            if not self.needs_adaptation:
+                root.note(
+                    "the adapted mesh may be too large to be made here, so only the base mesh is checked. "
+                    "`hmmpetsc run --max-steps 0` adapts it and stops"
+                )
         if visited_mesh is not None and not self.needs_set_up:
             with root.collect_errors():
                 check_rock_at_wells(visited_mesh, parts.rocks, parts.wells, root / "well")
@@ -94,9 +103,24 @@ class RunChecks:
 def _is_quick_to_set_up(problem: Problem) -> bool:
     if problem.cell_grid is not None:
         return problem.cell_grid.cell_count <= limits.SET_UP_VOLUMES
-    mesh = problem.mesh
-    # A brick has d! cells, and about one vertex.
-    vertices = mesh.cell_count / math.factorial(mesh.dim)
+    vertices = _rough_vertex_count(problem.mesh)
+    return vertices <= limits.SET_UP_VOLUMES and _voxel_count(problem, vertices) <= limits.SET_UP_VOXELS
+
+
+def _is_quick_to_adapt(problem: Problem) -> bool:
+    finest = _rough_vertex_count(problem.mesh) * 2 ** (problem.mesh.dim * problem.adapt.levels)
+    vertices = min(finest, problem.adapt.max_vertices or finest)
+    return vertices <= limits.SET_UP_ADAPTED_VERTICES and _voxel_count(problem, vertices) <= limits.SET_UP_VOXELS
+
+
+def _rough_vertex_count(mesh: BaseMesh) -> float:
+    """A brick has d! cells, and about one vertex."""
+    return mesh.cell_count / math.factorial(mesh.dim)
+
+
+def _voxel_count(problem: Problem, vertices: float) -> float:
+    """Roughly, in all cell problems of a mesh with so many vertices."""
+    dim = problem.mesh.dim
     settings = problem.multiscale
     voxels = 0.0
     for rock in problem.rocks if settings.enabled else ():
@@ -105,8 +129,8 @@ def _is_quick_to_set_up(problem: Problem) -> bool:
             voxels += math.prod(len(edges) - 1 for edges in field.edges)
         elif field is not None and not field.is_constant:
             windows = math.prod(settings.sampling) if settings.sampling else vertices
-            voxels += windows * (settings.resolution or _USUAL_RESOLUTION) ** mesh.dim
-    return vertices <= limits.SET_UP_VOLUMES and voxels * settings.oversampling**mesh.dim <= limits.SET_UP_VOXELS
+            voxels += windows * (settings.resolution or _USUAL_RESOLUTION) ** dim
+    return voxels * settings.oversampling**dim
 
 
 def _count_cells(mesh: BaseMesh, selection: Selection) -> int:

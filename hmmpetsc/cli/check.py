@@ -32,7 +32,9 @@ def main(arguments: argparse.Namespace) -> int:
         for warning in run_checks.warnings:
             print(f"warning: {warning}", file=sys.stderr)
 
-    warnings = _warnings_of_set_up(case.problem, arguments.case) if run_checks.needs_set_up else []
+    warnings = []
+    if run_checks.needs_set_up:
+        warnings = _warnings_of_set_up(case.problem, arguments.case, run_checks.needs_adaptation)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     warnings += case.warnings
@@ -48,7 +50,7 @@ def main(arguments: argparse.Namespace) -> int:
     return exit_status.SUCCESS
 
 
-def _warnings_of_set_up(problem: "Problem", path: Path) -> list[str]:
+def _warnings_of_set_up(problem: "Problem", path: Path, adapts: bool) -> list[str]:
     from hmmpetsc.parallel.start import start_mpi_and_petsc
 
     with launch.importing():
@@ -56,6 +58,6 @@ def _warnings_of_set_up(problem: "Problem", path: Path) -> list[str]:
         from hmmpetsc.tasks.check import try_set_up
 
     try:
-        return try_set_up(problem)
+        return try_set_up(problem, adapts)
     except InputError as error:
         raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None

@@ -9,11 +9,12 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.simulation.start import start_loop
 
 
-def try_set_up(problem: Problem) -> list[str]:
+def try_set_up(problem: Problem, adapts: bool = False) -> list[str]:
     """On this rank alone: make the control volumes and solve for the first pressure. Returns the run's first warnings.
 
     Raises InputError or SolverError where a run would before its first step.
     """
-    on_base_mesh = replace(problem, adapt=AdaptSettings(), estimator=EstimatorSettings(enabled=False))
-    with closing(start_loop(on_base_mesh, MPI.COMM_SELF)) as loop:
+    if not adapts:
+        problem = replace(problem, adapt=AdaptSettings(), estimator=EstimatorSettings(enabled=False))
+    with closing(start_loop(problem, MPI.COMM_SELF)) as loop:
         return loop.warnings

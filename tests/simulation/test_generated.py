@@ -75,6 +75,18 @@ def test_check_and_run_come_to_one_verdict_on_spoilt_models(tmp_path, seed, vari
     assert {pair[0] for pair in found.values()} == {0, 2}
 
 
+def test_check_refuses_a_source_in_a_pocket_that_only_the_adapted_mesh_finds(tmp_path):
+    path = write_case(generate(239), tmp_path)
+    source = ["source.wetting=4e-11"]
+    assert verdicts(path, source) == (0, 0)
+    assert verdicts(path, source + VARIANTS["adaptive"]) == (2, 2)
+
+
+def test_check_says_when_it_leaves_the_adapted_mesh_to_the_run(tmp_path):
+    checked = python("-m", "hmmpetsc", "check", write_case(generate(239), tmp_path), "--set", "adapt.levels=6")
+    assert "only the base mesh is checked" in checked.stdout
+
+
 def test_gas_that_rises_under_a_dipping_seal_fails_few_steps():
     curves = {"model": "brooks_corey", "index": 2.5}
     seal = {"where": "y > 30 + 0.04 * x", "permeability": 2e-18, "capillary_pressure": curves | {"entry": 3e6}}
