@@ -2,7 +2,7 @@
 
 The parts are `flow`; `fine`, `coarse` and `adaptive`; `ranks`, which takes those three in turn on two ranks;
 `verdicts`, which compares `check` with `run`; and `table`, which sums up. Each run is kept in the folder, so the study
-can be stopped, or shared between processes. 300 models take about 40 minutes.
+can be stopped, or shared between processes. 300 models take about an hour.
 """
 
 import json
