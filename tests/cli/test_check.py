@@ -45,11 +45,11 @@ def test_a_sound_case_is_described(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ([DEAD], "well.0: well 'A' lies in dead rock"),
-        ([*SOLID, 'rock.porosity={formula = "0.2 * (y > 3)"}'], "dead rock"),
+        ([DEAD], "well 'A'.* in dead rock"),
+        ([*SOLID, 'rock.permeability={formula = "100 * (y > 10)", unit = "mD"}'], "dead rock"),
         (['rock.region.0={where = "x > 1000", porosity = 0.3}'], "rock.region.0.*selects no cell"),
-        (["boundary=[]"], "inject 0.0001 and produce 0 "),
-        (["boundary=[]", PRODUCER, "well.1.rate=[[0, -1e-4], [50, -0.9e-4]]"], "at 50 s"),
+        (["boundary=[]"], "sum to 0.0001 m³/s .its wells: 'A'"),
+        (["boundary=[]", PRODUCER, "well.1.rate=[[0, -1e-4], [50, -0.9e-4]]"], "from t = 50 s"),
     ],
 )
 def test_faults_that_need_the_whole_mesh(tmp_path, settings, words):
@@ -60,7 +60,7 @@ def test_faults_that_need_the_whole_mesh(tmp_path, settings, words):
 @pytest.mark.parametrize(
     "settings",
     [
-        [DEAD, "well.0.position=[2, 2]"],
+        [DEAD, "well.0.position=[2.2, 2]"],
         [*SOLID, 'rock.porosity={formula = "0.2 * (z > 4)"}'],
         ["boundary=[]", PRODUCER],
         ["boundary=[]", "well.0.pressure=1e7"],
@@ -71,5 +71,5 @@ def test_what_only_looks_like_such_a_fault(tmp_path, settings):
 
 
 def test_a_well_beside_an_imported_mesh():
-    with pytest.raises(InputError, match="in no cell of the mesh"):
+    with pytest.raises(InputError, match="outside the mesh"):
         run(examples.path("imported_mesh"), PRODUCER.replace("well.1", "well.0"), "well.0.position=[200, 5]")

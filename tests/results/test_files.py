@@ -73,7 +73,7 @@ def test_vtk_reads_changing_meshes_from_a_moved_folder(tmp_path, dimension):
 
 
 def test_the_reader_returns_what_was_written(tmp_path):
-    well = WellRecord("=1+1", 1e7 / 3, -0.1, float("nan"))
+    well = WellRecord("=1+1", 1e7 / 3, -0.1, float("nan"), control=1)
     writer = started_writer(tmp_path, StepRecord({"time": 0.0, "vertices": 4}, (well,)))
     writer.add_record(StepRecord({"time": 0.1 + 0.2, "vertices": np.int64(9)}, (well,)))
     written = snapshot(0.1 + 0.2, 2, 2)
