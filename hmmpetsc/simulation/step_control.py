@@ -29,7 +29,7 @@ _LONGEST_HOLD_OFF = 16
 _MOST_CUTS = 14
 _TINY_STEP_HALVINGS = 14
 _MOST_LINEAR_FAILURES = 6
-# Each good step leaves this much of the counts of recent failures.
+# Each good step after the hold-off leaves this much of the counts of recent failures.
 _FAILURE_MEMORY = 0.99
 _LINEAR_FAILURE_MEMORY = 0.97
 
@@ -133,9 +133,12 @@ class StepControl:
         if self._settings.adaptive and end in self.change_times:
             memory.halvings = max(memory.halvings, _HALVINGS_AFTER_A_CHANGE)
         memory.cuts = 0
-        memory.hold_off_steps = max(memory.hold_off_steps - 1, 0)
-        memory.recent_failures *= _FAILURE_MEMORY
-        memory.recent_linear_failures *= _LINEAR_FAILURE_MEMORY
+        if memory.hold_off_steps > 0:
+            # A step that is held short does not show that the trouble is over.
+            memory.hold_off_steps -= 1
+        else:
+            memory.recent_failures *= _FAILURE_MEMORY
+            memory.recent_linear_failures *= _LINEAR_FAILURE_MEMORY
 
     @property
     def planned_length(self) -> float:
