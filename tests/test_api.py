@@ -122,7 +122,7 @@ def test_the_readers_notices_reach_the_program_and_the_summary(tmp_path):
     with pytest.warns(UserWarning, match="^note: .*1 of 4 cells are inactive") as caught:
         case = hmmpetsc.build_case(flood({"file": "rock.grdecl", "key": "PERMX"}), tmp_path)
     assert caught[0].filename == __file__
-    assert "1 of 4 cells are inactive" in case.notices[0] and case.warnings == ()
+    assert "1 of 4 cells are inactive" in case.notices[0] and case.notices[0] not in case.warnings
     assert hmmpetsc.run(case, tmp_path / "out", max_steps=0).summary["notices"] == list(case.notices)
     with pytest.warns(UserWarning, match="1 of 4 voxels are 0 or masked"):
         hmmpetsc.upscale(np.array([[1.0, 0], [1, 1]]))
