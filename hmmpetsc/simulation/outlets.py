@@ -58,14 +58,13 @@ class Outlets:
     """`states` holds that of each boundary after the last solve that was kept. Every method is collective."""
 
     def __init__(self, boundaries: Sequence[Boundary], longest_step: float, states: Sequence[str] = ()) -> None:
-        self._boundaries = boundaries
         self._longest_step = longest_step
         self.states = list(states) if len(states) == len(boundaries) else [DRAINS] * len(boundaries)
         self._solved_states = self.states
 
     def forget_feeding(self) -> None:
         """After a change of the schedules, each boundary must show anew that it feeds."""
-        self.states = [DRAINS] * len(self._boundaries)
+        self.states = [DRAINS] * len(self.states)
 
     def closed_in(self, operator: FlowOperator, state: FlowState, time: float) -> Ints | None:
         """The volumes that are closed in a solved state. They are those with a suction behind them."""
@@ -73,7 +72,7 @@ class Outlets:
             return None
         conditions = boundary_conditions(operator, time, time)
         closed: list[Ints] = [np.zeros(0, np.int64)]
-        for number, volumes in self._open_boundaries(operator):
+        for number, volumes in open_boundaries(operator):
             if self.states[number] == PARTLY_CLOSED:
                 closed.append(volumes[_suction(operator, conditions, state, volumes) > 0])
         return np.concatenate(closed)
@@ -87,7 +86,7 @@ class Outlets:
                 return result
             verdicts = {
                 number: self._judge(result, volumes, number in feeding)
-                for number, volumes in self._open_boundaries(result.operator)
+                for number, volumes in open_boundaries(result.operator)
             }
             unsettled = [number for number, verdict in verdicts.items() if not verdict.is_settled]
             if not unsettled:
@@ -103,15 +102,6 @@ class Outlets:
 
     def keep(self) -> None:
         self.states = self._solved_states
-
-    def _open_boundaries(self, operator: FlowOperator) -> list[tuple[int, Ints]]:
-        """The number and the owned volumes of each."""
-        parts = enumerate(zip(self._boundaries, operator.graph.boundary.parts, strict=True))
-        return [
-            (number, part.volumes)
-            for number, (boundary, part) in parts
-            if isinstance(part, PressureBoundary) and not boundary.saturation
-        ]
 
     def _judge(self, result: StepResult, volumes: Ints, is_known_to_feed: bool) -> _Verdict:
         operator = result.operator
@@ -138,6 +128,16 @@ class Outlets:
         is_closed = draws_in | (was_closed & (suction > -2 * _pressure_rounding(operator, conditions, volumes)))
         state = PARTLY_CLOSED if _anywhere(operator, is_closed) else DRAINS
         return _Verdict(state, volumes[is_closed], is_settled=not _anywhere(operator, is_closed != was_closed))
+
+
+def open_boundaries(operator: FlowOperator) -> list[tuple[int, Ints]]:
+    """The number and the owned volumes of each."""
+    parts = enumerate(zip(operator.model.boundaries, operator.graph.boundary.parts, strict=True))
+    return [
+        (number, part.volumes)
+        for number, (boundary, part) in parts
+        if isinstance(part, PressureBoundary) and not boundary.saturation
+    ]
 
 
 def _anywhere(operator: FlowOperator, flags: Flags) -> bool:

@@ -15,7 +15,8 @@ from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Equilibrium, Problem
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.simulation.initial_saturation import brought_to_rest, initial_unknowns
-from hmmpetsc.volumes.graph import PressureBoundary, VolumeGraph
+from hmmpetsc.simulation.outlets import open_boundaries
+from hmmpetsc.volumes.graph import VolumeGraph
 from hmmpetsc.volumes.shapes import Shapes
 
 
@@ -52,8 +53,7 @@ def flow_model(
 def make_operator(problem: Problem, model: FlowModel, graph: VolumeGraph, shapes: Shapes) -> FlowOperator:
     """Collective. Beyond an open boundary stands the fluid that the case puts inside it at time 0."""
     operator = build_operator(graph, model)
-    parts = zip(problem.boundaries, graph.boundary.parts, strict=True)
-    of_boundaries = [part.volumes for each, part in parts if isinstance(part, PressureBoundary) and not each.saturation]
+    of_boundaries = [volumes for _, volumes in open_boundaries(operator)]
     if not of_boundaries:
         return operator
     volumes = np.concatenate(of_boundaries)
