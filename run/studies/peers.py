@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import resfo
 
-from run.testbed.opm_flow import flow_command
+from run.testbed.opm_flow import flow_command, read_summary
 from run.testbed.paths import SPE10
 
 FOOT = 0.3048
@@ -189,12 +188,7 @@ def run_flow(block: Block, folder: Path, solver: str = FLOW_SOLVERS[0]) -> tuple
 
 
 def _reported_oil(folder: Path) -> np.ndarray:
-    specification = dict(resfo.read(folder / "CASE.SMSPEC"))
-    columns = [name.decode().strip() for name in specification["KEYWORDS"]]
-    records = resfo.read(folder / "CASE.UNSMRY")
-    rows = np.array([values for keyword, values in records if keyword.strip() == "PARAMS"], float)
-    days = rows[:, columns.index("TIME")]
-    oil = rows[:, columns.index("FGPT")]
+    days, oil = read_summary(folder / "CASE.DATA", "TIME", "FGPT")
     # The file also has a row for each of Flow's own shorter steps.
     steps = days / STEP_DAYS
     is_reported = np.abs(steps - np.rint(steps)) < 1e-6

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import resfo
 
 from run.testbed.generated import PRESSURE, STEPS, GeneratedWell, Model, Target, production_error
-from run.testbed.opm_flow import flow_command
+from run.testbed.opm_flow import flow_command, read_summary
 
 _TOP = 2000
 _COMPRESSIBILITY = 2e-7
@@ -57,23 +56,11 @@ def run_flow(model: Model, folder: Path, most_seconds: float = 6) -> FlowRun | N
 
 
 def _read_run(model: Model, folder: Path) -> FlowRun:
-    days, *totals = read_summary(folder, "TIME", "FWPT", "FGPT", "FWIT", "FGIT")
+    days, *totals = read_summary(folder / "MODEL.DATA", "TIME", "FWPT", "FGPT", "FWIT", "FGIT")
     water, gas, water_in, gas_in = (np.interp(np.arange(1, STEPS + 1) * model.step, days, each) for each in totals)
     produced = water if model.injects_gas else gas
     imbalance = production_error(model, produced + (water + gas - water_in - gas_in), produced)
     return FlowRun(produced.tolist(), imbalance)
-
-
-def read_summary(folder: Path, *names: str) -> np.ndarray:
-    """(names, times). The vector of a well is named as in WBHP:P1."""
-    specification = {key.strip(): values for key, values in resfo.read(folder / "MODEL.SMSPEC")}
-    columns = []
-    for keyword, well in zip(specification["KEYWORDS"], specification["WGNAMES"], strict=True):
-        keyword = keyword.decode().strip()
-        columns.append(f"{keyword}:{well.decode().strip()}" if keyword.startswith("W") else keyword)
-    records = resfo.read(folder / "MODEL.UNSMRY")
-    rows = np.array([values for keyword, values in records if keyword.strip() == "PARAMS"], float)
-    return rows[:, [columns.index(name) for name in names]].T
 
 
 def deck(model: Model) -> str:

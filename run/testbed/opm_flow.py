@@ -1,7 +1,11 @@
-"""The command that runs OPM Flow, from PyPI's `opm-simulators`, on a deck of gas and water."""
+"""Running OPM Flow, from PyPI's `opm-simulators`, on a deck of gas and water, and reading its curves."""
 
 import sys
 from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import resfo
 
 # The simulator's method `run` would pass over the options.
 _PROGRAM = """
@@ -19,3 +23,15 @@ def flow_command(deck: str, options: Sequence[str] = ()) -> list[str]:
     """By default on one core, and with wells that cannot flow for a while left open."""
     by_name = {option.partition("=")[0]: option for option in (*_OPTIONS, *options)}
     return [sys.executable, "-c", _PROGRAM, deck, *by_name.values()]
+
+
+def read_summary(deck: Path, *names: str) -> np.ndarray:
+    """(names, times), from the run of this deck. The vector of a well is named as in WBHP:P1."""
+    specification = {key.strip(): values for key, values in resfo.read(deck.with_suffix(".SMSPEC"))}
+    columns = []
+    for keyword, well in zip(specification["KEYWORDS"], specification["WGNAMES"], strict=True):
+        keyword = keyword.decode().strip()
+        columns.append(f"{keyword}:{well.decode().strip()}" if keyword.startswith("W") else keyword)
+    records = resfo.read(deck.with_suffix(".UNSMRY"))
+    rows = np.array([values for keyword, values in records if keyword.strip() == "PARAMS"], float)
+    return rows[:, [columns.index(name) for name in names]].T
