@@ -158,6 +158,8 @@ class SequentialSolver:
         decrease = self._pressure.solve(matrix, balance)
         if decrease is None:
             return None
+        # Multigrid leaves a little of its error at the volumes whose pressure is given.
+        decrease[step.conditions.kind != INTERIOR] = 0
         result = unknowns.copy()
         result[:, PRESSURE] -= decrease
         moved = self.levelled(step, result)
