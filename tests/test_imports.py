@@ -8,8 +8,8 @@ from tests.support import ROOT, python
 
 PACKAGE = ROOT / "hmmpetsc"
 ORDER = """
-    errors core examples parallel mesh model readers cell volumes flow solvers estimate adapt simulation case results
-    report tasks fields api __init__ cli __main__
+    errors core examples parallel mesh model readers cell volumes flow solvers calibration estimate adapt simulation
+    case results report tasks fields api __init__ cli __main__
 """.split()
 
 

@@ -75,7 +75,8 @@ class MeshMemory(Tagged):
 class MeshController:
     """With a budget of vertices and no tolerance, `tolerance` is 0 and the budget is spent. Methods are collective."""
 
-    def __init__(self, settings: AdaptSettings, memory: MeshMemory) -> None:
+    def __init__(self, settings: AdaptSettings, memory: MeshMemory, end_time: float) -> None:
+        self._end_time = end_time
         self.memory = memory
         self.tolerance = settings.aimed_tolerance
         self.is_active = settings.levels > 0 or settings.tolerance is not None
@@ -102,7 +103,9 @@ class MeshController:
         misses_goal = _space_error(estimate) > max(self._space_goal, _NO_ERROR)
         is_poor = (has_lost_accuracy or has_fallen_behind) and misses_goal
         is_wasteful = now.vertex_ratio > _VERTEX_RATIO_GROWTH * max(when_new.vertex_ratio, 1.0)
-        if always or is_poor or is_wasteful or volumes.mesh.vertex_count > self._budget:
+        assert self._marker is not None
+        is_late = self._marker.misses_a_trap(forecast, self._choose(forecast))
+        if always or is_poor or is_wasteful or is_late or volumes.mesh.vertex_count > self._budget:
             self._marker = None
             return self._build(volumes.mesh, forecast)
         # A mesh that has got better with time is held to its best.
@@ -137,7 +140,9 @@ class MeshController:
     def _assess(self, volumes: CoarseVolumes, result: StepResult, estimate: Estimate) -> tuple[Forecast, MeshMemory]:
         """The forecast, and how the mesh stands against the best mesh in it."""
         if self._marker is None or self._marker.volumes is not volumes:
-            self._marker = Marker(volumes, self._settings.levels, _MARGIN if self.tolerance else _MARGIN_ON_A_BUDGET)
+            self._marker = Marker(
+                volumes, self._settings.levels, _MARGIN if self.tolerance else _MARGIN_ON_A_BUDGET, self._end_time
+            )
         forecast = self._marker.forecast(result, estimate)
         choice = self._choose(forecast)
         return forecast, MeshMemory(
@@ -160,7 +165,7 @@ class MeshController:
         choice = self._choose(forecast)
         for attempt in itertools.count():
             targets = forecast.targets(choice)[mesh.cells[: mesh.own_cell_count]]
-            leaves = refine_towards(mesh, targets, self._settings.refiner)
+            leaves = refine_towards(mesh, targets, self._settings.refiner, forecast.step)
             vertex_count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
             self.memory.built_per_forecast = _rounded(vertex_count / forecast.vertices[choice])
             next_choice = self._choose(forecast)

@@ -10,6 +10,11 @@ tolerance nor the number of ranks changes the mesh.
 
 The weighted indicator is an energy, which tight rock round a well dominates, while the fluids move through the
 channels. So η² here is the space part times the root of the local permeability: halfway to the plain error in flux.
+On rock that is rough on the scale of the mesh, the errors of `production_error` take its place.
+
+Such rock is refined by whole levels. A mesh between two levels has its edges along the diagonals of the rock's cells,
+and is less accurate than the coarser one. A mesh that follows the layers has one score for each upright line of
+vertices.
 """
 
 import math
@@ -17,10 +22,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, sum_by
+from hmmpetsc.adapt.production_error import production_errors
+from hmmpetsc.adapt.refine import rounded
+from hmmpetsc.adapt.traps import find_traps
+from hmmpetsc.core.arrays import Flags, Floats, sum_by
+from hmmpetsc.core.rows import distinct
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.flow.result import StepResult
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
@@ -52,6 +62,10 @@ class Forecast:
     scores: Floats
     """(local vertices,)."""
     highest_generation: int
+    step: int
+    """A cell's generation is a multiple of this, except between two that differ."""
+    is_overdue: Flags
+    """(local cells,): those of `traps` that are not yet the finest."""
     vertices: Floats
     """(thresholds,): the size of the mesh."""
     errors: Floats
@@ -68,14 +82,15 @@ class Marker:
     Ahead of a moving front, the target falls by one generation in every `margin` of the finest cells.
     """
 
-    def __init__(self, volumes: CoarseVolumes, levels: int, margin: int) -> None:
+    def __init__(self, volumes: CoarseVolumes, levels: int, margin: int, end_time: float) -> None:
+        self._end_time = end_time
         self.volumes = volumes
         self._levels = levels
         self._margin = margin
         mesh = volumes.mesh
         cell_counts = mesh.cells_per_vertex()
-        generations = mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))
-        self._generation = mesh.sum_corners(generations[:, None]) / cell_counts
+        self._cell_generations = mesh.with_ghost_cells(mesh.leaves.generations(mesh.base))
+        self._generation = mesh.sum_corners(self._cell_generations[:, None]) / cell_counts
 
         # How many vertices' worth of cells each dual volume holds. That is less at the boundary.
         self._weight = cell_counts / math.factorial(mesh.dim + 1)
@@ -84,17 +99,24 @@ class Marker:
         permeability = np.abs(volumes.medium.transmissibilities.sum(axis=1)) / mesh.cell_volumes ** (1 - 2 / mesh.dim)
         self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / cell_counts)
 
+        is_rough = mesh.comm.allreduce(bool(volumes.medium.is_calibrated or volumes.medium.speed_spread.any()))
+        self._step = mesh.base.refined_axes if is_rough else 1
+        self._column = distinct(mesh.points[: mesh.owned, :-1])[1] if isinstance(mesh.base, LayeredBox) else None
+
         i, j = volumes.graph.connections.volumes.T
         lengths_in_base_cells = np.linalg.norm((mesh.points[i] - mesh.points[j]) / mesh.base.spacing, axis=1)
         self._decay = lengths_in_base_cells * 2**levels / margin
 
     def forecast(self, result: StepResult, estimate: Estimate) -> Forecast:
         mesh = self.volumes.mesh
-        highest_generation = self._levels * mesh.dim
-        error_exponent = _ORDER / mesh.dim
+        highest_generation = self._levels * mesh.base.refined_axes
+        error_exponent = _ORDER / mesh.base.refined_axes
 
-        front_scores = self._scores(estimate, "front") + self._margin / _MARGIN_PER_BONUS
-        scores = np.maximum(self._scores(estimate, "space"), self._carried_downstream(result, front_scores))
+        space, front = self._errors(result, estimate)
+        front_scores = self._scores(front) + self._margin / _MARGIN_PER_BONUS
+        traps = find_traps(self.volumes, result, self._levels)
+        ahead = np.where(traps.is_near, _HIGHEST, self._carried_downstream(result, front_scores))
+        scores = np.maximum(self._scores(space), self._column_highest(ahead))
         bins = np.rint((np.clip(scores, _LOWEST, _HIGHEST) - _LOWEST) * _DIVISIONS).astype(np.int64)
 
         # For each score, the vertices and the error that its part of the mesh would have at generation 0.
@@ -108,10 +130,12 @@ class Marker:
 
         # A target depends only on the distance of the score from the threshold, so the sums are correlations.
         distances = np.arange(1 - len(THRESHOLDS), len(THRESHOLDS)) / _DIVISIONS
-        targets = np.clip(distances, 0, highest_generation)
+        targets = self._stepped(np.clip(distances, 0, highest_generation))
         return Forecast(
             scores=mesh.partition.with_ghosts(THRESHOLDS[bins]),
             highest_generation=highest_generation,
+            step=self._step,
+            is_overdue=traps.is_close & (self._cell_generations < highest_generation),
             vertices=np.correlate(np.exp2(targets), base_vertices)[::-1],
             errors=np.correlate(np.exp2(-error_exponent * targets), base_errors)[::-1],
         )
@@ -119,17 +143,48 @@ class Marker:
     def shortfall(self, forecast: Forecast, choice: int) -> float:
         """The vertices that are wanted where the mesh lacks them, as a fraction of those that it has."""
         mesh = self.volumes.mesh
-        growth = np.exp2(forecast.targets(choice)[: mesh.owned] - self._generation)
+        growth = np.exp2(self._stepped(forecast.targets(choice)[: mesh.owned]) - self._generation)
         lacking = self._weight * np.maximum(growth - 1, 0)
         return float(reduced(mesh.comm, lacking.sum())) / mesh.vertex_count
 
-    def _scores(self, estimate: Estimate, part: str) -> Floats:
-        """(owned,): by one part of the estimate."""
+    def misses_a_trap(self, forecast: Forecast, choice: int) -> bool:
+        """Whether the mesh of this choice would refine a cell that is overdue."""
         mesh = self.volumes.mesh
-        flow = float(reduced(mesh.comm, (estimate.at_vertices("flow") * self._emphasis).sum()))
-        relative_errors = estimate.at_vertices(part) * self._emphasis / (self._weight * max(flow, TINY))
+        targets = forecast.targets(choice)[mesh.cells[forecast.is_overdue]]
+        return bool(mesh.comm.allreduce(bool((targets == forecast.highest_generation).all(axis=1).any())))
+
+    def _errors(self, result: StepResult, estimate: Estimate) -> tuple[Floats, Floats]:
+        """(owned,): the η² of the whole flow and those of the front, as fractions of the flow's."""
+        comm = self.volumes.mesh.comm
+        flow, space, front = (estimate.at_vertices(part) * self._emphasis for part in ("flow", "space", "front"))
+        total_flow, total_space = reduced(comm, [flow.sum(), space.sum()])
+        shares, relevance = production_errors(result, self.volumes.medium.speed_spread, self._end_time)
+        scale = 1 / max(total_flow, TINY)
+        return scale * ((1 - relevance) * space + relevance * total_space * shares), scale * (1 - relevance) * front
+
+    def _stepped(self, targets: Floats) -> Floats:
+        """Where single generations count, a fraction of one stands for a mixture of two."""
+        return targets if self._step == 1 else rounded(targets, self._step).astype(np.float64)
+
+    def _column_means(self, values: Floats) -> Floats:
+        """(owned,). A rank owns whole lines of vertices."""
+        if self._column is None:
+            return values
+        return (sum_by(self._column, values) / np.bincount(self._column))[self._column]
+
+    def _column_highest(self, values: Floats) -> Floats:
+        if self._column is None:
+            return values
+        highest = np.full(len(values), -np.inf)
+        np.maximum.at(highest, self._column, values)
+        return highest[self._column]
+
+    def _scores(self, errors: Floats) -> Floats:
+        """(owned,)."""
+        mesh = self.volumes.mesh
+        relative_errors = self._column_means(errors) / self._column_means(self._weight)
         # A generation halves a leaf, besides lowering the sum of the errors.
-        rate = 1 + _ORDER / mesh.dim
+        rate = 1 + _ORDER / mesh.base.refined_axes
         return self._generation + np.log2(np.maximum(relative_errors, TINY)) / rate
 
     def _carried_downstream(self, result: StepResult, scores: Floats) -> Floats:

@@ -11,7 +11,9 @@ import numpy as np
 from hmmpetsc.adapt.bisection import bisect
 from hmmpetsc.adapt.plex_refiner import refine_plex
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.distributed import DistributedMesh
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
 from hmmpetsc.model.settings import Refiner
@@ -22,29 +24,41 @@ _ROUNDING = 1e-7
 _NUDGE = 1e-3
 
 
-def refine_towards(present: DistributedMesh, targets: Floats, refiner: Refiner) -> Leaves:
-    """Collective. `targets` is (own cells, d + 1): a generation at each corner. Every family stays on its rank."""
-    comm = present.comm
+def refine_towards(present: DistributedMesh, targets: Floats, refiner: Refiner, step: int = 1) -> Leaves:
+    """Collective. `targets` is (own cells, d + 1): a generation at each corner. Every family stays on its rank.
+
+    The targets are rounded to multiples of `step`. A mesh that follows the layers is refined in plan,
+    by bisection, to the targets of its lowest plane.
+    """
     base = present.base
-    old = present.leaves
+    if not isinstance(base, LayeredBox):
+        return _refined(present.comm, base, present.leaves, targets, step, None if refiner == "bisection" else present)
+    plan, rows = base.to_plan(present.leaves)
+    return base.from_plan(_refined(present.comm, base.plan, plan, targets[rows, :-1], step, None))
+
+
+def _refined(
+    comm: MPI.Comm, base: BaseMesh, old: Leaves, targets: Floats, step: int, plex: DistributedMesh | None
+) -> Leaves:
+    """By PETSc if `plex` holds the old leaves, and else by bisection."""
     leaves = Leaves.unrefined(base, old.families()[0])
     is_base_mesh = comm.allreduce(len(leaves) == len(old), MPI.LAND)
-    highest = comm.allreduce(int(_rounded(targets).max(initial=0)), MPI.MAX)
+    highest = comm.allreduce(int(rounded(targets, step).max(initial=0)), MPI.MAX)
     for round_number in range(highest):
-        wanted = _wanted_generations(leaves, leaves.generations(base), old, targets)
+        wanted = _wanted_generations(leaves, leaves.generations(base), old, targets, step)
         if not comm.allreduce(bool((wanted > 0).any())):
             break
-        if refiner == "bisection":
+        if plex is None:
             leaves = bisect(comm, leaves, wanted, base.spacing)
         elif round_number == 0 and is_base_mesh:
-            leaves = refine_plex(present, wanted)
+            leaves = refine_plex(plex, wanted)
         else:
             with closing(DistributedMesh(comm, base, leaves)) as mesh:
                 leaves = refine_plex(mesh, wanted)
     return leaves
 
 
-def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets: Floats) -> Ints:
+def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets: Floats, step: int) -> Ints:
     """How many generations each leaf should gain in this round: at most those that complete its level.
 
     A leaf takes the target at its own centre, or that of any old leaf whose centre it holds, whichever is the highest.
@@ -53,7 +67,7 @@ def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets:
     _, family = leaves.families()
     _, old_family = old.families()
     highest = np.zeros(len(old), np.int64)
-    np.maximum.at(highest, old_family, _rounded(functools.reduce(np.maximum, targets.T)))
+    np.maximum.at(highest, old_family, rounded(functools.reduce(np.maximum, targets.T), step))
     young = np.flatnonzero(generations < highest[family])
     corners = leaves.corners[young]
 
@@ -62,9 +76,9 @@ def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets:
     old_corners = old.corners[is_near]
     targets = targets[is_near]
     old_holder, barycentric = locate(old_corners, corners.mean(axis=1))
-    target = _rounded((barycentric * targets[old_holder]).sum(axis=1) - _ROUNDING)
+    target = rounded((barycentric * targets[old_holder]).sum(axis=1) - _ROUNDING, step)
 
-    old_targets = _rounded(targets.mean(axis=1))
+    old_targets = rounded(targets.mean(axis=1), step)
     wants_refining = old_targets > 0
     holder, _ = locate(corners, _off_centres(old_corners[wants_refining]))
     is_held = holder >= 0
@@ -75,9 +89,9 @@ def _wanted_generations(leaves: Leaves, generations: Ints, old: Leaves, targets:
     return wanted
 
 
-def _rounded(generations: Floats) -> Ints:
-    """To the nearest whole number, with a half going down."""
-    return np.ceil(generations - 0.5).astype(np.int64)
+def rounded(generations: Floats, step: int) -> Ints:
+    """To the nearest multiple of the step, with a half going down."""
+    return step * np.ceil(generations / step - 0.5).astype(np.int64)
 
 
 def _off_centres(corners: Floats) -> Floats:

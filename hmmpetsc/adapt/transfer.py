@@ -2,17 +2,25 @@
 
 Saturation is interpolated, and each base cell then gets back exactly the wetting volume that it had. Its pore volume
 is the same on both meshes, so this always succeeds within the range of its old values, and a constant stays constant.
+
+Where an outline has moved, a corner may now be of a rock type that the capillary pressure keeps one fluid out of. It
+then gets none, if the other corners have room for that fluid.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints, sum_by
+from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.layered import conserving_groups
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
 from hmmpetsc.mesh.simplex import measures_and_gradients
+from hmmpetsc.model.equilibrium import Profile
+from hmmpetsc.parallel.exchange import Route
 
 _INWARD = 1e-3
 """A corner is located this fraction of the way to its leaf's centre, so that it is found in its own base cell."""
@@ -20,55 +28,92 @@ _LEAST_CAPACITY = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
-class CornerState:
-    """Values at the corners of leaves, each (leaves, d + 1). Saturation may jump between leaves of two rock types."""
+class CornerRock:
+    """Values at the corners of leaves, each (leaves, d + 1)."""
 
     leaves: Leaves
     pore_volume: Floats
+    rock_type: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CornerState(CornerRock):
+    """Saturation may jump between leaves of two rock types."""
+
     pressure: Floats
+    capillary_pressure: Floats
     saturation: Floats
 
-
-def transfer(old: CornerState, leaves: Leaves, pore_volume: Floats) -> CornerState:
-    """The state on other leaves of the same families, whose corners have these pore volumes."""
-    values = _interpolate(old.leaves, np.stack([old.pressure, old.saturation], axis=-1), leaves)
-    pressure, saturation = np.moveaxis(values, -1, 0)
-    return CornerState(leaves, pore_volume, pressure, _conserve(old, leaves, pore_volume, saturation))
+    def sent(self, route: Route) -> "CornerState":
+        """Collective. What arrives here when each rank sends its own leaves on this route."""
+        arrays = {field.name: route.send(getattr(self, field.name)) for field in fields(self)[1:]}
+        return CornerState(self.leaves.sent(route), **arrays)
 
 
-def _interpolate(old: Leaves, values: Floats, new: Leaves) -> Floats:
-    """From (old leaves, d + 1, m) values at the old corners to the same at the new ones."""
-    count, corners, dim = new.corners.shape
+def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock, profiles: Sequence[Profile]) -> tuple[Floats, Floats]:
+    """The pressure and the saturation at the corners of other leaves of the same families.
+
+    `profiles` has the capillary curve of each rock type.
+    """
+    at_old = np.stack([old.pressure, old.capillary_pressure, old.saturation], axis=-1)
+    values, holder = _interpolate(old.leaves, at_old, new.leaves)
+    pressure, capillary_pressure, saturation = values.T
+
+    names, old_groups = np.unique(conserving_groups(mesh, old.leaves).ravel(), return_inverse=True)
+    groups = np.searchsorted(names, conserving_groups(mesh, new.leaves).ravel())
+    low = np.full(len(names), np.inf)
+    high = -low
+    np.minimum.at(low, old_groups, old.saturation.ravel())
+    np.maximum.at(high, old_groups, old.saturation.ravel())
+    low, high = low[groups], high[groups]
+    saturation = np.clip(saturation, low, high)
+    balance = _Balance(groups, new.pore_volume.ravel(), sum_by(old_groups, (old.saturation * old.pore_volume).ravel()))
+
+    rock_type = new.rock_type.ravel()
+    ends = np.array([[*each.pressure[[0, -1]], *each.saturation[[0, -1]]] for each in profiles])
+    entry_pressure, highest_pressure, wettest, driest = ends[rock_type].T
+    has_moved = (old.rock_type[holder] != rock_type[:, None]).all(axis=1)
+    is_closed = has_moved & ((capillary_pressure < entry_pressure) | (capillary_pressure > highest_pressure))
+    saturation = np.where(is_closed, np.where(capillary_pressure < entry_pressure, wettest, driest), saturation)
+
+    # First within the front, where interpolation errs. Then wherever there is room.
+    saturation = balance.restored(saturation, low, high, ~is_closed, is_within_front=True)
+    saturation = balance.restored(saturation, low, high, ~is_closed)
+    if is_closed.any():
+        has_closed = (sum_by(groups, is_closed) > 0)[groups]
+        low, high = np.minimum(low, driest), np.maximum(high, wettest)
+        saturation = balance.restored(saturation, low, high, has_closed & ~is_closed)
+        saturation = balance.restored(saturation, low, high, has_closed)
+    return pressure.reshape(new.pore_volume.shape), saturation.reshape(new.pore_volume.shape)
+
+
+def _interpolate(old: Leaves, values: Floats, new: Leaves) -> tuple[Floats, Ints]:
+    """From (old leaves, d + 1, m) values to (new corners, m) ones. Also returns the old leaf of each new corner."""
+    dim = new.corners.shape[2]
     inward = new.corners + _INWARD * (new.corners.mean(axis=1, keepdims=True) - new.corners)
     holder, _ = locate(old.corners, inward.reshape(-1, dim))
     _, hat_gradients = measures_and_gradients(old.corners)
     gradients = np.einsum("nam,nak->nmk", values - values[:, :1], hat_gradients)
     offsets = new.corners.reshape(-1, dim) - old.corners[holder, 0]
-    result = values[holder, 0] + np.einsum("nmk,nk->nm", gradients[holder], offsets)
-    return result.reshape(count, corners, values.shape[2])
+    return values[holder, 0] + np.einsum("nmk,nk->nm", gradients[holder], offsets), holder
 
 
-def _conserve(old: CornerState, leaves: Leaves, pore_volume: Floats, saturation: Floats) -> Floats:
-    """The new corners' saturations, corrected to each family's old wetting volume."""
-    _, old_family = old.leaves.families()
-    _, family = leaves.families()
-    first_corners = np.flatnonzero(np.diff(old_family, prepend=-1)) * old.saturation.shape[1]
-    low = np.minimum.reduceat(old.saturation.ravel(), first_corners)[family, None]
-    high = np.maximum.reduceat(old.saturation.ravel(), first_corners)[family, None]
-    saturation = np.clip(saturation, low, high)
-    wetting_volume = _family_sums(old_family, old.saturation * old.pore_volume)
+@dataclass(frozen=True, eq=False)
+class _Balance:
+    groups: Ints
+    """(new corners,): as `conserving_groups` gives them, but numbered from 0."""
+    pore_volume: Floats
+    wetting_volume: Floats
+    """(groups,): what each must hold."""
 
-    # First within the front, where interpolation errs. Then wherever there is room.
-    for is_within_front in (True, False):
-        missing = wetting_volume - _family_sums(family, saturation * pore_volume)
-        room = np.where(missing[family, None] > 0, high - saturation, saturation - low)
+    def restored(
+        self, saturation: Floats, low: Floats, high: Floats, may_change: Flags, is_within_front: bool = False
+    ) -> Floats:
+        """The (new corners,) saturations, moved towards each group's wetting volume as far as their bounds allow."""
+        missing = self.wetting_volume - sum_by(self.groups, saturation * self.pore_volume)
+        room = np.where(missing[self.groups] > 0, high - saturation, saturation - low) * may_change
         if is_within_front:
             room *= 1 - room / np.maximum(high - low, TINY)
-        capacity = _family_sums(family, room * pore_volume)
+        capacity = sum_by(self.groups, room * self.pore_volume)
         filled_fraction = np.clip(missing / np.maximum(capacity, _LEAST_CAPACITY), -1, 1)
-        saturation = saturation + filled_fraction[family, None] * room
-    return saturation
-
-
-def _family_sums(family: Ints, by_corner: Floats) -> Floats:
-    return sum_by(family, by_corner.sum(axis=1))
+        return saturation + filled_fraction[self.groups] * room

@@ -16,6 +16,7 @@ import numpy as np
 
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.imported import ImportedMesh
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model import curves
 from hmmpetsc.model.fields import Constant, Grid, Tensor
 from hmmpetsc.model.formula import Formula
@@ -53,6 +54,10 @@ TAGS: dict[type, _ClassTags] = {
             _FieldTag("thickness", "thickness", 1.0),
         ],
     ),
+    LayeredBox: _ClassTags(
+        "LayeredBox",
+        [_FieldTag(name, name) for name in ("origin", "size", "shape", "thickness", "borders", "centres")],
+    ),
     Rock: _ClassTags(
         "Rock",
         [
@@ -87,7 +92,7 @@ TAGS: dict[type, _ClassTags] = {
     curves.TabulatedPressure: _ClassTags(
         "TabulatedPressure", [_FieldTag("saturation", "saturation"), _FieldTag("pressure", "pressure")]
     ),
-    # The size of the cache changes no result, and is left out.
+    # The size of the cache changes no result, and is left out. A checkpoint itself tells whether it is calibrated.
     MultiscaleSettings: _ClassTags(
         "Multiscale",
         [

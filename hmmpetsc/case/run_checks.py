@@ -13,16 +13,15 @@ from hmmpetsc.case.base_cells import cell_batches, faces_in_group
 from hmmpetsc.case.builders.problem import ProblemParts
 from hmmpetsc.case.messages import KeyLocation
 from hmmpetsc.case.well_checks import check_rate_balance, check_rock_at_wells
+from hmmpetsc.cell.windows import TWO_SCALE_RESOLUTION
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions, face_samples, selects_cells, selects_face_samples
-from hmmpetsc.model.selection import Selection
+from hmmpetsc.model.thin_walls import is_thin_wall
 from hmmpetsc.volumes.fine.census import count_cells
-
-_USUAL_RESOLUTION = 32
 
 
 @dataclass
@@ -84,15 +83,15 @@ class RunChecks:
         with root.collect_errors():
             counts = count_cells(grid, regions, list(boundaries.values()))
             self.counts["cells"] = counts.active
-            counts.require_content(list(boundaries))
+            counts.require_content(regions, list(boundaries))
             self.counts |= {f"rock.region.{number}": count for number, count in enumerate(counts.of_regions)}
             self.counts |= {f"boundary.{n}": count for n, count in zip(boundaries, counts.of_boundaries, strict=True)}
 
     def _count_selections(self, mesh: BaseMesh, parts: ProblemParts, root: KeyLocation) -> None:
-        for number, region in enumerate(parts.rocks[1:]):
+        for number in range(len(parts.rocks) - 1):
             location = root / "rock" / "region" / number
             with location.collect_errors():
-                self.counts[location.key] = _count_cells(mesh, region.selection)
+                self.counts[location.key] = _count_cells(Regions(mesh, parts.rocks), number)
         for number, boundary in enumerate(parts.boundaries):
             location = root / "boundary" / number
             if boundary is not None:
@@ -129,14 +128,16 @@ def _voxel_count(problem: Problem, vertices: float) -> float:
             voxels += math.prod(len(edges) - 1 for edges in field.edges)
         elif field is not None and not field.is_constant:
             windows = math.prod(settings.sampling) if settings.sampling else vertices
-            voxels += windows * (settings.resolution or _USUAL_RESOLUTION) ** dim
+            voxels += windows * (settings.resolution or TWO_SCALE_RESOLUTION[dim]) ** dim
     return voxels * settings.oversampling**dim
 
 
-def _count_cells(mesh: BaseMesh, selection: Selection) -> int:
-    """Raises InputError if there are none."""
+def _count_cells(regions: Regions, region: int) -> int:
+    """Raises InputError if there are none, unless the region is a wall between them."""
+    mesh = regions.mesh
+    selection = regions.rocks[region + 1].selection
     count = sum(int(selects_cells(mesh, selection, cells).sum()) for cells in cell_batches(mesh))
-    if count == 0:
+    if count == 0 and not is_thin_wall(regions, region):
         raise _empty_selection("cell", "each one's centre", mesh)
     return count
 

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Flags, Floats
 
-# The entries of a record, in their order. All but `flux_norm` are fields of `CellValues`. That one is
-# (Σ_i ‖K (e_i + ∇w_i)‖²)^½, which the pool needs for the sampling error of a window of fixed size.
+# The entries of a record, in their order. They are the fields of `CellValues`.
 _TENSORS = ("tensor", "lower", "upper")
 _SCALARS_IN_UNITS_OF_K = ("k_min", "k_max", "flux_jump", "sampling_error", "flux_norm")
 _PURE_NUMBERS = ("gap", "subsampled", "refinable")
@@ -37,6 +36,8 @@ class CellValues:
     """(n,): the paper's m_D, which measures the error of the cell basis. See `indicators`."""
     sampling_error: Floats
     """(n,): the supremum in the paper's η_APP, which measures what the voxels miss of K. See `indicators`."""
+    flux_norm: Floats
+    """(n,): (Σ_i ‖K (e_i + ∇w_i)‖²)^½. It exceeds the norm of `upper` as far as the flux varies within the window."""
     gap: Floats
     """(n,): (upper − lower) / (upper + lower), in the direction in which that is greatest."""
     subsampled: Flags
@@ -71,6 +72,7 @@ def values_from_records(records: Floats, dim: int) -> CellValues:
         k_max=named["k_max"].copy(),
         flux_jump=named["flux_jump"].copy(),
         sampling_error=named["sampling_error"].copy(),
+        flux_norm=named["flux_norm"].copy(),
         gap=named["gap"].copy(),
         subsampled=named["subsampled"] > 0,
         refinable=named["refinable"] > 0,

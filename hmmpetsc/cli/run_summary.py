@@ -85,6 +85,8 @@ def _totals(summary: Summary, last_record: StepRecord | None) -> dict[str, str]:
         solves = f"{summary['pressure_solves']:,} pressure solves"
     else:
         solves = f"{summary['cell_solves']:,} cell problems"
+        if count := summary.get("calibrations"):
+            solves += f", {count:,} calibration{'s' * (count > 1)}"
     iterations = f"{summary['newton_iterations']:,} Newton and {summary['linear_iterations']:,} linear iterations"
     rows["work"] = f"{solves}, {iterations}"
     rows["wall time"] = _wall_time_text(summary["wall_seconds"])

@@ -11,6 +11,8 @@ The exact solution has one flux that does both, so the mismatch u + K_eff V meas
 order in which to read them:
 
     indicators      what is estimated, and the `Estimator` that the rest of the program calls
+    at_rest         what the weighted estimate makes of a contact that does not move
+    outline_error   what it makes of a region's outline
     reference       the piece: the part of a cell in one dual volume, on which everything is computed
     driving_force   V
     equilibration   u. It builds on `cell_fluxes`, `dual_faces`, `patches` and `laplacian`

@@ -27,10 +27,12 @@ The weighted estimate measures the mismatch as ‖K_eff^(−½) (u + K_eff V)‖
 of magnitude in real rock, and so it is the one that steers the adaptation. It has four parts, in which V is
 replaced by the Ṽ of `driving_force`:
 
-    space           the mismatch at the step's end
+    space           the mismatch at the step's end, and what `outline_error` adds for the rock that the cells misplace
     time            what the change of V over the step adds to it
     cell            the flux times the relative gap between the two bounds on K_eff
     linearisation   the solver's residual
+
+The first three are scaled down at a contact between fluids that do not move, as `at_rest` explains.
 """
 
 from dataclasses import dataclass
@@ -40,6 +42,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.compiled import fastmath
+from hmmpetsc.estimate.at_rest import moving_shares
 from hmmpetsc.estimate.batch import EQUATIONS
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.cells import dual_diameters
@@ -57,6 +60,7 @@ from hmmpetsc.estimate.integrals import (
 )
 from hmmpetsc.estimate.integration import StepIntegrals, StepIntegrator
 from hmmpetsc.estimate.names import INDICATORS
+from hmmpetsc.estimate.outline_error import trapping_errors
 from hmmpetsc.flow.columns import TOTAL, WETTING
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.result import StepResult
@@ -135,14 +139,30 @@ class Estimator:
         self._mesh = volumes.mesh
         self._integrator = StepIntegrator(volumes, operator, fluxes, exact)
         self._coefficients = _coefficients(volumes)
+        self._misplaced_share = volumes.mesh.dual_means(
+            volumes.misplaced_share, np.arange(len(volumes.mesh.cells))[:, None]
+        )
+        self._has_method_of_0_1_0 = volumes.has_method_of_0_1_0
+        self._has_outlines = volumes.mesh.comm.allreduce(bool(self._misplaced_share.any()))
 
     def estimate(self, result: StepResult) -> Estimate:
         """The indicators of a solved step."""
         local = np.zeros((self._mesh.owned, len(INDICATORS)))
         _add_indicators(self._integrator.integrate(result), self._coefficients, result.step.length, local)
+        if not self._has_method_of_0_1_0:
+            self._correct_weighted_parts(result, local)
         # einsum sums down the rows of a narrow array faster than `sum` does.
         own_totals = np.einsum("ij->j", local)
         return Estimate(local, reduced(self._mesh.comm, own_totals))
+
+    def _correct_weighted_parts(self, result: StepResult, local: Floats) -> None:
+        """In place: for the outlines of regions, and for fluids at rest."""
+        local[:, _SPACE] += self._misplaced_share * local[:, _FLOW]
+        shares, local[:, _FLOW] = moving_shares(result, local[:, _FLOW])
+        local[:, [_SPACE, _FRONT, _TIME, _CELL]] *= shares[:, None]
+        if self._has_outlines and result.operator.has_gravity_or_capillarity:
+            flow = reduced(self._mesh.comm, local[:, _FLOW].sum())
+            local[:, [_SPACE, _FRONT]] += flow * trapping_errors(result, self._misplaced_share)[:, None]
 
     def outflows(self, result: StepResult) -> Floats:
         """The equilibrated flux u of a solved step, in m³/s, for checks. The estimate itself does not store it.

@@ -63,7 +63,7 @@ class StepIntegrator:
         self._fluxes = fluxes
         self._cells = estimator_cells(volumes, exact_permeability)
         self._dual_faces = build_dual_faces(self._cells, mesh.gradients, fluxes)
-        self._patches = build_patches(mesh, self._cells, volumes.boundary)
+        self._patches = build_patches(mesh, self._cells, volumes.boundary, volumes.medium.is_calibrated)
         self._factors = factorise(self._patches)
         # Counted from a corner of the model, so that large map coordinates cost the potentials no digits.
         gravity = np.array(operator.model.fluids.gravity, dtype=np.float64)

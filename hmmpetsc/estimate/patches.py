@@ -79,7 +79,7 @@ class _CellFaces(NamedTuple):
     """(boundary faces,)."""
 
 
-def build_patches(mesh: DualMesh, cells: EstimatorCells, boundary: MeshBoundary) -> Patches:
+def build_patches(mesh: DualMesh, cells: EstimatorCells, boundary: MeshBoundary, is_calibrated: bool) -> Patches:
     """Sort the pieces by vertex, and link them."""
     vertex_of_corner = mesh.cells.ravel()
     sizes = np.bincount(vertex_of_corner, minlength=mesh.owned)[: mesh.owned]
@@ -87,14 +87,19 @@ def build_patches(mesh: DualMesh, cells: EstimatorCells, boundary: MeshBoundary)
     corners = np.argsort(vertex_of_corner, kind="stable")[: start[-1]].astype(np.uint32)
     links = _build_links(mesh, cells, boundary, start, corners)
 
-    weights = _storage_weights(cells, mesh.dim)
+    weights = _storage_weights(cells, mesh.dim, is_calibrated)
     outflow_fractions = weights.ravel()[corners] / mesh.sum_corners(weights).repeat(sizes)
     return Patches(start.astype(np.uint64), corners, outflow_fractions, links)
 
 
-def _storage_weights(cells: EstimatorCells, dim: int) -> Floats:
-    """(cells, d + 1). A dual volume's net outflow comes from its pieces by pore volume, and not from dead rock."""
+def _storage_weights(cells: EstimatorCells, dim: int, is_calibrated: bool) -> Floats:
+    """(cells, d + 1). A dual volume's net outflow comes from its pieces by pore volume, and not from dead rock.
+
+    A calibration moves pores between pieces. The outflow then comes from where the rock conducts.
+    """
     traces = cells.tensors[:, :dim].sum(axis=1)
+    if is_calibrated:
+        return cells.volumes[:, None] * traces[cells.tensor_index]
     is_alive = traces[cells.tensor_index] > _LEAST_PERMEABILITY
     pore_volumes = cells.pore_volumes + _TRACE_OF_PORES * cells.volumes[:, None]
     return pore_volumes * np.where(is_alive, 1.0, _DEAD_WEIGHT)

@@ -39,6 +39,14 @@ class BaseMesh(Protocol):
         """A typical cell's extent per axis. Refiners measure edges in these units, so flat cells stay flat."""
 
     @property
+    def cells_kept_together(self) -> int:
+        """Each run of so many cells stays on one rank."""
+
+    @property
+    def refined_axes(self) -> int:
+        """Refinement acts along the first so many axes. That many generations halve a cell's width."""
+
+    @property
     def cell_groups(self) -> tuple[str, ...]:
         """The names of groups of cells, with `all`."""
 

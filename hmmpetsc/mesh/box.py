@@ -80,6 +80,14 @@ class Box:
         return np.divide(self.size, self.shape)
 
     @property
+    def cells_kept_together(self) -> int:
+        return 1
+
+    @property
+    def refined_axes(self) -> int:
+        return self.dim
+
+    @property
     def face_groups(self) -> tuple[str, ...]:
         return ("all", *SIDES[: 2 * self.dim])
 

@@ -63,6 +63,11 @@ class DistributedMesh:
         return Leaves(self.base_cells[own], self.points[self.cells[own]])
 
     @property
+    def local_leaves(self) -> Leaves:
+        """With the ghost cells, which are not in order."""
+        return Leaves(self.base_cells, self.corners)
+
+    @property
     def corners(self) -> Floats:
         """(local cells, d + 1, d)."""
         return self.points[self.cells]

@@ -13,10 +13,12 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.mesh import plex
-from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.base import SIDES, BaseMesh
 from hmmpetsc.mesh.distributed import DistributedMesh
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.simplex import face_corners, measures_and_gradients
+from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI
 
@@ -39,8 +41,8 @@ def boundary_label(group: str) -> str:
 class DualMesh(DistributedMesh):
     """`partition` tells which rank owns each dual volume. `dual_volumes` is (owned,), in m³."""
 
-    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves, rock_type_of: Callable[[Ints], Ints]) -> None:
-        """Collective. `rock_type_of` gives the number of the rock type of each of some base cells."""
+    def __init__(self, comm: MPI.Comm, base: BaseMesh, leaves: Leaves, rock_type_of: Callable[[Leaves], Ints]) -> None:
+        """Collective. `rock_type_of` gives the number of the rock type of each of some leaves."""
         super().__init__(comm, base, leaves)
         self.plex.setName("coarse mesh")
         self._label_boundary_groups()
@@ -96,26 +98,41 @@ class DualMesh(DistributedMesh):
         """
         spacing = self.base.spacing
         relative_volumes = self.cell_volumes * math.factorial(self.dim) / (spacing.prod() * self.base.thickness)
+        if isinstance(self.base, LayeredBox):
+            relative_volumes *= spacing[-1] / np.ptp(self.points[self.cells, -1], axis=1)
         mean_exponent = self.sum_corners(np.log2(relative_volumes)[:, None]) / self.cells_per_vertex()
         exponent = self.partition.with_ghosts(np.rint(mean_exponent + _ROUND_UP))
-        return spacing * np.exp2(exponent / self.dim)[:, None]
+        axes = self.base.refined_axes
+        return spacing * np.exp2(exponent[:, None] / axes * (np.arange(self.dim) < axes))
 
     def close(self) -> None:
         self.partition.close()
         super().close()
 
-    def _label_rock_types(self, rock_type_of: Callable[[Ints], Ints]) -> None:
-        base_cells, family = self.families()
-        types = rock_type_of(base_cells)[family]
+    def _label_rock_types(self, rock_type_of: Callable[[Leaves], Ints]) -> None:
+        with collective_errors(self.comm):
+            types = rock_type_of(self.local_leaves)
         strata = {rock_type: np.flatnonzero(types == rock_type) for rock_type in np.unique(types).tolist()}
         plex.set_label(self.plex, ROCK_TYPE_LABEL, strata)
 
     def _label_boundary_groups(self) -> None:
+        if isinstance(self.base, LayeredBox):
+            self._label_sides_of_box()
+            return
         cells, corners, base_faces = self._faces_on_the_boundary()
         faces = self.face_points()[cells, corners]
         for group in self.base.face_groups:
             is_member = self.base.in_face_group(group, self.base_cells[cells])[np.arange(len(cells)), base_faces]
             plex.set_label(self.plex, boundary_label(group), {_MEMBER: faces[is_member]})
+
+    def _label_sides_of_box(self) -> None:
+        """By their coordinates, since a leaf of a mesh that follows the layers need not lie within its base cell."""
+        sides = np.column_stack([self.base.lower, self.base.upper])
+        is_on_side = (self.points[:, :, None] == sides).reshape(len(self.points), 2 * self.dim)
+        is_in_side = is_on_side[self.cells].sum(axis=1, keepdims=True) - is_on_side[self.cells] == self.dim
+        members = {"all": is_in_side.any(axis=2)} | dict(zip(SIDES, np.moveaxis(is_in_side, 2, 0), strict=False))
+        for group, is_member in members.items():
+            plex.set_label(self.plex, boundary_label(group), {_MEMBER: self.face_points()[is_member]})
 
     def _faces_on_the_boundary(self) -> tuple[Ints, Ints, Ints]:
         """For each local face within a boundary face of its base cell: its cell, opposite corner and base face."""

@@ -46,6 +46,14 @@ class ImportedMesh:
         return tuple(self.cell_members)
 
     @property
+    def cells_kept_together(self) -> int:
+        return 1
+
+    @property
+    def refined_axes(self) -> int:
+        return self.dim
+
+    @property
     def face_groups(self) -> tuple[str, ...]:
         return tuple(self.face_members)
 

@@ -57,6 +57,13 @@ def holding_cells(corners_of: Callable[[Ints], Floats], cell_count: int, axes: S
     return result
 
 
+def held_points(corners: Floats, axes: Sequence[Floats]) -> tuple[Ints, Ints]:
+    """The numbers of the `lattice_points` of the axes that these cells hold, and the cell that holds each."""
+    batches = [(numbers, holders) for numbers, holders, _ in _held_points(corners, axes)]
+    numbers, holders = np.concatenate([np.zeros((2, 0), np.int64), *batches], axis=1)
+    return numbers, holders
+
+
 def _held_points(corners: Floats, axes: Sequence[Floats]) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Batches of the lattice points that these cells hold: their numbers, cells and barycentric coordinates."""
     measure, _ = measures_and_gradients(corners)

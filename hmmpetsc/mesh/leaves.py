@@ -1,18 +1,20 @@
-"""A rank's share of the refined mesh, as a plain list of simplices, and its partition by base cell.
+"""A rank's share of the refined mesh, as a plain list of simplices.
 
 Refinement halves base cells again and again. The cells that are not halved further are the leaves, and those of one
 base cell are a family. A family is never split between ranks.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.simplex import measures_and_gradients
-from hmmpetsc.parallel.exchange import Route, rows_before
-from hmmpetsc.parallel.runtime import MPI
+
+if TYPE_CHECKING:
+    from hmmpetsc.parallel.exchange import Route
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +45,6 @@ class Leaves:
         measures, _ = measures_and_gradients(self.corners)
         return np.rint(np.log2(np.abs(base_measures[family] / measures))).astype(np.int64)
 
-    def sent(self, route: Route) -> "Leaves":
+    def sent(self, route: "Route") -> "Leaves":
         """Collective. The leaves that arrive here when each rank sends its own on this route."""
         return Leaves(route.send(self.base), route.send(self.corners))
-
-
-def even_share(comm: MPI.Comm, count: int) -> tuple[int, int]:
-    """The start and the stop of this rank's range of `count` rows."""
-    return count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size
-
-
-def balancing_route(comm: MPI.Comm, leaves: Leaves) -> Route:
-    """Collective. The route on which whole families move so that every rank gets about as many leaves."""
-    _, family = leaves.families()
-    sizes = np.bincount(family)
-    middle_leaf = rows_before(comm, len(leaves)) + sizes.cumsum() - sizes / 2
-    ranks = (middle_leaf * comm.size / comm.allreduce(len(leaves))).astype(np.int64)
-    return Route(comm, ranks[family])

@@ -43,9 +43,8 @@ def _invert_edges(corners: Floats) -> tuple[Floats, Floats]:
     determinants = np.empty(count)
     gradients = np.zeros((count, dim + 1, dim))
     cofactors = np.empty((3, 3))
-    # A triangle is padded with a unit third axis, so that one inverse serves both dimensions.
-    edges = np.zeros((3, 3))
-    edges[2, 2] = 1.0
+    # A triangle or a segment is padded with unit axes, so that one inverse serves all dimensions.
+    edges = np.eye(3)
     for cell in range(count):
         for edge in range(dim):
             for axis in range(dim):

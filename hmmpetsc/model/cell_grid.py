@@ -44,6 +44,11 @@ class CellGrid:
         """(n, d), in m: the low corner of each cell. An index may be one past the last cell."""
         return np.column_stack([edges[indices[:, axis]] for axis, edges in enumerate(self.edges)])
 
+    def holding(self, points: Floats) -> Ints:
+        """(n, d): the cell that holds each of (n, d) points, or is nearest to it."""
+        by_axis = zip(self.edges, points.T, strict=True)
+        return np.column_stack([np.searchsorted(edges[1:-1], coordinates, "right") for edges, coordinates in by_axis])
+
     def centres(self, indices: Ints) -> Floats:
         return (self.points(indices) + self.points(indices + 1)) / 2
 
@@ -54,6 +59,43 @@ class CellGrid:
     def volumes(self, indices: Ints) -> Floats:
         """(cells,), in m³."""
         return self.sizes(indices).prod(axis=1) * self.thickness
+
+
+class SplitGrid:
+    """`grid` has the cells of another, its parent, each cut into equal parts."""
+
+    def __init__(self, parent: CellGrid, parts: Sequence[Ints]) -> None:
+        """`parts` holds, for each axis, the number of parts of each of the parent's cells along it."""
+        self._parts = parts
+        self._starts = [np.concatenate([[0], counts.cumsum()]) for counts in parts]
+        self._parent_of = [np.repeat(np.arange(len(counts)), counts) for counts in parts]
+        by_axis = zip(self._starts, parent.edges, strict=True)
+        edges = tuple(np.interp(np.arange(starts[-1] + 1), starts, borders) for starts, borders in by_axis)
+        self.grid = CellGrid(edges, parent.thickness)
+
+    def parents(self, indices: Ints) -> Ints:
+        """(cells, d): the indices of the cells that these are parts of."""
+        return _by_axis(self._parent_of, indices)
+
+    def places_within_parents(self, indices: Ints) -> tuple[Ints, Ints]:
+        """Along each axis, which part of its parent each cell is, and of how many. Both are (cells, d)."""
+        parents = self.parents(indices)
+        return indices - _by_axis(self._starts, parents), _by_axis(self._parts, parents)
+
+    def children(self, parents: Ints) -> tuple[Ints, Ints]:
+        """All parts of the cells with these (n, d) indices: the row of each one's parent, and its own indices."""
+        rows = np.arange(len(parents))
+        indices = _by_axis(self._starts, parents)
+        for axis, parts in enumerate(self._parts):
+            counts = parts[parents[rows, axis]]
+            rows = rows.repeat(counts)
+            indices = indices.repeat(counts, axis=0)
+            indices[:, axis] += np.arange(len(rows)) - (counts.cumsum() - counts).repeat(counts)
+        return rows, indices
+
+
+def _by_axis(tables: Sequence[Ints], indices: Ints) -> Ints:
+    return np.column_stack([table[index] for table, index in zip(tables, indices.T, strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +134,7 @@ def cell_grid(box: Box, rocks: Sequence[Rock], refine: Sequence[int]) -> CellGri
     edges = []
     for axis, (low, high) in enumerate(zip(box.lower, box.upper, strict=True)):
         if grids:
-            borders = _borders_within([grid.edges[axis] for grid in grids], low, high)
+            borders = borders_within([grid.edges[axis] for grid in grids], low, high)
             places = np.arange((len(borders) - 1) * refine[axis] + 1) / refine[axis]
             edges.append(np.interp(places, np.arange(len(borders)), borders))
         else:
@@ -100,7 +142,7 @@ def cell_grid(box: Box, rocks: Sequence[Rock], refine: Sequence[int]) -> CellGri
     return CellGrid(tuple(edges), box.thickness)
 
 
-def _borders_within(edges_of_grids: Sequence[Floats], low: float, high: float) -> Floats:
+def borders_within(edges_of_grids: Sequence[Floats], low: float, high: float) -> Floats:
     """From `low` to `high`. A grid's outer voxels reach as far as need be, so only its inner borders count."""
     sliver = SLIVER * min(np.diff(edges).min() for edges in edges_of_grids)
     inner = np.unique(np.concatenate([edges[1:-1] for edges in edges_of_grids]))
@@ -121,13 +163,18 @@ def sample_rock(regions: Regions, centres: Floats) -> CellRock:
         _refuse_where((permeability[has_it] < 0).any(axis=1), centres[has_it], "the permeability is negative")
         _require_diagonal(tensors, centres[has_it])
 
-    porosity = np.empty(len(centres))
-    choice = regions.choice(membership, "porosity")
+    return CellRock(permeability, sample_porosity(regions, centres, membership), membership)
+
+
+def sample_porosity(regions: Regions, points: Floats, membership: Flags | None = None) -> Floats:
+    """At (n, d) points of a box. Their `membership` may be given, to save finding it again."""
+    porosity = np.empty(len(points))
+    choice = regions.choice(regions.membership_at(points) if membership is None else membership, "porosity")
     for number, field in enumerate(regions.given("porosity")):
         has_it = choice == number
-        porosity[has_it] = field.at(centres[has_it])
-    _refuse_where((porosity < 0) | (porosity > 1), centres, "the porosity is not between 0 and 1")
-    return CellRock(permeability, porosity, membership)
+        porosity[has_it] = field.at(points[has_it])
+    _refuse_where((porosity < 0) | (porosity > 1), points, "the porosity is not between 0 and 1")
+    return porosity
 
 
 def _require_diagonal(tensors: Floats, centres: Floats) -> None:

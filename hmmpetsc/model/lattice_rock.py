@@ -14,7 +14,7 @@ from hmmpetsc.model.regions import Regions
 
 
 class LatticeRock:
-    """As in the run, a point has the rock of the base cell that holds it. Outside the mesh it is in no region."""
+    """As on an unrefined mesh, a point has the rock of the base cell that holds it. Outside it is in no region."""
 
     def __init__(self, problem: Problem, axes: Sequence[Floats]) -> None:
         """`axes` holds the lattice's coordinates along each axis."""

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
@@ -30,6 +33,13 @@ class Equilibrium:
     capillary_pressure: float = 0.0
     """Pc at that height, in Pa. With 0, the height is the free-water level."""
 
+    def capillary_pressure_at(self, points: Floats, fluids: Fluids, mesh: BaseMesh) -> Floats:
+        """Pc = Pc₀ + (ρ_n − ρ_w) g · (x − x₀) at (..., d) points. x₀ is at the level, in the middle of the mesh."""
+        middle = (mesh.lower + mesh.upper) / 2
+        origin = np.append(middle[:-1], self.level)
+        gradient = (fluids.nonwetting.density - fluids.wetting.density) * np.array(fluids.gravity, dtype=np.float64)
+        return self.capillary_pressure + (points - origin) @ gradient
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -56,6 +66,15 @@ class Problem:
     checkpoint: CheckpointSettings = CheckpointSettings()
     cell_grid: CellGrid | None = None
     """The cells that are the control volumes at the fine scale. At the coarse scale it is None."""
+    is_calibrated: bool = False
+    """`multiscale.calibrate`, or its default on this machine. A restart goes on as its run began."""
+
+    @property
+    def change_times(self) -> set[float]:
+        """Those at which a schedule of a well or a boundary changes, in s."""
+        return set().union(
+            *(well.change_times for well in self.wells), *(each.change_times for each in self.boundaries)
+        )
 
     @property
     def allowed_lag(self) -> float:

@@ -54,21 +54,33 @@ class Regions:
 
     def __init__(self, mesh: BaseMesh, rocks: Sequence[Rock]) -> None:
         """The first of the rocks selects every cell and sets every property."""
-        self._mesh = mesh
-        self._rocks = rocks
+        self.mesh = mesh
+        self.rocks = rocks
         self._owners = [number if rock.within is None else rock.within for number, rock in enumerate(rocks)]
         """For each entry, the place of the one that it is `within`, or else its own."""
 
     def membership(self, cells: Ints) -> Flags:
-        return np.array([selects_cells(self._mesh, rock.selection, cells) for rock in self._rocks])
+        return np.array([selects_cells(self.mesh, rock.selection, cells) for rock in self.rocks])
 
     def membership_at(self, points: Floats) -> Flags:
         """That of the cells of the fine scale with these (n, d) centres. Their box has no groups of cells."""
-        return np.array([rock.selection.holds_at(points) for rock in self._rocks])
+        return np.array([rock.selection.holds_at(points) for rock in self.rocks])
+
+    def membership_in_cells(self, cells: Ints, points: Floats) -> Flags:
+        """That of (n, d) points in n base cells. A group takes whole base cells, and a condition single points."""
+        membership = np.array([self.mesh.in_cell_group(rock.selection.group, cells) for rock in self.rocks])
+        for is_member, rock in zip(membership, self.rocks, strict=True):
+            if rock.selection.conditions:
+                is_member[is_member] = rock.selection.holds_at(points[is_member])
+        return membership
 
     def given(self, name: str) -> list[Any]:
         """The values of a property, such as `porosity`, in the order of the entries that set it."""
-        return [getattr(self._rocks[number], name) for number in self._setting(name)]
+        return [getattr(self.rocks[number], name) for number in self._setting(name)]
+
+    def overriding(self, name: str) -> list[tuple[int, int]]:
+        """The places of those entries, each with that of the entry which it lies within."""
+        return [(number, self._owners[number]) for number in self._setting(name)]
 
     def choice(self, membership: Flags, name: str) -> Ints:
         """For each cell, the place in `given(name)` of the value that it has."""
@@ -90,9 +102,9 @@ class Regions:
 
     def _setting(self, name: str) -> list[int]:
         """The places of the entries that set a property. Each overrides those before it."""
-        entries = [number for number, rock in enumerate(self._rocks) if getattr(rock, name) is not None]
+        entries = [number for number, rock in enumerate(self.rocks) if getattr(rock, name) is not None]
         return sorted(entries, key=lambda number: self._owners[number])
 
     @property
     def _code_shape(self) -> tuple[int, ...]:
-        return (len(self._rocks),) * len(CURVE_PROPERTIES)
+        return (len(self.rocks),) * len(CURVE_PROPERTIES)

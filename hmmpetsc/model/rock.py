@@ -12,7 +12,7 @@ CURVE_PROPERTIES = ("relative_permeability", "capillary_pressure", "residual_sat
 
 @dataclass(frozen=True)
 class Rock:
-    """Properties of the selected base cells. None leaves what an earlier entry set."""
+    """Properties of the selected rock. None leaves what an earlier entry set."""
 
     selection: Selection = Selection()
     permeability: Tensor | None = None

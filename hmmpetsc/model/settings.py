@@ -42,6 +42,8 @@ class MultiscaleSettings:
 
     enabled: bool = True
     """False takes the rock as it is on the mesh, with no cell problems."""
+    calibrate: bool | None = None
+    """Whether a flow on the rock's own cells corrects the coarse graph. `Problem.is_calibrated` has the outcome."""
     window: tuple[float, ...] | None = None
     """The size of the box over which the rock is averaged, in m along each axis. By default it is the period of a
     two-scale formula, and else the size of the dual volume."""

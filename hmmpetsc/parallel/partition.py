@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hmmpetsc.core.arrays import Ints
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.parallel.runtime import MPI, PETSc
 
 
@@ -67,6 +67,14 @@ class Partition:
         result = np.empty((self.local, *values.shape[1:]), values.dtype)
         result[: self.owned] = values
         self.update_ghosts(result)
+        return result
+
+    def added_to_owners(self, values: Floats) -> Floats:
+        """Collective. (owned,): a (local,) array, with what the ghosts hold added to their originals."""
+        result = values[: self.owned].copy()
+        if self.comm.size > 1:
+            self.ghost_exchange.reduceBegin(MPI.DOUBLE, values, result, MPI.SUM)
+            self.ghost_exchange.reduceEnd(MPI.DOUBLE, values, result, MPI.SUM)
         return result
 
     def close(self) -> None:

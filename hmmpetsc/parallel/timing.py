@@ -6,7 +6,7 @@ from time import perf_counter
 
 from hmmpetsc.parallel.runtime import PETSc
 
-STAGES = ("setup", "pool", "assembly", "solve", "estimator", "adaptation", "output")
+STAGES = ("setup", "pool", "calibration", "assembly", "solve", "estimator", "adaptation", "output")
 """`pool` is the time for the cell problems."""
 
 

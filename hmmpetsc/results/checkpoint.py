@@ -24,7 +24,7 @@ from hmmpetsc.results.hdf5 import PIECE_BYTES, write_arrays
 from hmmpetsc.results.json_text import to_json
 from hmmpetsc.simulation.records import RestartState
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The format of a checkpoint. A release opens every earlier one. After the seal, a file holds
 
     attribute format_version    this number
@@ -34,7 +34,8 @@ FORMAT_VERSION = 2
     attribute case              the text of case.toml
     datasets state/NAME         the arrays of the scale: see `simulation.coarse.stored` and `simulation.fine.loop`
 
-Version 1 lacks the array `saturation`. `simulation.stored` works that out.
+Version 1 lacks the array `saturation`. `simulation.stored` works that out. Versions 1 and 2 lack the scalars
+`method_of_0_1_0` and `calibration`, and their runs go on as they began: uncalibrated, with each base cell's own rock.
 """
 
 _HEADER_ATTRIBUTE = "mark"

@@ -82,12 +82,17 @@ def advice(problem: Problem, summary: dict[str, Any]) -> list[str]:
                 f"The tolerance was not reached: the estimate is {relative:.3g} and adapt.tolerance {tolerance:g}. "
                 "The limits on levels, vertices and steps do not buy it."
             )
-        if relative > _UNRESOLVED and summary["cell_solves"] and not verification:
+        if relative > _UNRESOLVED and summary["cell_solves"] and not verification and not summary.get("calibrations"):
             sentences.append(
                 "The mesh does not resolve the paths that the flow takes through this rock. Totals such as production "
                 "are then often close to the resolved ones, but can be 10 % off or more, and the estimate cannot tell "
                 "which. Let `hmmpetsc verify` measure that before you rely on them."
             )
+    if summary.get("calibrations") and not verification:
+        sentences.append(
+            "The mesh is calibrated to a flow on the rock's own cells. Its production is then usually within a few per "
+            "cent of the fine scale's, whatever the estimate of the velocity. `hmmpetsc verify` measures that."
+        )
     # The summary of the first release does not tell.
     if datums := summary.get("arbitrary_pressure"):
         sentences.append(_datum_sentence(datums))

@@ -48,7 +48,7 @@ def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, v
         capillary_pressure = _capillary_pressure_at_rest(problem, initial)
         u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure(centres))
         if any(problem.fluids.gravity) and problem.fluids.wetting.density != problem.fluids.nonwetting.density:
-            piece_means = _means_at_rest(capillary_pressure, _profiles(problem, operator), shapes.template)
+            piece_means = _means_at_rest(capillary_pressure, capillary_profiles(operator), shapes.template)
     else:
         u = unknown_for_saturation(operator.curves, volumes, initial.at(centres))
         if isinstance(initial, Grid) or can_jump(initial):
@@ -73,7 +73,7 @@ def brought_to_rest(problem: Problem, equilibrium: Equilibrium, operator: FlowOp
     volumes = np.arange(graph.partition.owned)
     means = saturation_for_unknown(operator.curves, volumes, u)
     pressure = _capillary_pressure_at_rest(problem, equilibrium)(graph.centres[volumes])
-    profiles = _profiles(problem, operator)
+    profiles = capillary_profiles(operator)
     owned = slice(graph.subvolumes.start[graph.partition.owned])
     volume_of = graph.volume_of_subvolumes()[owned]
     pores = graph.pore_volume[volume_of] * graph.subvolumes.pore_fraction[owned]
@@ -101,17 +101,13 @@ def brought_to_rest(problem: Problem, equilibrium: Equilibrium, operator: FlowOp
     return u
 
 
-def _profiles(problem: Problem, operator: FlowOperator) -> list[Profile]:
-    return [Profile.of(sample_curves(curves, problem.fluids)) for curves in operator.model.rock_types]
+def capillary_profiles(operator: FlowOperator) -> list[Profile]:
+    """That of each rock type."""
+    return [Profile.of(sample_curves(curves, operator.model.fluids)) for curves in operator.model.rock_types]
 
 
 def _capillary_pressure_at_rest(problem: Problem, equilibrium: Equilibrium) -> Callable[[Floats], Floats]:
-    """Pc = Pc₀ + (ρ_n − ρ_w) g · (x − x₀), where x₀ is at the given level in the middle of the mesh."""
-    fluids = problem.fluids
-    middle = (problem.mesh.lower + problem.mesh.upper) / 2
-    origin = np.append(middle[:-1], equilibrium.level)
-    gradient = (fluids.nonwetting.density - fluids.wetting.density) * np.array(fluids.gravity, dtype=np.float64)
-    return lambda points: equilibrium.capillary_pressure + (points - origin) @ gradient
+    return lambda points: equilibrium.capillary_pressure_at(points, problem.fluids, problem.mesh)
 
 
 def _volume_means(piece_means: _PieceMeans, shapes: Shapes, volumes: Ints, local_count: int) -> Floats:

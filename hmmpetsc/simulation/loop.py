@@ -57,6 +57,7 @@ class TimeLoop(ABC):
         self._has_warned_of_peclet = scalars.has_warned_of_peclet if scalars else False
         self._reference_pressure = scalars.reference_pressure if scalars else first_given_pressure(problem)
         self._has_wells_of_0_1_0 = scalars.has_wells_of_0_1_0 if scalars else False
+        self._has_method_of_0_1_0 = scalars.has_method_of_0_1_0 if scalars else False
 
         with ExitStack() as cleanup, self.clock.stage("setup"):
             cleanup.enter_context(DefaultOptions(problem.solver.petsc))
@@ -87,7 +88,7 @@ class TimeLoop(ABC):
         """Advance by one accepted step."""
         if self.time in self._steps.change_times:
             self._outlets.forget_feeding()
-            self._start_from(self.present.state)
+            self._follow_schedules()
         self._advance()
         self._observe()
 
@@ -106,6 +107,7 @@ class TimeLoop(ABC):
             outlet_states=self._outlets.states,
             warned_topics=self._warned_topics,
             has_wells_of_0_1_0=self._has_wells_of_0_1_0,
+            has_method_of_0_1_0=self._has_method_of_0_1_0,
         )
         return RestartState(scalars.to_record() | self._stored_scalars(), self._stored_arrays())
 
@@ -158,6 +160,15 @@ class TimeLoop(ABC):
     @abstractmethod
     def _stored_arrays(self) -> dict[str, NDArray[Any]]:
         """This rank's rows of a checkpoint's arrays."""
+
+    def _follow_schedules(self) -> None:
+        """Go on from a time at which they change."""
+        self._start_from(self.present.state)
+
+    def _warn_once(self, topic: str, text: str) -> None:
+        if topic not in self._warned_topics:
+            self._warned_topics.append(topic)
+            self.warnings.append(text)
 
     def _solve_pressure(self, solver: StepSolver, state: FlowState) -> StepResult:
         """The flow that goes with this saturation at the present time. Raises SolverError if there is none."""
@@ -223,9 +234,7 @@ class TimeLoop(ABC):
         self._wells = well_records(self.present)
         self._totals.record_controls(self._wells, datum_places(self.present))
         for topic, text in remarks(self.present, self._totals):
-            if topic not in self._warned_topics:
-                self._warned_topics.append(topic)
-                self.warnings.append(text)
+            self._warn_once(topic, text)
         if self.present.operator.law.is_kirchhoff and not self._has_warned_of_peclet:
             if warning := peclet_warning(self.present):
                 self._has_warned_of_peclet = True

@@ -75,8 +75,7 @@ class StepControl:
         self._settings = problem.time
         self._output_interval = problem.output.every
         self.memory = memory or StepMemory(_FIRST_HALVINGS if problem.time.adaptive else 0)
-        all_times = [each.change_times for each in problem.wells] + [each.change_times for each in problem.boundaries]
-        self.change_times = sorted({time for times in all_times for time in times if time > 0})
+        self.change_times = sorted(time for time in problem.change_times if time > 0)
 
     def is_output_time(self, time: float) -> bool:
         if time == 0 or time >= self._settings.end:

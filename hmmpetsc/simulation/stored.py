@@ -34,6 +34,9 @@ class StoredScalars:
     outlet_states: list[str]
     warned_topics: list[str]
     has_wells_of_0_1_0: bool
+    has_method_of_0_1_0: bool
+    """Whether the run began before format 3. It then sees no wall or outline within a base cell, and keeps the
+    weighted estimate and the marking that it began with."""
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -45,6 +48,7 @@ class StoredScalars:
             "outlets": self.outlet_states,
             "warned_topics": self.warned_topics,
             "wells_of_0_1_0": self.has_wells_of_0_1_0,
+            "method_of_0_1_0": self.has_method_of_0_1_0,
         }
 
     @classmethod
@@ -58,6 +62,7 @@ class StoredScalars:
             outlet_states=record.get("outlets", []),
             warned_topics=record.get("warned_topics", []),
             has_wells_of_0_1_0=record.get("wells_of_0_1_0", True),
+            has_method_of_0_1_0=record.get("method_of_0_1_0", True),
         )
 
 

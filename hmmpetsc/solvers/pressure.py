@@ -5,6 +5,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, sum_by
 from hmmpetsc.flow.operator import FlowOperator
 from hmmpetsc.flow.pattern import BACKWARD, FORWARD
+from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI, PETSc
 from hmmpetsc.solvers.matrices import PatternMatrix
 from hmmpetsc.solvers.multigrid import BOOMERAMG, default_multigrid
@@ -29,31 +30,36 @@ _LEAST_DIAGONAL = 1e-200
 
 def is_large(operator: FlowOperator) -> bool:
     """Whether the graph is large, and its preconditioner one that keeps nothing from one matrix to the next."""
-    return operator.graph.partition.total > _LEAST_LARGE_VOLUMES and _suits_boomeramg(operator)
+    partition = operator.graph.partition
+    return partition.total > _LEAST_LARGE_VOLUMES and _suits_boomeramg(
+        partition, operator.has_negative_transmissibility
+    )
 
 
-def _suits_boomeramg(operator: FlowOperator) -> bool:
+def _suits_boomeramg(partition: Partition, has_negative_transmissibility: bool) -> bool:
     """Where no transmissibility is negative, it needs far less memory than GAMG, and less time."""
-    is_large_enough = operator.graph.partition.total > _LEAST_BOOMERAMG_VOLUMES
-    return is_large_enough and not operator.has_negative_transmissibility and PETSc.Sys.hasExternalPackage("hypre")
+    is_large_enough = partition.total > _LEAST_BOOMERAMG_VOLUMES
+    return is_large_enough and not has_negative_transmissibility and PETSc.Sys.hasExternalPackage("hypre")
 
 
 def pressure_options(operator: FlowOperator) -> dict[str, object]:
     """The defaults, with their prefix."""
-    ranks = operator.comm.size
-    dim = operator.graph.centres.shape[1]
-    needs_multigrid = operator.graph.partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]
-    preconditioner: dict[str, object]
-    if needs_multigrid and _suits_boomeramg(operator):
-        preconditioner = {**BOOMERAMG.options, **_LEAN_BOOMERAMG}
-    elif needs_multigrid:
-        preconditioner = dict(default_multigrid().options)
-    elif ranks == 1:
-        preconditioner = dict(_FACTORISATION)
-    else:
-        preconditioner = {f"redundant_{name}": value for name, value in _FACTORISATION.items()}
-        preconditioner["pc_type"] = "redundant"
-    return {PREFIX + name: value for name, value in (_KRYLOV | preconditioner).items()}
+    graph = operator.graph
+    chosen = preconditioner_options(graph.partition, graph.centres.shape[1], operator.has_negative_transmissibility)
+    return {PREFIX + name: value for name, value in (_KRYLOV | chosen).items()}
+
+
+def preconditioner_options(partition: Partition, dim: int, has_negative_transmissibility: bool) -> dict[str, object]:
+    """Those that suit a pressure matrix on these volumes, without a prefix."""
+    ranks = partition.comm.size
+    needs_multigrid = partition.total * ranks**2 > _MOST_DIRECT_VOLUMES[dim]
+    if needs_multigrid and _suits_boomeramg(partition, has_negative_transmissibility):
+        return {**BOOMERAMG.options, **_LEAN_BOOMERAMG}
+    if needs_multigrid:
+        return dict(default_multigrid().options)
+    if ranks == 1:
+        return dict(_FACTORISATION)
+    return {"pc_type": "redundant"} | {f"redundant_{name}": value for name, value in _FACTORISATION.items()}
 
 
 class PressureSolver:

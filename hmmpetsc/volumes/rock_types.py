@@ -23,6 +23,10 @@ class RockTypes:
         if len(self.curves) > MAX_ROCK_TYPES:
             raise InputError(f"rock.region: {len(self.curves)} rock types; the limit is {MAX_ROCK_TYPES}. Merge some")
 
+    def knows(self, membership: Flags) -> Flags:
+        """Whether each cell's curves are among those of the cells that this was made from."""
+        return np.isin(self._regions.curve_codes(membership), self._codes)
+
     def of_cells(self, membership: Flags) -> Ints:
         """For each cell, the place of its curves in `curves`."""
         return self._type_of_code[np.searchsorted(self._codes, self._regions.curve_codes(membership))]

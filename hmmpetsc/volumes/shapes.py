@@ -12,6 +12,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.mesh.simplex import kuhn_simplices
+from hmmpetsc.model.cell_grid import CellGrid
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,3 +56,25 @@ def box_template(dim: int) -> Template:
 
     corners = np.array(list(product((0.0, 1.0), repeat=dim)))
     return Template(weights(corners), weights(kuhn_simplices(dim).astype(np.float64))[None])
+
+
+def box_frames(grid: CellGrid, indices: Ints) -> Floats:
+    """(cells, d + 1, d): the frames of the cells of a grid with these (cells, d) indices."""
+    corners = indices[:, None] + np.eye(grid.dim + 1, grid.dim, -1, dtype=np.int64)
+    return grid.points(corners.reshape(-1, grid.dim)).reshape(corners.shape)
+
+
+def prism_template(dim: int) -> Template:
+    """The frame is the prism's base, and then the top of its first corner. Each corner of the base has a piece."""
+    base = simplex_template(dim - 1)
+
+    def weights(in_base: Floats, heights: Floats) -> Floats:
+        result = np.concatenate([in_base, np.broadcast_to(heights[..., None], (*in_base.shape[:-1], 1))], axis=-1)
+        result[..., 0] -= heights
+        return result
+
+    # Simplex k of a small prism has the corners 0 to k of its base, and then k to d − 1 of its top.
+    is_upper = np.arange(dim + 1) > np.arange(dim)[:, None]
+    simplices = weights(base.simplices[:, :, np.arange(dim + 1) - is_upper], is_upper.astype(np.float64))
+    corners = weights(np.tile(base.corners, (2, 1)), np.repeat([0.0, 1.0], dim))
+    return Template(corners, simplices.reshape(dim, -1, dim + 1, dim + 1))

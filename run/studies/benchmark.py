@@ -173,6 +173,7 @@ def blocks(folder: Path) -> None:
         runs = {"Flow": measure_flow(folder, case, block)}
         for name in ("as shipped", "fine scale"):
             runs[name] = measure_ours(folder, case, SETTINGS[name])
+        runs["following the layers"] = measure_ours(folder, case, references.LAYERED[case.removeprefix("spe10_")])
         compare(folder, case, runs)
 
 
@@ -181,7 +182,9 @@ def full(folder: Path) -> None:
     reference = references.stored_oil("voxel_full_no_gravity")
     rows = []
     for ranks in ("1", "2"):
-        run = measure_ours(folder, "spe10_full", ["fluids.gravity=[0,0,0]"], "--ranks", ranks)
+        run = measure_ours(
+            folder, "spe10_full", ["fluids.gravity=[0,0,0]", *references.LAYERED["full"]], "--ranks", ranks
+        )
         percent_error = 100 * references.oil_error(run.oil, reference)
         rows.append([ranks, run.median.seconds, run.slowest.seconds, percent_error, round(run.median.megabytes)])
     print_table("spe10_full without gravity", ["ranks", "seconds", "slowest", "oil error, %", "MB a rank"], rows)
@@ -199,7 +202,7 @@ def full_fine(folder: Path) -> None:
 
     cost = peers.timed([*run, *set_options([references.FINE, no_gravity])])
     rows = [["fine scale", cost.seconds, round(cost.megabytes), error_of(hmmpetsc.Results(output))]]
-    cost = peers.timed([*run, *set_options([no_gravity])])
+    cost = peers.timed([*run, *set_options([no_gravity, *references.LAYERED["full"]])])
     rows.append(["coarse scale", cost.seconds, round(cost.megabytes), error_of(hmmpetsc.Results(output))])
     cost = peers.timed([*HMMPETSC, "verify", output, "--ranks", "2"])
     stated_error = 100 * hmmpetsc.Results(output).summary["verification"]["error"]

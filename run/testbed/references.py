@@ -13,6 +13,11 @@ from run.testbed.similarity import welge
 
 ADAPTED = ["mesh.cells=[12,44]", "adapt.levels=3", "adapt.max_vertices=2000"]
 """Settings for `spe10_layer`."""
+LAYERED = {
+    name: ["mesh.follow_layers=true", f"mesh.cells={cells}"]
+    for name, cells in {"top6": [15, 55, 6], "channels": [8, 28, 10], "full": [12, 35, 85]}.items()
+}
+"""Settings for the three blocks of SPE10, with one plane of vertices for each layer."""
 FINE = "solver.scale=fine"
 RESOLVED = ["mesh.cells=[60,220]", "multiscale.enabled=false"]
 """Settings for `spe10_layer` that give each voxel its own cells."""

@@ -71,7 +71,7 @@ def cycles(dim, seed, count, saturation, two_types=False, refiner="bisection"):
     problem = flows.problem(mesh=flows.box(dim, 4 if dim == 2 else 2), rock=rock, initial={"saturation": saturation})
     discretiser = Discretiser(problem, MPI.COMM_SELF, Clock())
     now = discretiser.on_base_mesh()
-    state = initial_state(problem, now.operator, now.volumes.shapes())
+    state = initial_state(problem, now.operator, now.volumes.shapes)
     rows = []
     for _ in range(count):
         s, pores = state.saturation, now.operator.graph.pore_volume

@@ -10,13 +10,14 @@ from hmmpetsc import examples
 from hmmpetsc.case import load_case
 from hmmpetsc.case.fingerprint import TAGS
 from hmmpetsc.mesh.box import Box
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.fields import Constant, Field, Grid
 from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import MultiscaleSettings
 from tests.case.support import SOLID, load
 
-LEFT_OUT = {MultiscaleSettings: {"cache"}, Grid: {"active", "source"}}
+LEFT_OUT = {MultiscaleSettings: {"cache", "calibrate"}, Grid: {"active", "source"}}
 """The fields that change no result."""
 
 
@@ -35,7 +36,7 @@ def dataclasses_within(hint):
 
 
 def test_every_class_that_can_reach_a_fingerprint_has_tags():
-    assert set(dataclasses_within(Box | Rock | MultiscaleSettings)) == set(TAGS)
+    assert set(dataclasses_within(Box | LayeredBox | Rock | MultiscaleSettings)) == set(TAGS)
 
 
 @pytest.mark.parametrize("tagged_class", TAGS, ids=lambda tagged_class: tagged_class.__name__)

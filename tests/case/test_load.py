@@ -179,7 +179,8 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
 @pytest.mark.parametrize("path", [*map(examples.path, examples.NAMES), *SHARED_CASES], ids=lambda path: path.stem)
 def test_cases_load_and_load_back(tmp_path, path):
     case = load_case(path)
-    assert not case.warnings or path.stem == "harmonic"
+    mixes_layers = path.stem in ("spe10_channels", "spe10_full", "spe10_top6")
+    assert ["follow_layers" in text for text in case.warnings] == [True] * mixes_layers or path.stem == "harmonic"
     case.write(tmp_path)
     again = load_case(tmp_path / "case.toml")
     assert (again.document, again.fingerprint) == (case.document, case.fingerprint)

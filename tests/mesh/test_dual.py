@@ -41,7 +41,7 @@ def test_the_dmplex_has_each_face_opposite_its_corner(base):
 
 @pytest.mark.parametrize("base", BOXES)
 def test_the_labels_hold_the_groups_and_the_rock_types(base):
-    with dual_mesh(base, rock_types=lambda cells: cells % 3 * 2) as mesh:
+    with dual_mesh(base, rock_types=lambda leaves: leaves.base % 3 * 2) as mesh:
         np.testing.assert_array_equal(mesh.rock_type_of_cells(), np.arange(base.cell_count) % 3 * 2)
         np.testing.assert_array_equal(mesh.in_boundary_group("all"), mesh.neighbours() < 0)
         faces = mesh.corners[:, face_corners(base.dim)]

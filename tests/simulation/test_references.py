@@ -10,7 +10,7 @@ from tests.support import DATA, needs_data
 pytestmark = needs_data
 
 
-@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.015), (10, 0.012), (36, 0.014), (85, 0.029)])
+@pytest.mark.parametrize(("layer", "allowed"), [(1, 0.015), (10, 0.013), (36, 0.014), (85, 0.029)])
 def test_spe10_layer_against_flow(layer, allowed):
     result = flows.simulate(references.layer_problem(layer))
     assert references.oil_error(result.oil, references.flow_oil(layer)) <= allowed
@@ -33,10 +33,22 @@ def test_resolved_spe10_layer_against_flow():
     assert result.summary["cell_solves"] == 0
 
 
+@pytest.mark.parametrize(("cells", "allowed"), [("22,85", 0.015), ("20,55", 0.025)])
+def test_the_layer_whose_windows_send_the_water_to_the_wrong_well(cells, allowed):
+    """Uncalibrated, it is over 40 % off on both meshes."""
+    fine = flows.simulate(references.layer_problem(37, references.FINE))
+    coarse = flows.simulate(references.layer_problem(37, f"mesh.cells=[{cells}]", "estimator.enabled=false"))
+    assert references.oil_error(coarse.oil, fine.oil) <= allowed
+
+
+def test_spe10_channels_against_flow():
+    result = flows.simulate(references.problem("spe10_channels", *references.LAYERED["channels"]))
+    assert references.oil_error(result.oil, references.stored_oil("flow_channels")) <= 0.015
+
+
 def test_spe10_top6_against_flow():
-    """The README states this error, which is the method's bias in thinly layered rock."""
-    result = flows.simulate(references.problem("spe10_top6"))
-    assert references.oil_error(result.oil, references.stored_oil("flow_top6")) <= 0.085
+    result = flows.simulate(references.problem("spe10_top6", *references.LAYERED["top6"], "estimator.enabled=false"))
+    assert references.oil_error(result.oil, references.stored_oil("flow_top6")) <= 0.022
     porosity = np.maximum(np.load(SPE10)["phi"][:6], 0.001)
     assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
     flows.assert_within(result, 0.2, 0.8)

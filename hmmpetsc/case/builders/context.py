@@ -45,6 +45,10 @@ class BuildContext:
             raise AlreadyReported
         return self._mesh
 
+    @mesh.setter
+    def mesh(self, mesh: BaseMesh) -> None:
+        self._mesh = mesh
+
 
 def errors_on_all_ranks(comm: "MPI.Comm | None") -> AbstractContextManager[None]:
     """Round a read that may fail on some ranks only. Without a communicator, MPI is not even started."""

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 from hmmpetsc.case.builders import conditions, settings
+from hmmpetsc.case.builders.calibration import decide_calibration
 from hmmpetsc.case.builders.context import BuildContext
 from hmmpetsc.case.builders.fine_scale import build_cell_grid
+from hmmpetsc.case.builders.layers import fit_to_layers
 from hmmpetsc.case.builders.rock import build_rocks
 from hmmpetsc.case.builders.wells import build_wells
 from hmmpetsc.case.containers import TableValues
 from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.box import Box
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.fields import Field
@@ -46,6 +49,7 @@ class ProblemParts:
     output: OutputSettings | None
     checkpoint: CheckpointSettings | None
     cell_grid: CellGrid | None
+    is_calibrated: bool
 
     def as_problem(self) -> Problem:
         """This is only for a case in which nothing was refused."""
@@ -57,6 +61,8 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
     time = case.build("time", settings.build_time)
     end_time = time.end if time else None
     rocks = case.build("rock", lambda table: build_rocks(table, context)) or ()
+    if isinstance(mesh, Box) and not case.location.messages.problems:
+        mesh = context.mesh = case.build("mesh", lambda table: fit_to_layers(table, rocks, context)) or mesh
     fluids = case.build("fluids", lambda table: conditions.build_fluids(table, context))
     initial = case.build("initial", lambda table: conditions.build_initial(table, fluids, context))
     boundaries = case.build("boundary", lambda tables: conditions.build_boundaries(tables, end_time, context)) or ()
@@ -72,6 +78,9 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
     if context.is_fine:
         with case.location.collect_errors():
             cell_grid = build_cell_grid(case, rocks, wells, boundaries, context)
+    is_calibrated = False
+    if adapt is not None and not context.is_fine and not case.location.messages.problems:
+        is_calibrated = bool(case.build("multiscale", lambda table: decide_calibration(table, rocks, adapt, context)))
     return ProblemParts(
         mesh=mesh,
         rocks=rocks,
@@ -88,4 +97,5 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
         output=output,
         checkpoint=checkpoint,
         cell_grid=cell_grid,
+        is_calibrated=is_calibrated,
     )

@@ -10,6 +10,7 @@ from hmmpetsc.case.builders.field_domain import FieldDomain, TrialPoints
 from hmmpetsc.case.builders.rock import find_rock_types
 from hmmpetsc.case.builders.tensors import build_tensor
 from hmmpetsc.case.containers import TableValues
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.curve_tables import scheme_fault
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import (
@@ -67,7 +68,7 @@ def build_checkpoint(table: TableValues) -> CheckpointSettings:
 
 def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: BuildContext) -> MultiscaleSettings:
     """The table `[multiscale]`, with a value for each axis where one stands for all."""
-    changed_keys = [name for name in table.changed_keys() if name != "enabled"]
+    changed_keys = [name for name in table.changed_keys() if name not in ("enabled", "calibrate")]
     if context.is_fine:
         _warn_of_no_effect(table, table.changed_keys(), _AT_THE_FINE_SCALE)
     elif not table["enabled"]:
@@ -133,7 +134,7 @@ def build_adapt(table: TableValues, estimator: EstimatorSettings | None, context
         )
 
     mesh = context.mesh
-    usual_refiner = "petsc" if mesh.dim == 2 else "bisection"
+    usual_refiner = "petsc" if mesh.dim == 2 and not isinstance(mesh, LayeredBox) else "bisection"
     table.set_default("refiner", usual_refiner)
     changed_keys = [name for name in table.changed_keys() if (name, table.get(name)) != ("refiner", usual_refiner)]
     if context.is_fine:
@@ -143,6 +144,9 @@ def build_adapt(table: TableValues, estimator: EstimatorSettings | None, context
         # On a fixed mesh, the tolerance still steers the time steps and the meshes of the cell problems.
         if "tolerance" in changed_keys and estimator is not None and not estimator.enabled:
             _warn_of_no_effect(table, ["tolerance"], "estimator.enabled is false")
+
+    elif isinstance(mesh, LayeredBox) and "refiner" in changed_keys:
+        _warn_of_no_effect(table, ["refiner"], "a mesh that follows the layers is refined by bisection")
 
     max_vertices: int | None = table["max_vertices"]
     if max_vertices is not None and max_vertices < mesh.vertex_count:

@@ -3,7 +3,7 @@
 from hmmpetsc.case import limits
 from hmmpetsc.case.containers import Key, ListKind, TableFormsKind, TableKind
 from hmmpetsc.case.definition.common import BOX_SIZE, LENGTH, POINT
-from hmmpetsc.case.kinds import FileKind, IntegerKind, UnitKind
+from hmmpetsc.case.kinds import FileKind, FlagKind, IntegerKind, UnitKind
 from hmmpetsc.core import units
 
 _THICKNESS = Key(
@@ -36,6 +36,14 @@ _BOX = TableKind(
             ListKind(IntegerKind(1, limits.REFINEMENT), 1, 3, allows_single=True),
             "Each block is split into so many along each axis. At the fine scale, each of the rock's own cells is.",
             default_in_words="1",
+        ),
+        Key(
+            "follow_layers",
+            FlagKind(),
+            "If true, each control volume holds whole layers of the rock's grid. The last entry of `cells` is then the "
+            "number of groups of layers, each with one plane of vertices. Use it for layered rock in 3D or in a "
+            "section. [The method](method.md#following-the-layers) says how layers are grouped.",
+            default=False,
         ),
         _THICKNESS,
     ),

@@ -74,7 +74,7 @@ _REGION = TableKind(
             "where",
             FormulaKind(),
             'A [condition](#formulas) on the coordinates in metres, such as "x < 50". '
-            "It selects the cells at whose centres it holds.",
+            "It selects the cells at whose centres it holds. A [wall](method.md#walls) acts however thin it is.",
         ),
         Key(
             "satnum",

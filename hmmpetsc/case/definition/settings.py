@@ -50,6 +50,13 @@ MULTISCALE = TableKind(
             default=MultiscaleSettings.enabled,
         ),
         Key(
+            "calibrate",
+            FlagKind(),
+            "If true, one pressure solve on the rock's own cells [corrects](calibration.md) the transmissibilities and "
+            "the well indices that the cell problems gave. If false, the method is the paper's.",
+            default_in_words="true for gridded rock that fits in memory",
+        ),
+        Key(
             "window",
             LENGTH_PER_AXIS,
             "The size of the window of rock that is upscaled to one effective permeability.",

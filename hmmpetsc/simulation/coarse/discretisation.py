@@ -4,16 +4,19 @@ A mesh is a value. A change of mesh makes a new `Discretisation` and closes the 
 outlives it. Everything here is collective.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from hmmpetsc.calibration.calibrator import Calibrator
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.indicators import Estimator
 from hmmpetsc.flow.operator import FlowOperator
-from hmmpetsc.mesh.leaves import Leaves, balancing_route, even_share
+from hmmpetsc.mesh.balance import balanced_ranks, own_base_cells
+from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.model.problem import Problem
+from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.simulation.starting_state import flow_model, make_operator
@@ -73,26 +76,34 @@ class Discretiser:
         clock: Clock,
         reference_pressure: float = 0.0,
         has_wells_of_0_1_0: bool = False,
+        has_method_of_0_1_0: bool = False,
     ) -> None:
         self._problem = problem
         self._comm = comm
         self._clock = clock
-        self.maker = CoarseMaker(problem, comm, clock)
+        self.maker = CoarseMaker(problem, comm, clock, has_method_of_0_1_0)
+        self.calibrator: Calibrator | None = None
+        """While there is one, it completes each mesh."""
         self.model = flow_model(problem, self.maker.rocks.types, reference_pressure, has_wells_of_0_1_0)
 
     def on_base_mesh(self) -> Discretisation:
         base = self._problem.mesh
-        cells = np.arange(*even_share(self._comm, base.cell_count))
+        cells = own_base_cells(self._comm, base)
         return self.on_leaves(Leaves.unrefined(base, cells), np.zeros_like(cells))
 
-    def on_leaves(self, leaves: Leaves, window_levels: Ints) -> Discretisation:
-        """The leaves are first spread evenly over the ranks. `window_levels` is the level of their cell meshes."""
-        route = balancing_route(self._comm, leaves)
-        return self.on_balanced_leaves(leaves.sent(route), route.send(window_levels))
+    def on_leaves(self, leaves: Leaves, window_levels: Ints, pore_volumes: Floats | None = None) -> Discretisation:
+        """As `on_balanced_leaves`, but the leaves are first spread evenly over the ranks."""
+        route = Route(self._comm, balanced_ranks(self._comm, self._problem.mesh, leaves))
+        kept = None if pore_volumes is None else route.send(pore_volumes)
+        return self.on_balanced_leaves(leaves.sent(route), route.send(window_levels), kept)
 
-    def on_balanced_leaves(self, leaves: Leaves, window_levels: Ints) -> Discretisation:
-        volumes = self.maker.make(leaves, window_levels)
-        operator = make_operator(self._problem, self.model, volumes.graph, volumes.shapes())
+    def on_balanced_leaves(
+        self, leaves: Leaves, window_levels: Ints, pore_volumes: Floats | None = None
+    ) -> Discretisation:
+        """`window_levels` is the level of the leaves' cell meshes. A calibration keeps the `pore_volumes`, if any."""
+        complete = partial(self.calibrator.complete, kept_pore_volumes=pore_volumes) if self.calibrator else None
+        volumes = self.maker.make(leaves, window_levels, complete)
+        operator = make_operator(self._problem, self.model, volumes.graph, volumes.shapes)
         return Discretisation(self._problem, volumes, operator, self._clock)
 
     def close(self) -> None:

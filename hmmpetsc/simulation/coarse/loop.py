@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.adapt.controller import MeshController, MeshMemory
+from hmmpetsc.calibration.calibrator import CalibrationMemory, Calibrator
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.errors import InputError, SolverError
 from hmmpetsc.estimate.indicators import Estimate
@@ -19,6 +20,7 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
 from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
 from hmmpetsc.simulation.coarse.output import snapshot
+from hmmpetsc.simulation.coarse.remarks import sealed_off_remarks
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
@@ -51,18 +53,24 @@ class CoarseLoop(TimeLoop):
 
     def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
         scalars = CoarseScalars.from_record(stored.scalars) if stored else CoarseScalars(MeshMemory(), cell_solves=0)
-        self._meshes = MeshController(self.problem.adapt, scalars.mesh_memory)
+        self._meshes = MeshController(self.problem.adapt, scalars.mesh_memory, self.problem.time.end)
         self._indicators: Floats | None = None
         """(owned, names): their squares, integrated over the last step. None where there was none on this mesh."""
         self._discretiser = Discretiser(
-            self.problem, self.comm, self.clock, self._reference_pressure, self._has_wells_of_0_1_0
+            self.problem,
+            self.comm,
+            self.clock,
+            self._reference_pressure,
+            self._has_wells_of_0_1_0,
+            self._has_method_of_0_1_0,
         )
         cleanup.enter_context(closing(self._discretiser))
         cleanup.callback(self._close_discretisation)
         if stored:
-            self._resume(stored, scalars.cell_solves)
+            self._resume(stored, scalars)
         else:
             self._start()
+        self._free_fine_flow()
 
     def _advance(self) -> None:
         """A solved step is taken again if it asked for another mesh, which it may do once, or if it was too long."""
@@ -93,18 +101,23 @@ class CoarseLoop(TimeLoop):
         return self._totals.estimate_columns() if self.problem.estimator.enabled else {}
 
     def _summary_of_scale(self) -> dict[str, Any]:
+        calibrator = self._discretiser.calibrator
         medium = self.discretisation.volumes.medium
         is_subsampled = medium.values.subsampled[medium.tensor_index]
         subsampled_vertices = np.count_nonzero(self.discretisation.mesh.sum_corners(is_subsampled.astype(np.float64)))
         return {
             "estimator": self._totals.estimate_summary() if self.problem.estimator.enabled else None,
             "cell_solves": self._cell_solves(),
+            "calibrations": calibrator.memory.solves if calibrator else 0,
             "subsampled_windows": int(reduced(self.comm, subsampled_vertices)),
             "pressure_solves": self.steps + self._totals.failed_steps + self._totals.repeated_steps,
         }
 
     def _stored_scalars(self) -> dict[str, Any]:
-        return CoarseScalars(self._meshes.memory, self._cell_solves()).to_record()
+        calibrator = self._discretiser.calibrator
+        return CoarseScalars(
+            self._meshes.memory, self._cell_solves(), calibrator.memory if calibrator else None
+        ).to_record()
 
     def _stored_arrays(self) -> dict[str, NDArray[Any]]:
         return stored_arrays(self._discretiser, self.discretisation, self.present.state, self._indicators_or_zeros())
@@ -115,8 +128,8 @@ class CoarseLoop(TimeLoop):
 
     def _start(self) -> None:
         problem = self.problem
-        self.discretisation = self._discretiser.on_base_mesh()
-        self._start_from(initial_state(problem, self.discretisation.operator, self.discretisation.volumes.shapes()))
+        self.discretisation = self._first_discretisation()
+        self._start_from(initial_state(problem, self.discretisation.operator, self.discretisation.volumes.shapes))
         if self._meshes.is_active:
             self._adapt_to_trial_steps()
         if problem.estimator.enabled and not isinstance(problem.initial, Equilibrium):
@@ -124,8 +137,54 @@ class CoarseLoop(TimeLoop):
                 estimator = self.discretisation.estimator
                 self._totals.initial_term = estimator.initial_term(self.present.state, problem.initial)
         self._totals.record_start(self.present, self._size())
+        if self._discretiser.calibrator:
+            self._discretiser.calibrator.note_rates(self.present)
         if warning := pore_volume_warning(problem, self._totals.pore_volume):
             self.warnings.append(warning)
+        for topic, text in sealed_off_remarks(self.discretisation.volumes, self._totals.pore_volume):
+            self._warn_once(topic, text)
+
+    def _first_discretisation(self) -> Discretisation:
+        """A calibration that the case has not asked for may fail without ending the run."""
+        if self.problem.is_calibrated:
+            try:
+                self._calibrate(None)
+                return self._discretiser.on_base_mesh()
+            except (InputError, SolverError) as error:
+                if self.problem.multiscale.calibrate:
+                    raise
+                self._discretiser.calibrator = None
+                self.warnings.append(
+                    f"multiscale.calibrate: this run is not calibrated, and may be much less accurate. {error}"
+                )
+        return self._discretiser.on_base_mesh()
+
+    def _calibrate(self, memory: CalibrationMemory | None) -> None:
+        self._discretiser.calibrator = Calibrator(self.problem, self.comm, self.clock, self._reference_pressure, memory)
+
+    def _follow_schedules(self) -> None:
+        """If the flow has become another one, the same mesh is calibrated to that. The fluids stay where they are."""
+        super()._follow_schedules()
+        calibrator = self._discretiser.calibrator
+        if calibrator is None or not calibrator.is_outdated(self.present):
+            return
+        old = self.discretisation
+        old.close_solver()
+        try:
+            calibrator.renew(self.time)
+        except (InputError, SolverError) as error:
+            text = f"multiscale.calibrate: from t = {self.time:g} s the calibration is that of an earlier flow. {error}"
+            self._warn_once("outdated calibration", text)
+            return
+        pore_volumes = old.volumes.medium.pore_volumes[: old.mesh.own_cell_count]
+        new = self._discretiser.on_balanced_leaves(old.mesh.leaves, old.volumes.window_levels, pore_volumes)
+        self._change_mesh(new, new.operator.state(self.present.state.owned_unknowns))
+        calibrator.note_rates(self.present)
+        self._free_fine_flow()
+
+    def _free_fine_flow(self) -> None:
+        if self._discretiser.calibrator and not self._meshes.is_active:
+            self._discretiser.calibrator.forget_flow()
 
     def _adapt_to_trial_steps(self) -> None:
         """Time does not advance, though the work is counted. Each new mesh takes the case's initial saturation."""
@@ -136,9 +195,19 @@ class CoarseLoop(TimeLoop):
             self._accept_new_mesh(self._solve_and_estimate())
         self._start_from(self.present.state)
 
-    def _resume(self, stored: StoredState, cell_solves: int) -> None:
-        cell_count = self.problem.mesh.cell_count
-        self.discretisation = restore_discretisation(self._discretiser, self.comm, stored, cell_solves, cell_count)
+    def _resume(self, stored: StoredState, scalars: CoarseScalars) -> None:
+        problem = self.problem
+        was_calibrated = scalars.calibration is not None
+        if problem.multiscale.calibrate is not None and problem.is_calibrated != was_calibrated:
+            raise InputError(
+                f"multiscale.calibrate: this run began {'with' if was_calibrated else 'without'} calibration, and a "
+                "restart cannot change that. Leave the key out, or start afresh with --overwrite alone"
+            )
+        if was_calibrated:
+            self._calibrate(scalars.calibration)
+        self.discretisation = restore_discretisation(
+            self._discretiser, self.comm, stored, scalars.cell_solves, problem.mesh
+        )
         state, self._indicators = restore_state(self.discretisation, stored)
         self.present = self.discretisation.solver.flow_of(state, self.time)
 
@@ -176,8 +245,9 @@ class CoarseLoop(TimeLoop):
                 old.volumes.window_levels if window_levels is None else window_levels,
             )
             if is_trial:
-                state = initial_state(self.problem, new.operator, new.volumes.shapes())
+                state = initial_state(self.problem, new.operator, new.volumes.shapes)
             self._change_mesh(new, state)
+            self._totals.adaptations += 1
         return True
 
     def _change_mesh(self, new: Discretisation, state: FlowState) -> None:
@@ -193,7 +263,6 @@ class CoarseLoop(TimeLoop):
         self.discretisation = new
         old.close()
         self._indicators = None
-        self._totals.adaptations += 1
 
     def _accept_new_mesh(self, solved: _SolvedStep) -> None:
         """Tell the controller what the new mesh achieved."""

@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from hmmpetsc.adapt.transfer import CornerState, transfer
+from hmmpetsc.adapt.transfer import CornerRock, CornerState, transfer
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN
+from hmmpetsc.flow.columns import CAPILLARY_PRESSURE, PRESSURE, SATURATION_UNKNOWN
 from hmmpetsc.flow.state import FlowState, unknown_for_saturation
 from hmmpetsc.flow.tables import saturations
-from hmmpetsc.mesh.leaves import Leaves, balancing_route
+from hmmpetsc.mesh.balance import balanced_ranks
+from hmmpetsc.mesh.leaves import Leaves
+from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
+from hmmpetsc.simulation.initial_saturation import capillary_profiles
 from hmmpetsc.simulation.starting_state import state_of
 
 _LEAST_POROSITY = 1e-30
@@ -22,19 +25,31 @@ def move_to_leaves(
 
     `window_levels` is given on the old leaves.
     """
-    moved = transfer(_at_corners(old, state), leaves, discretiser.maker.rocks.pore_volumes(leaves))
-    first_old_leaf_of_family = np.searchsorted(old.mesh.leaves.base, leaves.base)
-    route = balancing_route(old.mesh.comm, leaves)
-    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(window_levels[first_old_leaf_of_family]))
+    comm = old.mesh.comm
+    old_base = old.mesh.leaves.base
+    ranks = balanced_ranks(comm, old.mesh.base, leaves)
+    route = Route(comm, ranks)
+    levels = window_levels[np.searchsorted(old_base, leaves.base)]
+    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(levels))
 
     mesh = new.mesh
-    weights = new.volumes.medium.pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
+    pore_volumes = new.volumes.medium.pore_volumes
+    arrived = _at_corners(old, state).sent(Route(comm, ranks[np.searchsorted(leaves.base, old_base)]))
+    pressure, saturation = transfer(mesh.base, arrived, _rock_at_corners(new), capillary_profiles(new.operator))
+    weights = pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
 
     def vertex_means(by_corner: Floats) -> Floats:
-        return mesh.sum_corners(weights * mesh.with_ghost_cells(route.send(by_corner))) / mesh.sum_corners(weights)
+        return mesh.sum_corners(weights * mesh.with_ghost_cells(by_corner)) / mesh.sum_corners(weights)
 
-    u = unknown_for_saturation(new.operator.curves, np.arange(mesh.owned), vertex_means(moved.saturation))
-    return new, state_of(new.operator, vertex_means(moved.pressure), u)
+    u = unknown_for_saturation(new.operator.curves, np.arange(mesh.owned), vertex_means(saturation))
+    return new, state_of(new.operator, vertex_means(pressure), u)
+
+
+def _rock_at_corners(discretisation: Discretisation) -> CornerRock:
+    volumes = discretisation.volumes
+    own = slice(volumes.mesh.own_cell_count)
+    rock_type = volumes.graph.subvolumes.rock_type[volumes.corner_subvolumes[own]]
+    return CornerRock(volumes.mesh.leaves, volumes.medium.pore_volumes[own], rock_type)
 
 
 def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState:
@@ -46,8 +61,8 @@ def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState
     tables = curves.table[volumes.corner_subvolumes[own]]
     saturation = saturations(curves.tables, tables.ravel(), unknowns[..., SATURATION_UNKNOWN].ravel())
     return CornerState(
-        leaves=volumes.mesh.leaves,
-        pore_volume=volumes.medium.pore_volumes[own],
+        **vars(_rock_at_corners(discretisation)),
         pressure=unknowns[..., PRESSURE],
+        capillary_pressure=state.subvolume_properties[volumes.corner_subvolumes[own], CAPILLARY_PRESSURE],
         saturation=saturation.reshape(tables.shape),
     )

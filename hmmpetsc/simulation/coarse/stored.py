@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hmmpetsc.adapt.controller import MeshMemory
+from hmmpetsc.calibration.calibrator import CalibrationMemory
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.flow.state import FlowState
-from hmmpetsc.mesh.leaves import Leaves, even_share
+from hmmpetsc.mesh.balance import even_share
+from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
@@ -24,25 +27,32 @@ class CoarseScalars:
 
     mesh_memory: MeshMemory
     cell_solves: int
+    calibration: CalibrationMemory | None = None
 
     def to_record(self) -> dict[str, Any]:
-        return {"memory": self.mesh_memory.to_record(), "cell_solves": self.cell_solves}
+        calibration = self.calibration and self.calibration.to_record()
+        return {"memory": self.mesh_memory.to_record(), "cell_solves": self.cell_solves, "calibration": calibration}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "CoarseScalars":
-        return cls(MeshMemory.from_record(record["memory"]), record["cell_solves"])
+        calibration = CalibrationMemory.from_record(record["calibration"]) if record.get("calibration") else None
+        return cls(MeshMemory.from_record(record["memory"]), record["cell_solves"], calibration)
 
 
 def stored_arrays(
     discretiser: Discretiser, discretisation: Discretisation, state: FlowState, indicators: Floats
 ) -> dict[str, NDArray[Any]]:
-    """Collective. This rank's rows. The leaves are left out while they are the base cells themselves."""
+    """Collective. This rank's rows. The leaves are left out while they are the base cells themselves.
+
+    A calibrated run stores its pore volumes, since they come of an earlier flow than its last one.
+    """
     mesh = discretisation.mesh
     leaves = mesh.leaves
     window_levels = discretisation.volumes.window_levels
     is_base_mesh = mesh.comm.allreduce(len(leaves)) == mesh.base.cell_count
     has_finer_cell_meshes = mesh.comm.allreduce(bool(window_levels.any()))
-    kept = slice(0) if is_base_mesh and not has_finer_cell_meshes else slice(None)
+    is_calibrated = discretiser.calibrator is not None
+    kept = slice(0) if is_base_mesh and not has_finer_cell_meshes and not is_calibrated else slice(None)
 
     pool = discretiser.maker.pool
     cell_keys, cell_values = pool.export() if pool else (np.zeros((0, 1), np.int64), np.zeros((0, 1)))
@@ -52,13 +62,14 @@ def stored_arrays(
         "leaf_base": leaves.base[kept],
         "leaf_corners": leaves.corners[kept],
         "leaf_refinement": window_levels[kept],
+        "leaf_pore_volumes": discretisation.volumes.medium.pore_volumes[: len(leaves) * is_calibrated],
         "cell_keys": cell_keys,
         "cell_values": cell_values,
     }
 
 
 def restore_discretisation(
-    discretiser: Discretiser, comm: MPI.Comm, stored: StoredState, cell_solves: int, base_cell_count: int
+    discretiser: Discretiser, comm: MPI.Comm, stored: StoredState, cell_solves: int, base: BaseMesh
 ) -> Discretisation:
     """Collective. The pool's cache is filled first, so that no cell problem is solved again."""
 
@@ -74,8 +85,9 @@ def restore_discretisation(
         return discretiser.on_base_mesh()
     leaves = Leaves(even_part("leaf_base"), even_part("leaf_corners"))
     # An even part may cut a family in two, so each leaf first goes to a rank that its base cell alone decides.
-    route = Route(comm, leaves.base * comm.size // base_cell_count)
-    return discretiser.on_leaves(leaves.sent(route), route.send(even_part("leaf_refinement")))
+    route = Route(comm, (leaves.base - leaves.base % base.cells_kept_together) * comm.size // base.cell_count)
+    pore_volumes = route.send(even_part("leaf_pore_volumes")) if discretiser.calibrator else None
+    return discretiser.on_leaves(leaves.sent(route), route.send(even_part("leaf_refinement")), pore_volumes)
 
 
 def restore_state(discretisation: Discretisation, stored: StoredState) -> tuple[FlowState, Floats]:

@@ -38,7 +38,7 @@ class FineLoop(TimeLoop):
     def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
         problem = self.problem
         assert problem.cell_grid is not None
-        self.volumes = make_fine_volumes(problem, problem.cell_grid, self.comm)
+        self.volumes = make_fine_volumes(problem, problem.cell_grid, self.comm, not self._has_method_of_0_1_0)
         partition = cleanup.enter_context(closing(self.volumes.graph.partition))
         self._size = GridSize(self.volumes.active_count, load=len(self.volumes.numbers))
         model = flow_model(problem, self.volumes.rock_types, self._reference_pressure, self._has_wells_of_0_1_0)
@@ -84,6 +84,7 @@ class FineLoop(TimeLoop):
         return {
             "estimator": None,
             "cell_solves": 0,
+            "calibrations": 0,
             "subsampled_windows": 0,
             "pressure_solves": memory.pressure_solves,
         }

@@ -8,7 +8,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.flow.columns import TOTAL
 from hmmpetsc.flow.result import StepResult
-from hmmpetsc.mesh.leaves import even_share
+from hmmpetsc.mesh.balance import even_share
 from hmmpetsc.simulation.output import volume_fields
 from hmmpetsc.simulation.records import Snapshot
 from hmmpetsc.volumes.fine.maker import FineVolumes

@@ -6,6 +6,10 @@ In the order in which to read them:
     rock_map           which rock lies in which cell, and its pore volumes
     medium             which tensor acts where: from a window, or from `cell_means` and `point_contacts`
     transmissibility   from those tensors to each edge's T
+    layered_rock       the same, and the pores, where the mesh follows the layers
+    outlines           how much rock the cells misplace
+    barriers           the edges that a wall cuts. It builds on `neighbourhoods`, `flood_fill` and `sides`
+    near_walls         the pores and the wells beside a wall
     boundary           where the boundary conditions act
     well_index         the wells' indices, with `well_box`, `near_well` and `steady_flow`
 """

@@ -16,6 +16,8 @@ from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.regions import face_samples, selects_face_samples
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.volumes.coarse.barriers import Barriers
+from hmmpetsc.volumes.coarse.near_walls import corners_in_reach
 from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, PressureBoundary
 
 _NO_BOUNDARY = -1
@@ -35,13 +37,27 @@ class MeshBoundary:
     """The same faces, as the graph holds them."""
 
 
-def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary]) -> MeshBoundary:
-    """Collective."""
+def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary], barriers: Barriers) -> MeshBoundary:
+    """Collective. A face acts only on those of its vertices that no wall parts from it."""
     is_outer = mesh.in_boundary_group("all") if boundaries else np.zeros(mesh.cells.shape, dtype=bool)
     cells, opposite_corners = np.nonzero(is_outer)
     vertices = mesh.cells[cells[:, None], face_corners(mesh.dim)[opposite_corners]]
     corners = mesh.points[vertices]
     winner = _winners(mesh, boundaries, is_outer, corners)
+
+    def own_side(faces: Ints, points: Floats, candidates: Flags) -> Flags:
+        """(n, d): for points in some faces, and candidates among the (n, d + 1) corners of their cells."""
+        in_face = np.arange(mesh.dim + 1) != opposite_corners[faces, None]
+        return barriers.own_side(cells[faces], points, candidates & in_face)[0][in_face].reshape(-1, mesh.dim)
+
+    def inflow_boundary(is_won: Flags) -> InflowBoundary:
+        """A sample point stands for an equal part of its face, which its corners share by their hat functions."""
+        barycentric = face_samples(mesh.dim)
+        faces, samples = np.nonzero(is_won)
+        points = (barycentric @ corners)[faces, samples]
+        weights = barycentric[samples] * own_side(faces, points, corners_in_reach(mesh, cells[faces], points))
+        weights *= areas[faces, None] / len(barycentric) / weights.sum(axis=1, keepdims=True)
+        return InflowBoundary(points, faces, weights)
 
     has_pressure = np.zeros(len(cells), dtype=bool)
     boundary_of_vertex = np.full(len(mesh.points), _NO_BOUNDARY)
@@ -49,11 +65,13 @@ def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary]) -> MeshBounda
         if not boundary.inflow:
             is_mostly_won = (winner == number).mean(axis=1) > 0.5
             has_pressure |= is_mostly_won
-            boundary_of_vertex[vertices[is_mostly_won]] = number
+            won = np.flatnonzero(is_mostly_won)
+            is_reached = own_side(won, corners[won].mean(axis=1), np.ones((len(won), mesh.dim + 1), dtype=bool))
+            boundary_of_vertex[vertices[won][is_reached]] = number
 
     areas = mesh.dim * mesh.cell_volumes[cells] * np.linalg.norm(mesh.gradients[cells, opposite_corners], axis=1)
     parts = tuple(
-        _inflow_boundary(winner == number, corners, areas)
+        inflow_boundary(winner == number)
         if boundary.inflow
         else PressureBoundary(np.flatnonzero(boundary_of_vertex[: mesh.owned] == number))
         for number, boundary in enumerate(boundaries)
@@ -75,11 +93,3 @@ def _winners(mesh: DualMesh, boundaries: Sequence[Boundary], is_outer: Flags, co
         remedy = "selects no boundary face. Correct its `where` or `group`, or use a finer mesh"
         raise InputError(*(f"boundary.{number}: {remedy}" for number in empty))
     return winner
-
-
-def _inflow_boundary(is_won: Flags, corners: Floats, areas: Floats) -> InflowBoundary:
-    """A sample point stands for an equal part of its face, which its corners share by their hat functions."""
-    barycentric = face_samples(corners.shape[2])
-    faces, samples = np.nonzero(is_won)
-    points = (barycentric @ corners)[faces, samples]
-    return InflowBoundary(points, faces, barycentric[samples] * areas[faces, None] / len(barycentric))

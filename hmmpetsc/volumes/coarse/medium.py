@@ -19,9 +19,11 @@ from hmmpetsc.cell.values import CellValues
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.model.settings import MultiscaleSettings
 from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.volumes.coarse import layered_rock
 from hmmpetsc.volumes.coarse.cell_means import tensor_means
 from hmmpetsc.volumes.coarse.point_contacts import contact_factors
 from hmmpetsc.volumes.coarse.rock_map import RockMap
@@ -43,16 +45,19 @@ class Medium:
     """(cells, d + 1), in m³."""
     transmissibilities: Floats
     """(cells, edges), in m³: each cell's part of the transmissibility of each of its edges."""
-    has_edge_windows: Flags
-    """(cells,)."""
+    acts_by_edges: Flags
+    """(cells,): whether its transmissibilities do not follow from the tensors at its corners alone."""
+    speed_spread: Floats
+    """(owned,): the variance of ln(speed) within each dual volume, as far as a finer mesh would lower it."""
+    is_calibrated: bool = False
 
     def acting_tensors(self, mesh: DualMesh) -> tuple[Floats, Ints]:
         """The tensors that the scheme works with, as (n, d, d), and the row at each corner.
 
-        A cell whose edges have windows acts as the one tensor that would give it the same transmissibilities:
+        A cell that acts by its edges counts as the one tensor that would give it the same transmissibilities:
         K = Σ T e ⊗ e / volume, over its edges e.
         """
-        by_edges = self.has_edge_windows
+        by_edges = self.acts_by_edges
         first, second = corner_pairs(mesh.dim).T
         corners = mesh.points[mesh.cells[by_edges]]
         edges = corners[:, second] - corners[:, first]
@@ -81,48 +86,69 @@ def build_medium(
     mesh: DualMesh, rocks: RockMap, pool: CellPool | None, settings: MultiscaleSettings, window_levels: Ints
 ) -> Medium:
     """Collective. `window_levels` is how often the windows' meshes are refined in each own cell. They need a pool."""
-    base_cells, family = mesh.families()
-    field_numbers = rocks.permeability_numbers(base_cells)[family]
-    is_gridded = np.array([field.is_gridded for field in rocks.permeabilities])[field_numbers]
-    is_varying = np.array([not field.is_constant for field in rocks.permeabilities])[field_numbers]
-    has_windows = is_varying & (pool is not None)
-    windows_follow_mesh = settings.window is None and settings.sampling is None
-    has_edge_windows = has_windows & is_gridded & windows_follow_mesh
-
+    box = mesh.base
     with collective_errors(mesh.comm):
+        field_numbers = rocks.permeability_numbers(mesh.local_leaves)
+        is_gridded = np.array([field.is_gridded for field in rocks.permeabilities])[field_numbers]
+        is_varying = np.array([not field.is_constant for field in rocks.permeabilities])[field_numbers]
+        has_windows = is_varying & (pool is not None)
         plain, at_corners = _plain_tensors(mesh, rocks, field_numbers, ~has_windows)
         pore_volumes = rocks.pore_volumes(mesh.leaves)
-    if pool is None and any(field.is_gridded for field in rocks.permeabilities):
-        plain, at_corners = _with_point_contacts_closed(mesh, plain, at_corners, is_gridded)
+    if pool is None and any(field.is_gridded for field in rocks.permeabilities) and not isinstance(box, LayeredBox):
+        plain, at_corners = _with_point_contacts_closed(mesh, plain, at_corners, is_gridded[:, 0])
     at_edges = np.full((len(mesh.cells), len(corner_pairs(mesh.dim))), NO_TENSOR)
     tensors = _Tensors(_without_error(plain), at_corners, at_edges)
 
+    windows_follow_mesh = settings.window is None and settings.sampling is None
+    has_edge_windows = has_windows & is_gridded & windows_follow_mesh
     if pool is not None:
-        edge_has_window = has_edge_windows[:, None] & _is_main_edge(mesh)
+        a, b = corner_pairs(mesh.dim).T
+        conducts = layered_rock.conducting_edges(box, mesh) if isinstance(box, LayeredBox) else _is_main_edge(mesh)
+        edge_has_window = has_edge_windows[:, a] & (field_numbers[:, a] == field_numbers[:, b]) & conducts
         tensors = _with_windows(tensors, mesh, pool, field_numbers, has_windows, edge_has_window, window_levels)
 
+    arguments = (mesh, tensors.values.tensor, tensors.at_corners, tensors.at_edges)
+    is_layered = isinstance(box, LayeredBox)
     return Medium(
         values=tensors.values,
         tensor_index=tensors.at_corners,
         pore_volumes=mesh.with_ghost_cells(pore_volumes),
-        transmissibilities=edge_transmissibilities(mesh, tensors.values.tensor, tensors.at_corners, tensors.at_edges),
-        has_edge_windows=has_edge_windows,
+        transmissibilities=layered_rock.layered_transmissibilities(box, *arguments)
+        if isinstance(box, LayeredBox)
+        else edge_transmissibilities(*arguments),
+        acts_by_edges=has_edge_windows[:, 0] | is_layered,
+        speed_spread=_speed_spread(mesh, tensors, has_edge_windows & rocks.follows_outlines),
     )
 
 
+def _speed_spread(mesh: DualMesh, tensors: _Tensors, follows_mesh: Flags) -> Floats:
+    """From the cell bases. If ln(speed) has the variance σ², the mean square is exp(σ²) times the squared mean."""
+    values = tensors.values
+    squared_mean = np.einsum("nij,nij->n", values.upper, values.upper)
+    ratio = np.divide(values.flux_norm**2, squared_mean, out=np.ones(len(squared_mean)), where=squared_mean > 0)
+    return mesh.sum_corners(np.log(ratio.clip(1))[tensors.at_corners] * follows_mesh) / mesh.cells_per_vertex()
+
+
 def _plain_tensors(mesh: DualMesh, rocks: RockMap, field_numbers: Ints, is_plain: Flags) -> tuple[Floats, Ints]:
-    """The tensors of the cells whose rock is taken as it is, and the row at each of their corners."""
+    """The tensors of the rock that is taken as it is, and the row at each corner that has such rock."""
+    box = mesh.base
     at_corners = np.full(mesh.cells.shape, NO_TENSOR)
     parts = [np.empty((0, mesh.dim, mesh.dim))]
+
+    def add(tensors: Floats) -> Ints:
+        parts.append(tensors)
+        return sum(map(len, parts[:-1])) + np.arange(len(tensors))
+
     for number, field in enumerate(rocks.permeabilities):
-        cells = np.flatnonzero(is_plain & (field_numbers == number))
-        first_row = sum(map(len, parts))
+        has_it = is_plain & (field_numbers == number)
         if field.is_constant:
-            at_corners[cells] = first_row
-            parts.append(field.at(mesh.base.lower[None]))
-        elif len(cells):
-            at_corners[cells] = first_row + np.arange(len(cells))[:, None]
-            parts.append(tensor_means(field, mesh.points[mesh.cells[cells]]))
+            at_corners[has_it] = add(field.at(box.lower[None]))
+        elif isinstance(box, LayeredBox):
+            for corner, cells in enumerate(has_it.T):
+                corners = layered_rock.group_corners(box, mesh.points[mesh.cells[cells]], corner)
+                at_corners[cells, corner] = add(tensor_means(field, corners))
+        elif (cells := has_it[:, 0]).any():
+            at_corners[cells] = add(tensor_means(field, mesh.points[mesh.cells[cells]]))[:, None]
     return np.concatenate(parts), at_corners
 
 
@@ -160,19 +186,18 @@ def _with_windows(
     window_levels: Ints,
 ) -> _Tensors:
     """Add the tensors of the windows at the corners of some cells, and at the middles of some edges."""
-    corners_per_cell = mesh.dim + 1
-    vertices = mesh.cells[has_windows].ravel()
+    vertices = mesh.cells[has_windows]
     cells, edges = np.nonzero(edge_has_window)
     edge_ends = mesh.cells[cells[:, None], corner_pairs(mesh.dim)[edges]]
 
     # A window lies midway between two vertices. For a vertex's own window, that vertex stands twice.
     ends = np.concatenate([np.column_stack([vertices, vertices]), edge_ends])
-    window_fields = np.concatenate([field_numbers[has_windows].repeat(corners_per_cell), field_numbers[cells]])
+    window_fields = np.append(field_numbers[has_windows], field_numbers[cells, corner_pairs(mesh.dim)[edges, 0]])
     solved, rows = _solve_windows(mesh, pool, ends, window_fields, window_levels)
     rows = rows + len(tensors.values.tensor)
 
     at_corners = tensors.at_corners.copy()
-    at_corners[has_windows] = rows[: len(vertices)].reshape(-1, corners_per_cell)
+    at_corners[has_windows] = rows[: len(vertices)]
     at_edges = tensors.at_edges.copy()
     at_edges[edge_has_window] = rows[len(vertices) :]
     return _Tensors(_concatenated(tensors.values, solved), at_corners, at_edges)
@@ -193,6 +218,8 @@ def _solve_windows(
 
     centres = (mesh.points[i] + mesh.points[j]) / 2
     sizes = np.sqrt(dual_sizes[i] * dual_sizes[j])
+    if isinstance(mesh.base, LayeredBox):
+        centres[:, -1], sizes[:, -1] = layered_rock.window_heights(mesh.base, mesh.points[i, -1], mesh.points[j, -1])
     return pool.evaluate(field_numbers[first], centres, sizes, np.maximum(levels[i], levels[j])), rows
 
 
@@ -209,6 +236,7 @@ def _without_error(tensors: Floats) -> CellValues:
         k_max=eigenvalues[:, -1],
         flux_jump=zeros,
         sampling_error=zeros,
+        flux_norm=zeros,
         gap=zeros,
         subsampled=never,
         refinable=never,

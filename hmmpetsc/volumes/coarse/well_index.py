@@ -22,15 +22,18 @@ from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.mesh.layered import LayeredBox, mesh_points
 from hmmpetsc.mesh.locate import BOX_MARGIN, locate
 from hmmpetsc.mesh.simplex import bounds, corner_pairs
 from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.rock_lines import RockLines
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import Route, gather_rows
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.medium import Medium
 from hmmpetsc.volumes.coarse.near_well import NearWellFlow, solve_near_well
 from hmmpetsc.volumes.coarse.rock_map import RockMap
+from hmmpetsc.volumes.coarse.sides import SideRows, Sides
 from hmmpetsc.volumes.coarse.steady_flow import REGULARISATION, solve_steady_flow
 from hmmpetsc.volumes.coarse.well_box import box_round
 from hmmpetsc.volumes.graph import Perforations
@@ -57,6 +60,8 @@ class _CoarseCells:
     """(cells, d + 1): global numbers."""
     transmissibilities: Floats
     """(cells, edges)."""
+    side_rows: Floats
+    """(cells, d + 1, 4 or 0, d): the `SideRows` of the corners, if the rock may have walls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +79,19 @@ class _CoarseEdges:
 class WellIndices:
     """Well number w is the work of rank w modulo the number of ranks."""
 
-    def __init__(self, problem: Problem, rocks: RockMap, pool: CellPool | None) -> None:
+    def __init__(self, problem: Problem, rocks: RockMap, pool: CellPool | None, lines: RockLines | None) -> None:
         self._problem = problem
+        self._lines = lines
         self._rocks = rocks
         self._pool = pool
         self._boxes = [box_round(well, problem.mesh, rocks.permeabilities) for well in problem.wells]
         self._fine_flows: dict[int, NearWellFlow] | None = None
 
-    def perforations(self, mesh: DualMesh, medium: Medium) -> Perforations:
+    def perforations(self, mesh: DualMesh, medium: Medium, sides: Sides | None) -> Perforations:
         """Collective."""
         if not self._problem.wells:
             return Perforations()
-        cells_of_well = self._gather_cells(mesh, medium)
+        cells_of_well = self._gather_cells(mesh, medium, sides)
         if self._fine_flows is None:
             self._fine_flows = self._solve_fine_flows(mesh.comm, cells_of_well)
         own = [Perforations()]
@@ -93,7 +99,7 @@ class WellIndices:
             own += [self._perforate(number, self._fine_flows[number], cells) for number, cells in cells_of_well.items()]
         return _of_all_ranks(mesh.comm, own)
 
-    def _gather_cells(self, mesh: DualMesh, medium: Medium) -> dict[int, _CoarseCells]:
+    def _gather_cells(self, mesh: DualMesh, medium: Medium, sides: Sides | None) -> dict[int, _CoarseCells]:
         """For each of this rank's wells, the cells of all ranks that touch its box."""
         comm = mesh.comm
         leaves = mesh.leaves
@@ -106,19 +112,37 @@ class WellIndices:
         route = Route(comm, wells % comm.size)
         arrived_wells = route.send(wells)
         columns = (leaves.base, leaves.corners, mesh.numbering.cells, medium.transmissibilities)
-        arrived = [route.send(column[cells]) for column in columns]
+        side_rows = np.stack(sides.rows, axis=1) if sides else np.zeros((len(mesh.points), 0, mesh.dim))
+        arrived = [*(route.send(column[cells]) for column in columns), route.send(side_rows[mesh.cells[cells]])]
         own_wells = range(comm.rank, len(self._boxes), comm.size)
         return {well: _CoarseCells(*(column[arrived_wells == well] for column in arrived)) for well in own_wells}
 
     def _perforate(self, number: int, fine: NearWellFlow, cells: _CoarseCells) -> Perforations:
         well = self._problem.wells[number]
-        vertices, points, well_index = _match_indices(fine, cells)
+        vertices, points, well_index = _match_indices(fine, cells, *self._feeding(fine, cells))
         if len(vertices) == 0:
             raise InputError(f"well {well.name!r}: it lies outside the mesh or in dead rock. Move it")
         g_dx = (points - well.top) @ np.array(self._problem.fluids.gravity, dtype=np.float64)
         return Perforations(
             np.full(len(vertices), number), vertices, well_index, g_dx, np.full(int(fine.is_understated), number)
         )
+
+    def _feeding(self, fine: NearWellFlow, cells: _CoarseCells) -> tuple[Ints, Floats]:
+        """The cell of each opening, or −1, and its (openings, d + 1) nearness to the corners on its own side."""
+        base = self._problem.mesh
+        holder, barycentric = locate(cells.corners, mesh_points(base, fine.points))
+        nearness = np.where(barycentric > _LEAST_WEIGHT, barycentric, 0)
+        inside = np.flatnonzero(holder >= 0)
+        if cells.side_rows.size and self._lines is not None:
+            _, first, corners = np.unique(cells.vertices[holder[inside]], return_index=True, return_inverse=True)
+            rows = cells.side_rows[holder[inside]].reshape(-1, *cells.side_rows.shape[2:])[first]
+            candidates = nearness[inside] > 0 if isinstance(base, LayeredBox) else np.ones(corners.shape, dtype=bool)
+            sides = Sides(base, self._lines, SideRows(*rows.swapaxes(0, 1)))
+            is_own_side, _ = sides.own_side(corners, fine.points[inside], candidates)
+            kept = nearness[inside] * is_own_side
+            # An opening may lie on a vertex that stands for the other side.
+            nearness[inside] = np.where(kept.any(axis=1, keepdims=True), kept, is_own_side)
+        return holder, nearness
 
     def _solve_fine_flows(self, comm: MPI.Comm, cells_of_well: dict[int, _CoarseCells]) -> dict[int, NearWellFlow]:
         base = self._problem.mesh
@@ -145,12 +169,17 @@ class WellIndices:
         centres = lattice_points([middles(axis) for axis in box.edges])
         holder, _ = locate(base.corners(base_cells), centres)
         outside = -1
-        field_numbers = np.append(self._rocks.permeability_numbers(base_cells), outside)[holder]
+        field_numbers = np.append(self._field_numbers(base_cells), outside)[holder]
+        if isinstance(base, LayeredBox):
+            field_numbers = self._rocks.regions.choice(self._rocks.regions.membership_at(centres), "permeability")
         tensors = np.zeros((len(centres), base.dim, base.dim))
         for number, field in enumerate(self._rocks.permeabilities):
             has_it = field_numbers == number
             tensors[has_it] = effective[holder[has_it]] if self._is_upscaled(number) else field.at(centres[has_it])
         return tensors
+
+    def _field_numbers(self, base_cells: Ints) -> Ints:
+        return self._rocks.regions.choice(self._rocks.regions.membership(base_cells), "permeability")
 
     def _is_upscaled(self, field_number: int) -> bool:
         """A formula may vary on any scale, so a well sees its effective tensor."""
@@ -163,7 +192,7 @@ class WellIndices:
         result = np.zeros((len(base_cells), base.dim, base.dim))
         upscaled = [number for number in range(len(self._rocks.permeabilities)) if self._is_upscaled(number)]
         if self._pool is not None and upscaled:
-            field_numbers = self._rocks.permeability_numbers(base_cells)
+            field_numbers = self._field_numbers(base_cells)
             is_asked = np.isin(field_numbers, upscaled)
             centres = base.corners(base_cells[is_asked]).mean(axis=1)
             sizes = np.tile(base.spacing, (len(centres), 1))
@@ -189,8 +218,13 @@ def _of_all_ranks(comm: MPI.Comm, own: list[Perforations]) -> Perforations:
     return Perforations(**columns, understated=np.sort(gathered("understated")))
 
 
-def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floats, Floats]:
-    """The global numbers of the vertices that the well feeds, their coordinates, and their indices."""
+def _match_indices(
+    fine: NearWellFlow, coarse: _CoarseCells, holder: Ints, nearness: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """The global numbers of the vertices that the well feeds, their coordinates, and their indices.
+
+    The last two arguments are those of `WellIndices._feeding`.
+    """
     dim = coarse.corners.shape[2]
     numbers, cells = np.unique(coarse.vertices, return_inverse=True)
     points = np.empty((len(numbers), dim))
@@ -199,7 +233,9 @@ def _match_indices(fine: NearWellFlow, coarse: _CoarseCells) -> tuple[Ints, Floa
     transmissibility = coarse.transmissibilities.ravel()
     total_transmissibility = sum_by(ends.ravel(), np.abs(transmissibility).repeat(2), len(numbers))
 
-    rates = _vertex_rates(fine, coarse.corners, cells, total_transmissibility)
+    rates = _vertex_rates(
+        fine.rates[holder >= 0], cells[holder[holder >= 0]], nearness[holder >= 0], total_transmissibility
+    )
     is_on_rim = _rim(fine.box, points, cells)
     rim_pressure = np.where(is_on_rim, fine.pressure_at(points), 0.0)
     edges = _CoarseEdges(ends, transmissibility, total_transmissibility)
@@ -237,16 +273,11 @@ def _inner_pressure(edges: _CoarseEdges, rates: Floats, is_on_rim: Flags, rim_pr
     return solve_steady_flow(edges.ends[is_inner], edges.transmissibility[is_inner], to_zero, inflow, dim)
 
 
-def _vertex_rates(fine: NearWellFlow, corners: Floats, cells: Ints, total_transmissibility: Floats) -> Floats:
-    """Each piece of the path feeds the corners of its cell, by their nearness and by how well they conduct."""
-    holder, barycentric = locate(corners, fine.points)
-    is_inside = holder >= 0
-    vertices = cells[holder[is_inside]]
-    nearness = np.where(barycentric > _LEAST_WEIGHT, barycentric, 0)[is_inside]
+def _vertex_rates(rates: Floats, vertices: Ints, nearness: Floats, total_transmissibility: Floats) -> Floats:
+    """Each opening feeds the (openings, d + 1) corners of its cell, by their nearness and by how well they conduct."""
     weights = nearness * total_transmissibility[vertices]
     weights /= weights.sum(axis=1, keepdims=True) + TINY
-    rates = weights * fine.rates[is_inside, None]
-    return sum_by(vertices.ravel(), rates.ravel(), len(total_transmissibility))
+    return sum_by(vertices.ravel(), (weights * rates[:, None]).ravel(), len(total_transmissibility))
 
 
 def _rim(box: VoxelBox, points: Floats, cells: Ints) -> Flags:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmpetsc.core.arrays import Ints
-from hmmpetsc.mesh.leaves import even_share
+from hmmpetsc.mesh.balance import even_share
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.regions import Regions
@@ -42,7 +42,7 @@ def own_active_cells(comm: MPI.Comm, grid: CellGrid, regions: Regions, boundarie
     with collective_errors(comm):
         active, own_counts = survey_cells(grid, regions, boundaries, range(*even_share(comm, grid.cell_count)))
     counts: CellCounts = comm.allreduce(own_counts)
-    counts.require_content(range(len(boundaries)))
+    counts.require_content(regions, range(len(boundaries)))
     places = rows_before(comm, len(active)) + np.arange(len(active))
     return Route(comm, places * comm.size // counts.active).send(active)
 

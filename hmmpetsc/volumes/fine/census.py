@@ -14,6 +14,7 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.thin_walls import is_thin_wall
 from hmmpetsc.volumes.fine.faces import outer_faces
 from hmmpetsc.volumes.fine.numbering import cell_indices
 
@@ -38,7 +39,7 @@ class CellCounts:
             list(map(operator.add, self.of_boundaries, other.of_boundaries)),
         )
 
-    def require_content(self, boundary_numbers: Sequence[int]) -> None:
+    def require_content(self, regions: Regions, boundary_numbers: Sequence[int]) -> None:
         """For the counts of a whole grid. Raises InputError if it has no pores, or if something selects nothing."""
         if self.porous == 0:
             raise InputError("rock.porosity: it is 0 in every cell. Check the rock's files, and where the mesh lies")
@@ -46,7 +47,7 @@ class CellCounts:
         problems = [
             f"rock.region.{number}: it holds the centre of no cell. {remedy}"
             for number, count in enumerate(self.of_regions)
-            if count == 0
+            if count == 0 and not is_thin_wall(regions, number)
         ]
         problems += [
             f"boundary.{number}: it selects no outer face of an active cell. {remedy}"

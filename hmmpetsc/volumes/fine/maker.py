@@ -20,6 +20,7 @@ from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.rock_lines import WALL_CONTRAST, RockLines
 from hmmpetsc.parallel.exchange import reduced, rows_before
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI
@@ -30,7 +31,7 @@ from hmmpetsc.volumes.fine.numbering import cell_indices
 from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, Perforations, PressureBoundary, VolumeGraph
 from hmmpetsc.volumes.rock_types import RockTypes
-from hmmpetsc.volumes.shapes import Shapes, box_template
+from hmmpetsc.volumes.shapes import Shapes, box_frames, box_template
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +54,9 @@ class FineVolumes:
 
     def shapes(self) -> Shapes:
         grid = self.grid
-        to_frame = np.eye(grid.dim + 1, grid.dim, -1, dtype=np.int64)
 
         def frames(cells: Ints) -> Floats:
-            indices = cell_indices(self.numbers[cells], grid.shape)[:, None] + to_frame
-            return grid.points(indices.reshape(-1, grid.dim)).reshape(indices.shape)
+            return box_frames(grid, cell_indices(self.numbers[cells], grid.shape))
 
         volume = self.volume_of_cell[:, None]
         rock_type = self.graph.subvolumes.rock_type[self.volume_of_cell]
@@ -74,8 +73,28 @@ class _OwnBoundary:
     boundary_of_held: Ints
 
 
-def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineVolumes:
-    """Collective."""
+@dataclass(frozen=True, eq=False)
+class _ThinWalls:
+    """A formula may put a wall between two centres, which neither cell sees."""
+
+    lines: RockLines
+    centres: Floats
+    """(local cells, d)."""
+    face_areas: Floats
+    """(local cells, d), in m²: across each axis."""
+
+    def limited(self, transmissibility: Floats, pairs: Ints, axis: int) -> Floats:
+        """For (n, 2) neighbours along an axis."""
+        first, second = pairs.T
+        with np.errstate(divide="ignore"):
+            along_line = self.face_areas[first, axis] / self.lines.along_axis(
+                self.centres[first], self.centres[second], axis
+            )
+        return np.where(WALL_CONTRAST * along_line < transmissibility, along_line, transmissibility)
+
+
+def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm, finds_thin_walls: bool = True) -> FineVolumes:
+    """Collective. Unless `finds_thin_walls`, only the rock at the cells' centres counts, as in earlier releases."""
     regions = Regions(problem.mesh, problem.rocks)
     numbers = own_active_cells(comm, grid, regions, problem.boundaries)
     cell_count = len(numbers)
@@ -118,11 +137,17 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm) -> FineV
         rock_type=by_volume(type_of_cell, type_of_cell[held_cells]),
         pore_volume=by_volume(rock.porosity * bulk_volume, 0.0),
     )
+    lines = RockLines(regions)
+    walls = (
+        _ThinWalls(lines, centres, bulk_volume[:, None] / grid.sizes(indices))
+        if finds_thin_walls and lines.has_formulas
+        else None
+    )
     built = build_graph(
         partition,
         geometry,
         pieces,
-        _links(neighbours, to_faces, volume_of_cell, to_held_faces),
+        _links(neighbours, to_faces, volume_of_cell, to_held_faces, walls),
         _perforations(comm, problem, grid, regions, numbers, global_volumes),
         _boundary_faces(boundary, problem.boundaries, own_volumes, held_volumes),
     )
@@ -147,13 +172,16 @@ def _lay_boundaries(grid: CellGrid, numbers: Ints, boundaries: Sequence[Boundary
     return _OwnBoundary(faces, winner, held, pressure_boundary[held])
 
 
-def _links(neighbours: Neighbours, to_faces: Floats, volume_of_cell: Ints, to_held_faces: Links) -> Links:
+def _links(
+    neighbours: Neighbours, to_faces: Floats, volume_of_cell: Ints, to_held_faces: Links, walls: _ThinWalls | None
+) -> Links:
     """`to_faces` is (local cells, d): t along each axis, in m³."""
     transmissibilities = []
     for axis, pairs in enumerate(neighbours.pairs):
         first, second = to_faces[pairs.T, axis]
         conducts = (first > 0) & (second > 0)
-        transmissibilities.append(np.divide(first * second, first + second, out=np.zeros(len(pairs)), where=conducts))
+        between = np.divide(first * second, first + second, out=np.zeros(len(pairs)), where=conducts)
+        transmissibilities.append(between if walls is None else walls.limited(between, pairs, axis))
     ends = volume_of_cell[np.concatenate(neighbours.pairs)]
     return Links(
         np.append(ends[:, 0], to_held_faces.first),
