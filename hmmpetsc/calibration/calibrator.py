@@ -7,7 +7,12 @@ import numpy as np
 
 from hmmpetsc.calibration.fine_flow import RockFlow, solve_fine_flow
 from hmmpetsc.calibration.fit import Fitted, fit_to_flow
-from hmmpetsc.calibration.pore_volumes import corner_pore_volumes, corner_shares, sample_shapes
+from hmmpetsc.calibration.pore_volumes import (
+    corner_pore_volumes,
+    corner_shares,
+    sample_shapes,
+    with_pores_in_every_rock_type,
+)
 from hmmpetsc.calibration.samples import Samples, take_samples
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tags import Tagged
@@ -102,6 +107,8 @@ class Calibrator:
             pore_volumes = corner_pore_volumes(mesh, samples, shares)
             if kept_pore_volumes is not None:
                 pore_volumes = mesh.with_ghost_cells(kept_pore_volumes)
+            elif draft.type_count > 1:
+                pore_volumes = with_pores_in_every_rock_type(mesh, pore_volumes, draft.medium.pore_volumes)
         medium = replace(
             draft.medium,
             transmissibilities=fitted.transmissibilities,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.lattice import lattice_points, middles
 from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.columns import PRESSURE, SATURATION_UNKNOWN, TOTAL
@@ -25,6 +25,7 @@ from hmmpetsc.model.equilibrium import Profile, saturations_at
 from hmmpetsc.model.fluids import Fluid, Fluids
 from hmmpetsc.model.problem import Equilibrium, Problem
 from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.wells import ON_PRESSURE, ON_RATE
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
@@ -72,7 +73,7 @@ class CellFlows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FineWells:
-    """Every rank holds all. Each array but the last has a row for each cell that a well is open to."""
+    """Every rank holds all. The first four arrays have a row for each cell that a well is open to."""
 
     well: Ints
     cell: Ints
@@ -84,6 +85,8 @@ class FineWells:
     """As in `Perforations`."""
     potential: Floats
     """(wells,): that in each bore."""
+    is_flowing: Flags
+    """(wells,): whether it is neither shut nor stopped."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,4 +226,5 @@ def _fine_wells(volumes: FineVolumes, result: StepResult, viscosity: float, weig
         rate=viscosity * result.well_flows.rates[:, TOTAL],
         understated=perforations.understated,
         potential=result.well_flows.bottom_hole_pressure - tops @ weight,
+        is_flowing=np.isin(result.well_flows.control, (ON_RATE, ON_PRESSURE)),
     )

@@ -120,7 +120,9 @@ def _fit(
     """The transmissibilities, the well indices and the last fluxes. `potential` is a first guess."""
     if flow.is_at_rest:
         return of_edges.start, of_wells.start, targets.edges.flux
-    rates = targets.wells.rate
+    # A perforation that does not flow tells nothing of its index. With no drop, it keeps that of the start.
+    is_fitted = flow.wells.is_flowing[targets.wells.well] & (targets.wells.rate != 0)
+    rates = targets.wells.rate * is_fitted
     from_boundaries_and_sources = targets.outflow - perforated.into_vertices(rates)
     # Samples that touch need not be neighbours by an edge. What passes between those takes the edges round them.
     direct = targets.edges.flux * (of_edges.start > 0)
@@ -129,7 +131,7 @@ def _fit(
     flux = direct + of_edges.start * network.drops(detours)
 
     def well_drops() -> Floats:
-        return flow.wells.potential[targets.wells.well] - perforated.from_vertices(potential)
+        return (flow.wells.potential[targets.wells.well] - perforated.from_vertices(potential)) * is_fitted
 
     untold = (_UNTOLD * targets.edges.gross_flux) ** 2 + (flow.least_drop * of_edges.start) ** 2
     untold_of_wells = (flow.least_drop * of_wells.start) ** 2
@@ -139,7 +141,9 @@ def _fit(
     for _ in range(_ROUNDS):
         missing = from_boundaries_and_sources + perforated.into_vertices(well_index * well_drops())
         missing -= network.outflows(transmissibility * network.drops(potential))
-        potential = potential + network.response(transmissibility, perforated.into_vertices(well_index), missing)
+        potential = potential + network.response(
+            transmissibility, perforated.into_vertices(well_index * is_fitted), missing
+        )
         transmissibility = _scaled(transmissibility, of_edges, flux, network.drops(potential), untold)
         well_index = _scaled(well_index, of_wells, rates, well_drops(), untold_of_wells)
     return transmissibility, well_index, transmissibility * network.drops(potential)

@@ -24,6 +24,7 @@ _SLOWEST = 1e-4
 """As a fraction of the model's mean speed. All that is slower counts as equally stagnant."""
 _WIDEST_SPREAD = 4
 """Pores that are so much slower, in the square of ln(speed), are not swept at all. Slower ones count no more."""
+_BLENDED_SHARE = 0.05
 _SAME_DEPTH = 1e-6
 """In heights of a base cell."""
 
@@ -71,6 +72,23 @@ def _excess_speeds(mesh: DualMesh, samples: Samples, vertices: Ints) -> tuple[Fl
 def corner_pore_volumes(mesh: DualMesh, samples: Samples, shares: Floats) -> Floats:
     """(local cells, d + 1), in m³."""
     return np.column_stack([sum_by(samples.cell, share * samples.pore_volume, len(mesh.cells)) for share in shares.T])
+
+
+def with_pores_in_every_rock_type(mesh: DualMesh, pore_volumes: Floats, of_cells: Floats) -> Floats:
+    """Collective. Blend in a little of the cells' own pores. Both arguments and the result are (local cells, d + 1).
+
+    A vertex may have got no sample of one of its rock types. Where only that type's saturation changes with the
+    vertex's unknown, it would store nothing, and Newton's method would not converge.
+    """
+    has_samples = mesh.partition.with_ghosts(mesh.sum_corners(pore_volumes))[mesh.cells] > 0
+    kept = of_cells * has_samples
+    totals, kept_totals = (each.sum(axis=1, keepdims=True) for each in (of_cells, kept))
+    blended = np.where(kept_totals > 0, kept * totals / (kept_totals + TINY), of_cells)
+    own = slice(mesh.own_cell_count)
+    total, total_of_cells = reduced(mesh.comm, [pore_volumes[own].sum(), of_cells[own].sum()])
+    if total_of_cells == 0:
+        return pore_volumes
+    return (1 - _BLENDED_SHARE) * pore_volumes + _BLENDED_SHARE * total / total_of_cells * blended
 
 
 def sample_shapes(mesh: DualMesh, grid: CellGrid, samples: Samples, shares: Floats, rock_types: Ints) -> Shapes:

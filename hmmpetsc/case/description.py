@@ -12,6 +12,7 @@ from hmmpetsc.case.case import CheckedCase
 from hmmpetsc.case.messages import shorten
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.mesh.base import BaseMesh
+from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
 from hmmpetsc.model.curves import (
@@ -74,6 +75,10 @@ def _mesh_rows(mesh: BaseMesh, grid: CellGrid | None, counts: Mapping[str, int])
         yield _Row("", f"a run needs about {memory.size_text(needed)} of memory")
     thickness = f", {mesh.thickness:g} m thick" if mesh.dim == 2 else ""
     yield _Row("", f"from {_numbers_text(mesh.lower)} to {_numbers_text(mesh.upper)} m{thickness}")
+    if isinstance(mesh, LayeredBox):
+        yield _Row(
+            "", f"{len(mesh.centres)} groups of layers, between the heights {_numbers_text(np.array(mesh.borders))} m"
+        )
     yield _Row("", f"groups of cells: {', '.join(mesh.cell_groups)}; of faces: {', '.join(mesh.face_groups)}")
 
 
@@ -202,7 +207,8 @@ def _settings_rows(problem: Problem) -> Iterator[_Row]:
         yield _Row("solver", f"{solver}, pressure lag {lag:g}" if lag else f"{solver}, fully implicit")
     else:
         multiscale = problem.multiscale
-        yield _Row("multiscale", f"{multiscale.boundary} cell problems" if multiscale.enabled else "off")
+        windows = f"{multiscale.boundary} cell problems" if multiscale.enabled else "off"
+        yield _Row("multiscale", f"{windows}, calibrated on the rock's own cells" if problem.is_calibrated else windows)
         yield _Row("solver", f"{solver}, estimator {'on' if problem.estimator.enabled else 'off'}")
         yield _Row("adapt", _adapt_text(problem.adapt))
     if problem.estimator.verify:

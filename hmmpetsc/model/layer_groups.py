@@ -154,7 +154,9 @@ class _JoiningCosts:
         has_other_curves = self._layers.curve_code[middle - 1] != self._layers.curve_code[middle]
         borders = self._layers.borders
         distance = (borders[stop] - borders[first]) / 2 / self._mean_group_thickness
-        mismatch = (speed[0] - speed[1]) ** 2 + _ROCK_TYPE_COST * has_other_curves + _THICKNESS_COST * distance**2
+        # A thick group's mean is like any layer, so without the second factor it would go on growing.
+        of_speed = (speed[0] - speed[1]) ** 2 * (1 + distance**2)
+        mismatch = of_speed + _ROCK_TYPE_COST * has_other_curves + _THICKNESS_COST * distance**2
         # Rock without pores is joined evenly too.
         cost = np.mean(weight * mismatch) + _LEAST_WEIGHT * distance * self._mean_group_thickness
         return float(cost + _BARRIER_COST * self._flow_beyond_a_barrier(first, stop))

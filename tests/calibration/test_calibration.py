@@ -67,6 +67,14 @@ def test_it_follows_the_wells_when_they_change_the_flow():
     assert references.oil_error(coarse.oil, fine.oil) < 0.02
 
 
+def test_a_well_that_is_stopped_in_the_calibration_keeps_a_sound_index():
+    wells = [*WELLS[:3], WELLS[3] | {"pressure": 5}]
+    with flows.opened(flows.problem(mesh={"cells": [11, 13]}, rock={"permeability": ROCK}, well=wells)) as stopped:
+        prior = stopped.present.operator.graph.perforations.well_index[-1]
+    with flows.opened(flows.problem(mesh={"cells": [11, 13]}, rock={"permeability": ROCK}, well=WELLS)) as flowing:
+        assert prior == pytest.approx(flowing.present.operator.graph.perforations.well_index[-1], rel=0.5)
+
+
 def test_a_model_that_starts_shut_in_takes_its_first_flow():
     late = [WELLS[0] | {"rate": [[0, "shut"], [0.1, 0.5]]}, *WELLS[1:]]
     assert references.oil_error(flood(late).oil, flood(late, **FINE).oil) < 0.02

@@ -66,6 +66,8 @@ class Draft(NamedTuple):
     boundary: MeshBoundary
     rock_types: Ints
     """(local cells, d + 1)."""
+    type_count: int
+    """Of the whole model."""
     sealed_off_wells: list[str]
 
 
@@ -121,7 +123,7 @@ class CoarseMaker:
             medium = build_medium(mesh, self.rocks, self.pool, self._problem.multiscale, window_levels)
         barriers, sealed_off = self._barriers(mesh, medium)
         boundary = lay_boundaries(mesh, self._problem.boundaries, barriers)
-        return Draft(mesh, medium, barriers, boundary, self._corner_rock_types(mesh), sealed_off)
+        return Draft(mesh, medium, barriers, boundary, self._corner_rock_types(mesh), len(self.rocks.types), sealed_off)
 
     def _barriers(self, mesh: DualMesh, medium: Medium) -> tuple[Barriers, list[str]]:
         """A well that no vertex stands for gets the nearest. Also returns those that stay sealed off in part."""
@@ -146,7 +148,7 @@ class CoarseMaker:
 
     def _volumes(self, draft: Draft, completed: Completed, window_levels: Ints) -> CoarseVolumes:
         problem = self._problem
-        mesh, _, _, boundary, rock_types, _ = draft
+        mesh, boundary, rock_types = draft.mesh, draft.boundary, draft.rock_types
         medium, perforations, shapes, sealed_off = completed
         gravity = np.array(problem.fluids.gravity, dtype=np.float64)
         geometry = Geometry(mesh.points, mesh.dual_volumes, problem.mesh.spacing, gravity)
