@@ -20,6 +20,7 @@ from hmmpetsc.flow.columns import TOTAL
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.model.calibration_grid import calibration_grids
+from hmmpetsc.model.fields import Constant
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
@@ -102,7 +103,8 @@ class Calibrator:
         mesh = draft.mesh
         with self._clock.stage("calibration"):
             samples, fitted = self._fit(draft, self._flow)
-            gravity = np.array(self._problem.fluids.gravity, dtype=np.float64)
+            may_have_contact = not isinstance(self._problem.initial, Constant)
+            gravity = np.array(self._problem.fluids.gravity, dtype=np.float64) * may_have_contact
             shares, speed_spread = corner_shares(mesh, samples, gravity, self._flow.is_at_rest)
             pore_volumes = corner_pore_volumes(mesh, samples, shares)
             if kept_pore_volumes is not None:

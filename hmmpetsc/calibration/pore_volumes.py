@@ -5,7 +5,7 @@ count as swept with it. So the pores of a sample that is slower than its own dua
 cell, if the flow there is closer to the sample's own. The oil in them is then swept about as late as it is in the rock.
 
 The *speed* of a sample or of a dual volume is its throughput over its pore volume. Where the flow is even, nothing
-moves. Nothing moves up or down either, since that would lift or sink fluids.
+moves. Where the fluids may start with a contact, nothing moves up or down, which would smear it.
 """
 
 import numpy as np
@@ -32,7 +32,8 @@ _SAME_DEPTH = 1e-6
 def corner_shares(mesh: DualMesh, samples: Samples, gravity: Floats, is_at_rest: bool) -> tuple[Floats, Floats]:
     """Collective. The (samples, d + 1) share of each sample's pores that each corner of its cell gets.
 
-    Also returns the (owned,) mean square by which the ln(speed) of a vertex's pores then differs from its own.
+    No pores move along `gravity`, which may be zero. Also returns the (owned,) mean square by which the ln(speed) of
+    a vertex's pores then differs from its own.
     """
     shares = np.eye(mesh.dim + 1)[samples.corner]
     if is_at_rest:

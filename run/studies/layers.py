@@ -62,7 +62,7 @@ def compare_meshes(folder: Path, layers: list[int]) -> None:
         for name, colour in zip(DRAWN, SERIES, strict=False):
             plot.semilogy(layers, errors[name], "o", color=colour, label=name.replace("x", " × "), markersize=4)
         plot.set(xlabel="SPE10 layer", ylabel="oil error against the fine scale, %")
-        plot.legend(labelcolor=INK)
+        picture.legend(labelcolor=INK, loc="outside upper center", ncols=len(DRAWN))
         save(picture, "layers")
 
 

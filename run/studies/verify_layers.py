@@ -17,13 +17,14 @@ from run.testbed import flows, references
 from run.testbed.paths import reference_case
 from run.testbed.processes import HMMPETSC, set_options
 
-MESH = "mesh.cells=[20,55]"
+MESH = ("mesh.cells=[20,55]", "multiscale.calibrate=false")
+"""Uncalibrated, the errors to be stated span a wide range."""
 
 
 def measure(layer: int) -> dict[str, float]:
     """Errors are in per cent, and the times those of whole processes."""
     exact = flows.simulate(references.layer_problem(layer, references.FINE, "solver.pressure_lag=0"))
-    settings = set_options([*references.layer_settings(layer), MESH])
+    settings = set_options([*references.layer_settings(layer), *MESH])
     with tempfile.TemporaryDirectory() as folder:
         run = peers.timed([*HMMPETSC, "run", reference_case("spe10_layer"), "--output", folder, *settings])
         check = peers.timed([*HMMPETSC, "verify", folder])
