@@ -47,9 +47,10 @@ def test_spe10_channels_against_flow(settings, allowed):
     assert references.oil_error(result.oil, references.stored_oil("flow_channels")) <= allowed
 
 
-def test_spe10_top6_against_flow():
-    result = flows.simulate(references.problem("spe10_top6", *references.LAYERED["top6"], "estimator.enabled=false"))
-    assert references.oil_error(result.oil, references.stored_oil("flow_top6")) <= 0.02
+@pytest.mark.parametrize(("settings", "allowed"), [(references.LAYERED["top6"], 0.02), ([], 0.025)])
+def test_spe10_top6_against_flow(settings, allowed):
+    result = flows.simulate(references.problem("spe10_top6", *settings, "estimator.enabled=false"))
+    assert references.oil_error(result.oil, references.stored_oil("flow_top6")) <= allowed
     porosity = np.maximum(np.load(SPE10)["phi"][:6], 0.001)
     assert result.summary["pore_volume"] == pytest.approx(porosity.sum() * 400 * 0.3048**3, rel=1e-5)
     flows.assert_within(result, 0.2, 0.8)
