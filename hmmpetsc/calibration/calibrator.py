@@ -106,11 +106,12 @@ class Calibrator:
             may_have_contact = not isinstance(self._problem.initial, Constant)
             gravity = np.array(self._problem.fluids.gravity, dtype=np.float64) * may_have_contact
             shares, speed_spread = corner_shares(mesh, samples, gravity, self._flow.is_at_rest)
-            pore_volumes = corner_pore_volumes(mesh, samples, shares)
             if kept_pore_volumes is not None:
                 pore_volumes = mesh.with_ghost_cells(kept_pore_volumes)
-            elif draft.type_count > 1:
-                pore_volumes = with_pores_in_every_rock_type(mesh, pore_volumes, draft.medium.pore_volumes)
+            else:
+                pore_volumes = corner_pore_volumes(mesh, samples, shares)
+                if draft.type_count > 1:
+                    pore_volumes = with_pores_in_every_rock_type(mesh, pore_volumes, draft.medium.pore_volumes)
         medium = replace(
             draft.medium,
             transmissibilities=fitted.transmissibilities,

@@ -7,14 +7,12 @@ from hmmpetsc.errors import SolverError
 from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI, PETSc
-from hmmpetsc.solvers.pressure import preconditioner_options
+from hmmpetsc.solvers.pressure import LARGEST_ENTRY, preconditioner_options
 
 _PREFIX = "calibration_"
 _KRYLOV = {"ksp_type": "cg", "ksp_rtol": 1e-10, "ksp_max_it": 1000}
 _LEAK = 1e-11
 """Each vertex leaks this fraction of its transmissibility, so that closed rock has a solution too."""
-_LARGEST_ENTRY = 1e12
-"""As in `solvers.pressure`."""
 
 
 class Network:
@@ -57,7 +55,7 @@ class Network:
         is_free = ~self._is_held[: partition.owned] & (diagonal > 0)
         off_diagonal = np.where(self._is_held[self._ends].any(axis=1), 0.0, -transmissibility)
         values = np.concatenate([np.where(diagonal > 0, diagonal, largest), off_diagonal, off_diagonal])
-        scale = _LARGEST_ENTRY / largest
+        scale = LARGEST_ENTRY / largest
         self._matrix.setValuesCOO(scale * values)
         return partition.with_ghosts(self._solve(scale * inflow * is_free))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Floats, Ints, sum_by
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.distributed import DistributedMesh
 from hmmpetsc.mesh.simplex import corner_pairs
@@ -34,7 +34,7 @@ class Edges:
     def sums(self, by_cell: Floats) -> Floats:
         """(edges,): the sum over each edge's cells, of an array that broadcasts to (local cells, edges of a cell)."""
         values = np.broadcast_to(by_cell, self._shape).ravel()
-        return np.bincount(self._local_edge, values, len(self._local_keys))[self._held].astype(np.float64)
+        return sum_by(self._local_edge, values, len(self._local_keys))[self._held]
 
     def shared(self, totals: Floats, weights: Floats) -> Floats:
         """Collective. (local cells, edges of a cell): each of the (edges,) totals, shared among its cells by weight."""

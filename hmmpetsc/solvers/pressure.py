@@ -21,7 +21,7 @@ _LEAN_BOOMERAMG = {"pc_hypre_boomeramg_agg_nl": 1, "pc_hypre_boomeramg_strong_th
 """On all of SPE10 these halve BoomerAMG's time, and save a third of its memory."""
 _FACTORISATION = {"pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
 _KRYLOV = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200}
-_LARGEST_ENTRY = 1e12
+LARGEST_ENTRY = 1e12
 """Transmissibilities in SI lie far below what PETSc takes for a zero pivot, so the matrix is scaled to this."""
 _DIAGONAL_GAIN = 1 + 1e-9
 """Makes the matrix of the transmissibilities alone regular."""
@@ -70,7 +70,7 @@ class PressureSolver:
     """
 
     def __init__(self, operator: FlowOperator) -> None:
-        self.scale = _LARGEST_ENTRY / operator.largest_stiffness
+        self.scale = LARGEST_ENTRY / operator.largest_stiffness
         """The factor on the matrix, and so on any right-hand side."""
         self._matrix = PatternMatrix(operator.graph.partition, operator.pattern, 1, PREFIX)
         self._matrix.allocate()
@@ -140,7 +140,7 @@ def _transmissibility_matrix(operator: FlowOperator) -> Floats:
     np.subtract.at(values, pattern.of_connections[has_backward, BACKWARD], transmissibility[has_backward])
     row_sums = sum_by(ends.ravel(), transmissibility.repeat(2), partition.local)
     values[pattern.diagonal] = row_sums[: partition.owned] * _DIAGONAL_GAIN
-    values *= _LARGEST_ENTRY / operator.comm.allreduce(values.max(initial=_LEAST_DIAGONAL), MPI.MAX)
+    values *= LARGEST_ENTRY / operator.comm.allreduce(values.max(initial=_LEAST_DIAGONAL), MPI.MAX)
     isolated = pattern.diagonal[values[pattern.diagonal] == 0]
     values[isolated] = 1
     return values
