@@ -3,6 +3,9 @@
 A *sample* is one of the rock's cells, or an equal part of one where the mesh may get as fine as that cell. It goes
 whole to the nearest corner of the simplex that holds its centre. So a dual volume is a block of samples, and what flows
 between two dual volumes is a plain sum over the faces between their samples.
+
+Where the mesh is coarser than a cell of the rock, the parts of that cell stay together. Cut in two, a cell of a channel
+would bring its water to two dual volumes, and sweep the tight rock in both.
 """
 
 from dataclasses import dataclass
@@ -15,6 +18,7 @@ from hmmpetsc.core.lattice import middles
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.lattice import held_points
 from hmmpetsc.mesh.layered import LayeredBox
+from hmmpetsc.model.calibration_grid import is_narrower
 from hmmpetsc.model.cell_grid import SplitGrid
 from hmmpetsc.volumes.coarse.barriers import Barriers
 from hmmpetsc.volumes.coarse.near_walls import corners_in_reach
@@ -67,10 +71,13 @@ def take_samples(mesh: DualMesh, barriers: Barriers, split: SplitGrid, flow: Roc
     rock = CellFlows(*(values[is_active] for values in rock))
     indices = indices[is_active]
     cell = cell[is_active]
+    parents = split.parents(indices)
 
     points = np.column_stack([axis[index] for axis, index in zip(axes, indices.T, strict=True)])
     may_go_to, is_sealed_off = barriers.own_side(cell, points, corners_in_reach(mesh, cell, points))
-    corner = _nearest_corners(mesh, cell, points, may_go_to)
+    centres = flow.grid.centres(parents) + _NUDGE[: mesh.dim] * flow.grid.sizes(parents)
+    stays_whole = is_narrower(flow.grid.sizes(parents), _spacings(mesh)[cell])
+    corner = _nearest_corners(mesh, cell, np.where(stays_whole, centres, points), may_go_to)
 
     place, parts = split.places_within_parents(indices)
     share = 1 / parts.prod(axis=1, keepdims=True)
@@ -90,6 +97,13 @@ def take_samples(mesh: DualMesh, barriers: Barriers, split: SplitGrid, flow: Roc
         high_flux=(rock.low_flux + (place + 1) * growth) * share_of_face,
         high_transmissibility=transmissibility * share_of_face * parts,
     )
+
+
+def _spacings(mesh: DualMesh) -> Floats:
+    """(local cells, d), in m: that of the uniform mesh whose level each cell is on, or on the way to."""
+    base = mesh.base
+    relative_extents = np.ptp(mesh.corners, axis=1) / base.spacing
+    return relative_extents[:, : base.refined_axes].min(axis=1, keepdims=True) * base.spacing
 
 
 def _nearest_corners(mesh: DualMesh, cells: Ints, points: Floats, may_go_to: Flags) -> Ints:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.cell_grid import CellGrid, SplitGrid, cell_grid
@@ -31,6 +31,11 @@ def calibration_shapes(box: Box, rocks: tuple[Rock, ...], levels: int) -> tuple[
         counts * np.ceil(widths / counts) for counts, widths in zip(parts, _relative_widths(own, finest), strict=True)
     ]
     return [int(counts.sum()) for counts in parts], [int(counts.sum()) for counts in samples]
+
+
+def is_narrower(widths: Floats, spacing: Floats) -> Flags:
+    """Whether cells of these widths need no cutting for a mesh of this spacing."""
+    return widths / spacing + _SLACK <= 1
 
 
 def _own_cells_and_finest_mesh(box: Box, rocks: tuple[Rock, ...], levels: int) -> tuple[CellGrid, Floats]:
