@@ -18,7 +18,8 @@ from hmmpetsc.flow.result import StepResult
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.numbering import number_vertices
-from hmmpetsc.model.settings import AdaptSettings
+from hmmpetsc.model.calibration_grid import levels_coarser_than_rock
+from hmmpetsc.model.problem import Problem
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 _SPACE_BUDGET = 0.5
@@ -75,8 +76,10 @@ class MeshMemory(Tagged):
 class MeshController:
     """With a budget of vertices and no tolerance, `tolerance` is 0 and the budget is spent. Methods are collective."""
 
-    def __init__(self, settings: AdaptSettings, memory: MeshMemory, end_time: float) -> None:
-        self._end_time = end_time
+    def __init__(self, problem: Problem, memory: MeshMemory) -> None:
+        settings = problem.adapt
+        self._end_time = problem.time.end
+        self._rock_levels = levels_coarser_than_rock(problem.mesh, problem.rocks, settings.levels)
         self.memory = memory
         self.tolerance = settings.aimed_tolerance
         self.is_active = settings.levels > 0 or settings.tolerance is not None
@@ -140,9 +143,8 @@ class MeshController:
     def _assess(self, volumes: CoarseVolumes, result: StepResult, estimate: Estimate) -> tuple[Forecast, MeshMemory]:
         """The forecast, and how the mesh stands against the best mesh in it."""
         if self._marker is None or self._marker.volumes is not volumes:
-            self._marker = Marker(
-                volumes, self._settings.levels, _MARGIN if self.tolerance else _MARGIN_ON_A_BUDGET, self._end_time
-            )
+            margin = _MARGIN if self.tolerance else _MARGIN_ON_A_BUDGET
+            self._marker = Marker(volumes, self._settings.levels, self._rock_levels, margin, self._end_time)
         forecast = self._marker.forecast(result, estimate)
         choice = self._choose(forecast)
         return forecast, MeshMemory(
@@ -165,7 +167,7 @@ class MeshController:
         choice = self._choose(forecast)
         for attempt in itertools.count():
             targets = forecast.targets(choice)[mesh.cells[: mesh.own_cell_count]]
-            leaves = refine_towards(mesh, targets, self._settings.refiner, forecast.step)
+            leaves = refine_towards(mesh, targets, self._settings.refiner, forecast.ladder.step)
             vertex_count = int(number_vertices(mesh.comm, leaves.corners).ranges[-1])
             self.memory.built_per_forecast = _rounded(vertex_count / forecast.vertices[choice])
             next_choice = self._choose(forecast)

@@ -13,8 +13,8 @@ channels. So η² here is the space part times the root of the local permeabilit
 On rock that is rough on the scale of the mesh, the errors of `production_error` take its place.
 
 Such rock is refined by whole levels. A mesh between two levels has its edges along the diagonals of the rock's cells,
-and is less accurate than the coarser one. A mesh that follows the layers has one score for each upright line of
-vertices.
+and is less accurate than the coarser one. A cell of the rock has one speed, so a level that is finer than those cells
+gains little there, and comes last. A mesh that follows the layers has one score for each upright line of vertices.
 """
 
 import math
@@ -22,8 +22,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hmmpetsc.adapt.production_error import production_errors
-from hmmpetsc.adapt.refine import rounded
+from hmmpetsc.adapt.ladder import Ladder
+from hmmpetsc.adapt.production_error import ProductionErrors, production_errors
 from hmmpetsc.adapt.traps import find_traps
 from hmmpetsc.core.arrays import Flags, Floats, sum_by
 from hmmpetsc.core.rows import distinct
@@ -44,6 +44,9 @@ _HIGHEST = 24
 THRESHOLDS = np.arange(_LOWEST * _DIVISIONS, _HIGHEST * _DIVISIONS + 1) / _DIVISIONS
 """All that can be chosen, from the one that gives the finest mesh to the one that gives the base mesh."""
 
+_PAUSE_IN_LEVELS = 2
+"""The pause of the `Ladder`, where the errors in production alone decide."""
+
 _MARGIN_PER_BONUS = 10
 """A moving front scores one generation more for each so many cells of its margin."""
 _HOPS_PER_MARGIN = 4
@@ -61,9 +64,7 @@ class Forecast:
 
     scores: Floats
     """(local vertices,)."""
-    highest_generation: int
-    step: int
-    """A cell's generation is a multiple of this, except between two that differ."""
+    ladder: Ladder
     is_overdue: Flags
     """(local cells,): those of `traps` that are not yet the finest."""
     vertices: Floats
@@ -73,19 +74,21 @@ class Forecast:
 
     def targets(self, choice: int) -> Floats:
         """(local vertices,): the target generations for `THRESHOLDS[choice]`."""
-        return np.clip(self.scores - THRESHOLDS[choice], 0, self.highest_generation)
+        return self.ladder.targets(self.scores - THRESHOLDS[choice])
 
 
 class Marker:
     """Scores the vertices of one mesh. Every method is collective.
 
-    Ahead of a moving front, the target falls by one generation in every `margin` of the finest cells.
+    Ahead of a moving front, the target falls by one generation in every `margin` of the finest cells. The first
+    `rock_levels` levels of refinement are coarser than the rock's cells.
     """
 
-    def __init__(self, volumes: CoarseVolumes, levels: int, margin: int, end_time: float) -> None:
+    def __init__(self, volumes: CoarseVolumes, levels: int, rock_levels: int, margin: int, end_time: float) -> None:
         self._end_time = end_time
         self.volumes = volumes
         self._levels = levels
+        self._rock_levels = rock_levels
         self._margin = margin
         mesh = volumes.mesh
         cell_counts = mesh.cells_per_vertex()
@@ -109,10 +112,11 @@ class Marker:
 
     def forecast(self, result: StepResult, estimate: Estimate) -> Forecast:
         mesh = self.volumes.mesh
-        highest_generation = self._levels * mesh.base.refined_axes
         error_exponent = _ORDER / mesh.base.refined_axes
 
-        space, front = self._errors(result, estimate)
+        production = production_errors(result, self.volumes.medium.speed_spread, self._end_time)
+        ladder = self._ladder(production.relevance)
+        space, front = self._errors(estimate, production)
         front_scores = self._scores(front) + self._margin / _MARGIN_PER_BONUS
         traps = find_traps(self.volumes, result, self._levels)
         ahead = np.where(traps.is_near, _HIGHEST, self._carried_downstream(result, front_scores))
@@ -130,12 +134,11 @@ class Marker:
 
         # A target depends only on the distance of the score from the threshold, so the sums are correlations.
         distances = np.arange(1 - len(THRESHOLDS), len(THRESHOLDS)) / _DIVISIONS
-        targets = self._stepped(np.clip(distances, 0, highest_generation))
+        targets = ladder.built(distances)
         return Forecast(
             scores=mesh.partition.with_ghosts(THRESHOLDS[bins]),
-            highest_generation=highest_generation,
-            step=self._step,
-            is_overdue=traps.is_close & (self._cell_generations < highest_generation),
+            ladder=ladder,
+            is_overdue=traps.is_close & (self._cell_generations < ladder.highest),
             vertices=np.correlate(np.exp2(targets), base_vertices)[::-1],
             errors=np.correlate(np.exp2(-error_exponent * targets), base_errors)[::-1],
         )
@@ -143,7 +146,8 @@ class Marker:
     def shortfall(self, forecast: Forecast, choice: int) -> float:
         """The vertices that are wanted where the mesh lacks them, as a fraction of those that it has."""
         mesh = self.volumes.mesh
-        growth = np.exp2(self._stepped(forecast.targets(choice)[: mesh.owned]) - self._generation)
+        wanted = forecast.ladder.built(forecast.scores[: mesh.owned] - THRESHOLDS[choice])
+        growth = np.exp2(wanted - self._generation)
         lacking = self._weight * np.maximum(growth - 1, 0)
         return float(reduced(mesh.comm, lacking.sum())) / mesh.vertex_count
 
@@ -151,20 +155,21 @@ class Marker:
         """Whether the mesh of this choice would refine a cell that is overdue."""
         mesh = self.volumes.mesh
         targets = forecast.targets(choice)[mesh.cells[forecast.is_overdue]]
-        return bool(mesh.comm.allreduce(bool((targets == forecast.highest_generation).all(axis=1).any())))
+        return bool(mesh.comm.allreduce(bool((targets == forecast.ladder.highest).all(axis=1).any())))
 
-    def _errors(self, result: StepResult, estimate: Estimate) -> tuple[Floats, Floats]:
+    def _errors(self, estimate: Estimate, production: ProductionErrors) -> tuple[Floats, Floats]:
         """(owned,): the η² of the whole flow and those of the front, as fractions of the flow's."""
         comm = self.volumes.mesh.comm
         flow, space, front = (estimate.at_vertices(part) * self._emphasis for part in ("flow", "space", "front"))
         total_flow, total_space = reduced(comm, [flow.sum(), space.sum()])
-        shares, relevance = production_errors(result, self.volumes.medium.speed_spread, self._end_time)
+        shares, relevance = production
         scale = 1 / max(total_flow, TINY)
         return scale * ((1 - relevance) * space + relevance * total_space * shares), scale * (1 - relevance) * front
 
-    def _stepped(self, targets: Floats) -> Floats:
-        """Where single generations count, a fraction of one stands for a mixture of two."""
-        return targets if self._step == 1 else rounded(targets, self._step).astype(np.float64)
+    def _ladder(self, relevance: float) -> Ladder:
+        per_level = self.volumes.mesh.base.refined_axes
+        pause = round(_DIVISIONS * relevance * _PAUSE_IN_LEVELS * per_level) / _DIVISIONS
+        return Ladder(self._levels * per_level, self._step, self._rock_levels * per_level, pause)
 
     def _column_means(self, values: Floats) -> Floats:
         """(owned,). A rank owns whole lines of vertices."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.layered import LayeredBox
-from hmmpetsc.model.cell_grid import CellGrid, SplitGrid, cell_grid
+from hmmpetsc.model.cell_grid import CellGrid, SplitGrid, cell_grid, grids_of
 from hmmpetsc.model.rock import Rock
 
 _SLACK = 1e-3
@@ -31,6 +32,15 @@ def calibration_shapes(box: Box, rocks: tuple[Rock, ...], levels: int) -> tuple[
         counts * np.ceil(widths / counts) for counts, widths in zip(parts, _relative_widths(own, finest), strict=True)
     ]
     return [int(counts.sum()) for counts in parts], [int(counts.sum()) for counts in samples]
+
+
+def levels_coarser_than_rock(mesh: BaseMesh, rocks: tuple[Rock, ...], levels: int) -> int:
+    """How many of the levels are coarser than the rock's typical cell along some axis. Without a grid, all are."""
+    if not isinstance(mesh, Box) or not grids_of(rocks):
+        return levels
+    axes = slice(mesh.refined_axes)
+    widths = np.array([np.median(np.diff(edges)) for edges in cell_grid(mesh, rocks, (1,) * mesh.dim).edges])
+    return sum(bool(is_narrower(widths[axes], mesh.spacing[axes] / 2**level).any()) for level in range(1, levels + 1))
 
 
 def is_narrower(widths: Floats, spacing: Floats) -> Flags:

@@ -53,7 +53,7 @@ class CoarseLoop(TimeLoop):
 
     def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
         scalars = CoarseScalars.from_record(stored.scalars) if stored else CoarseScalars(MeshMemory(), cell_solves=0)
-        self._meshes = MeshController(self.problem.adapt, scalars.mesh_memory, self.problem.time.end)
+        self._meshes = MeshController(self.problem, scalars.mesh_memory)
         self._indicators: Floats | None = None
         """(owned, names): their squares, integrated over the last step. None where there was none on this mesh."""
         self._discretiser = Discretiser(
