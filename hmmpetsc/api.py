@@ -354,12 +354,14 @@ def upscale(
     bad argument.
     """
     comm = start_mpi_and_petsc(comm)
+    from hmmpetsc.cell.lost_walls import notices_on_lost_walls
     from hmmpetsc.cell.upscale import upscale as upscale_tensor
     from hmmpetsc.model.given_arrays import gridded_tensor
 
     tensor = gridded_tensor(permeability, size)
     _warn(_notices_of_sealed_voxels(tensor), comm)
     model = upscale_tensor(tensor, blocks=blocks, boundary=boundary, refine=refine, two_sided=two_sided, comm=comm)
+    _warn(notices_on_lost_walls(tensor, model) if comm.rank == 0 else [], comm)
     return Upscaled(model.permeability, model.lower, model.upper)
 
 

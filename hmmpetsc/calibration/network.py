@@ -3,10 +3,9 @@
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
-from hmmpetsc.errors import SolverError
-from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.partition import Partition
 from hmmpetsc.parallel.runtime import MPI, PETSc
+from hmmpetsc.parallel.single_solve import solve_once
 from hmmpetsc.solvers.pressure import LARGEST_ENTRY, preconditioner_options
 
 _PREFIX = "calibration_"
@@ -57,7 +56,8 @@ class Network:
         values = np.concatenate([np.where(diagonal > 0, diagonal, largest), off_diagonal, off_diagonal])
         scale = LARGEST_ENTRY / largest
         self._matrix.setValuesCOO(scale * values)
-        return partition.with_ghosts(self._solve(scale * inflow * is_free))
+        solution = solve_once(self._matrix, scale * inflow * is_free, self._options, _PREFIX, "a solve on the mesh")
+        return partition.with_ghosts(solution)
 
     def close(self) -> None:
         self._matrix.destroy()
@@ -66,20 +66,3 @@ class Network:
         partition = self._partition
         sums = sum_by(self._ends.T.ravel(), np.append(at_first, at_second), partition.local)
         return partition.added_to_owners(sums)
-
-    def _solve(self, right_side: Floats) -> Floats:
-        solution, vector = self._matrix.createVecs()
-        vector.array[:] = right_side
-        solver = PETSc.KSP().create(self._partition.comm)
-        with DefaultOptions(self._options, _PREFIX):
-            solver.setOptionsPrefix(_PREFIX)
-            solver.setOperators(self._matrix)
-            solver.setFromOptions()
-            solver.solve(vector, solution)
-        reason = solver.getConvergedReason()
-        result = solution.array_r.copy()
-        for each in (solver, solution, vector):
-            each.destroy()
-        if reason < 0:
-            raise SolverError(f"a solve on the mesh failed (KSP reason {reason}). See the -{_PREFIX}ksp_… options")
-        return result

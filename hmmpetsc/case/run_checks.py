@@ -107,7 +107,7 @@ def _is_quick_to_set_up(problem: Problem) -> bool:
 
 
 def _is_quick_to_adapt(problem: Problem) -> bool:
-    finest = _rough_vertex_count(problem.mesh) * 2 ** (problem.mesh.dim * problem.adapt.levels)
+    finest = _rough_vertex_count(problem.mesh) * 2 ** (problem.mesh.refined_axes * problem.adapt.levels)
     vertices = min(finest, problem.adapt.max_vertices or finest)
     return vertices <= limits.SET_UP_ADAPTED_VERTICES and _voxel_count(problem, vertices) <= limits.SET_UP_VOXELS
 

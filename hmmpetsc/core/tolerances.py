@@ -5,3 +5,6 @@ TINY = 1e-300
 
 TINY_TO_SQUARE = 1e-100
 """The same where the floored number is then squared or multiplied, and must still not underflow."""
+
+WHOLE_VOXEL_SLACK = 1e-3
+"""A length that is this much more than a whole number of voxels counts as that number."""

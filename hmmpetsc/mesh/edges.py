@@ -16,20 +16,29 @@ def edge_keys(first: Ints, second: Ints) -> Ints:
     return np.minimum(first, second).astype(np.int64) << _VERTEX_BITS | np.maximum(first, second)
 
 
+def local_edges(mesh: DistributedMesh) -> tuple[Ints, Ints]:
+    """Those of all local cells: their (edges, 2) local vertices, and the (local cells, edges of a cell) row of each.
+
+    The first end has the lower global number.
+    """
+    pairs = mesh.cells[:, corner_pairs(mesh.dim)].reshape(-1, 2).astype(np.int64)
+    numbers = mesh.numbers[pairs]
+    pairs = np.where(numbers[:, :1] < numbers[:, 1:], pairs, pairs[:, ::-1])
+    first, rows = distinct(edge_keys(*numbers.T)[:, None])
+    return pairs[first], rows.reshape(len(mesh.cells), len(corner_pairs(mesh.dim)))
+
+
 class Edges:
     """`ends` is (edges, 2): the local vertices of this rank's edges, with the lower global number first."""
 
     def __init__(self, mesh: DistributedMesh) -> None:
         self._comm = mesh.comm
-        pairs = mesh.cells[:, corner_pairs(mesh.dim)].reshape(-1, 2).astype(np.int64)
-        numbers = mesh.numbers[pairs]
-        pairs = np.where(numbers[:, :1] < numbers[:, 1:], pairs, pairs[:, ::-1])
-        keys = edge_keys(*numbers.T)
-        first, self._local_edge = distinct(keys[:, None])
-        self._local_keys = keys[first]
-        self._held = np.flatnonzero(pairs[first, 0] < mesh.owned)
-        self._shape = (len(mesh.cells), len(corner_pairs(mesh.dim)))
-        self.ends: Ints = pairs[first[self._held]]
+        ends, rows = local_edges(mesh)
+        self._local_edge = rows.ravel()
+        self._local_keys = edge_keys(*mesh.numbers[ends].T)
+        self._held = np.flatnonzero(ends[:, 0] < mesh.owned)
+        self._shape = rows.shape
+        self.ends: Ints = ends[self._held]
 
     def sums(self, by_cell: Floats) -> Floats:
         """(edges,): the sum over each edge's cells, of an array that broadcasts to (local cells, edges of a cell)."""

@@ -3,14 +3,12 @@
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.tolerances import WHOLE_VOXEL_SLACK
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.cell_grid import CellGrid, SplitGrid, cell_grid, grids_of
 from hmmpetsc.model.rock import Rock
-
-_SLACK = 1e-3
-"""Two widths that differ by less than this fraction count as equal."""
 
 
 def calibration_grids(box: Box, rocks: tuple[Rock, ...], levels: int) -> tuple[CellGrid, SplitGrid]:
@@ -45,7 +43,7 @@ def levels_coarser_than_rock(mesh: BaseMesh, rocks: tuple[Rock, ...], levels: in
 
 def is_narrower(widths: Floats, spacing: Floats) -> Flags:
     """Whether cells of these widths need no cutting for a mesh of this spacing."""
-    return widths / spacing + _SLACK <= 1
+    return widths / spacing + WHOLE_VOXEL_SLACK <= 1
 
 
 def _own_cells_and_finest_mesh(box: Box, rocks: tuple[Rock, ...], levels: int) -> tuple[CellGrid, Floats]:
@@ -64,4 +62,4 @@ def _cell_parts(own: CellGrid, finest: Floats) -> list[Ints]:
 
 
 def _relative_widths(grid: CellGrid, spacing: Floats) -> list[Floats]:
-    return [np.diff(edges) / length + _SLACK for edges, length in zip(grid.edges, spacing, strict=True)]
+    return [np.diff(edges) / length + WHOLE_VOXEL_SLACK for edges, length in zip(grid.edges, spacing, strict=True)]

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.lattice import subdivided, voxels_holding
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.model.fields import SLIVER, Field, Grid
@@ -47,7 +48,7 @@ class CellGrid:
     def holding(self, points: Floats) -> Ints:
         """(n, d): the cell that holds each of (n, d) points, or is nearest to it."""
         by_axis = zip(self.edges, points.T, strict=True)
-        return np.column_stack([np.searchsorted(edges[1:-1], coordinates, "right") for edges, coordinates in by_axis])
+        return np.column_stack([voxels_holding(edges, coordinates) for edges, coordinates in by_axis])
 
     def centres(self, indices: Ints) -> Floats:
         return (self.points(indices) + self.points(indices + 1)) / 2
@@ -69,8 +70,7 @@ class SplitGrid:
         self._parts = parts
         self._starts = [np.concatenate([[0], counts.cumsum()]) for counts in parts]
         self._parent_of = [np.repeat(np.arange(len(counts)), counts) for counts in parts]
-        by_axis = zip(self._starts, parent.edges, strict=True)
-        edges = tuple(np.interp(np.arange(starts[-1] + 1), starts, borders) for starts, borders in by_axis)
+        edges = tuple(subdivided(borders, counts) for borders, counts in zip(parent.edges, parts, strict=True))
         self.grid = CellGrid(edges, parent.thickness)
 
     def parents(self, indices: Ints) -> Ints:
@@ -135,8 +135,7 @@ def cell_grid(box: Box, rocks: Sequence[Rock], refine: Sequence[int]) -> CellGri
     for axis, (low, high) in enumerate(zip(box.lower, box.upper, strict=True)):
         if grids:
             borders = borders_within([grid.edges[axis] for grid in grids], low, high)
-            places = np.arange((len(borders) - 1) * refine[axis] + 1) / refine[axis]
-            edges.append(np.interp(places, np.arange(len(borders)), borders))
+            edges.append(subdivided(borders, np.full(len(borders) - 1, refine[axis])))
         else:
             edges.append(np.linspace(low, high, box.shape[axis] + 1))
     return CellGrid(tuple(edges), box.thickness)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
+from hmmpetsc.core.lattice import voxels_holding
 
 SLIVER = 1e-3
 """Two borders are one if they are closer than this fraction of the thinnest voxel. Files round their coordinates."""
@@ -81,12 +82,7 @@ class Grid:
         return self.active[np.ix_(*self._voxel_indices(axes))]
 
     def _voxel_indices(self, coordinates: Sequence[Floats]) -> tuple[Ints, ...]:
-        indices = []
-        for axis, edges in enumerate(self.edges):
-            # Without the outer borders, the outer voxels reach to infinity.
-            inner_edges = edges[1:-1]
-            indices.append(np.searchsorted(inner_edges, coordinates[axis], side="right"))
-        return tuple(indices)
+        return tuple(voxels_holding(edges, along) for edges, along in zip(self.edges, coordinates, strict=True))
 
 
 def common_edges(grids: Sequence[Grid]) -> tuple[Floats, ...]:

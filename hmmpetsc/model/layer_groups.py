@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
-from hmmpetsc.core.lattice import middles
+from hmmpetsc.core.lattice import middles, subdivided
 from hmmpetsc.core.tolerances import TINY, TINY_TO_SQUARE
 from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.rock_lines import WALL_CONTRAST
 
 _MOST_CELLS = 400_000
 """Of a larger grid, only so many cells are read, in whole columns."""
@@ -22,8 +23,6 @@ _SLOWEST = 1e-4
 """As a fraction of the mean speed. All that is slower counts as equally stagnant."""
 _LAYERED = 1.5
 """Rock is layered if ln(permeability) has this many times the variance from layer to layer as from column to column."""
-_BARRIER_CONTRAST = 100
-"""A border between layers is a barrier if it passes this many times less than the rock on both sides would."""
 _BARRIER_COST = 1e3
 _ROCK_TYPE_COST = 4.0
 _THICKNESS_COST = 0.1
@@ -114,7 +113,7 @@ def _split(borders: Floats, count: int) -> Floats:
     for _ in range(count - parts.sum()):
         # Single precision makes layers equal that differ by rounding.
         parts[np.argmax((thickness / parts).astype(np.float32))] += 1
-    return np.interp(np.arange(count + 1), np.concatenate([[0], parts.cumsum()]), borders)
+    return subdivided(borders, parts)
 
 
 def _merged(layers: Layers, count: int) -> Ints:
@@ -168,7 +167,7 @@ class _JoiningCosts:
         across = self._layers.across[first:stop].mean(axis=1)
         below = np.maximum.accumulate(across)[:-1]
         above = np.maximum.accumulate(across[::-1])[::-1][1:]
-        is_barrier = _BARRIER_CONTRAST * self._between[first : stop - 1] < np.minimum(below, above)
+        is_barrier = WALL_CONTRAST * self._between[first : stop - 1] < np.minimum(below, above)
         return float(lesser[is_barrier].max(initial=0))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hmmpetsc.cell.lost_walls import notices_on_lost_walls
 from hmmpetsc.cell.upscale import upscale
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
@@ -95,8 +96,10 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
 
     losses: list[str] = []
     with collective_errors(comm):
+        if comm.rank == 0:
+            losses += notices_on_lost_walls(rock.permeability, model)
         if options.output is not None and comm.rank == 0:
-            losses = write_model(options.output, model, rock.thickness)
+            losses += write_model(options.output, model, rock.thickness)
     return UpscaleOutcome(model, boundary, (*rock.notices, *_notices_on_closed_blocks(model), *comm.bcast(losses)))
 
 

@@ -37,11 +37,13 @@ SETTINGS = {
     "fine scale": [references.FINE],
     "fine scale, fully implicit": [references.FINE, "solver.pressure_lag=0"],
 }
-WORST_LAYERS = [(68, [30, 110]), (46, [30, 110]), (37, [22, 85]), (37, [20, 55])]
-"""The layers that `run.studies.layers` finds furthest off on its uniform meshes, each with that mesh's cells.
-
-On 30 × 110 cells two are close, and Flow ranks them the other way round.
-"""
+WORST_LAYERS = [
+    (58, ["mesh.cells=[30,110]"]),
+    (61, ["mesh.cells=[22,85]"]),
+    (37, ["mesh.cells=[17,71]"]),
+    (37, ["mesh.cells=[20,55]", "multiscale.calibrate=false"]),
+]
+"""The layers that the studies of all 85 find furthest off, each with the settings of that mesh."""
 REPEATS = 3
 
 
@@ -68,14 +70,15 @@ class Point(NamedTuple):
     percent_error: float
 
 
-def measure_ours(folder: Path, case: str, settings: list[str], *options: str) -> Measurement:
+def measure_ours(folder: Path, case: str, settings: list[str], repeats: int = REPEATS) -> Measurement:
     """Time `hmmpetsc run` on one of the reference cases."""
     output = folder / "ours"
     command = [*HMMPETSC, "run", reference_case(case), "--output", output, "--overwrite", "--quiet"]
-    command += [*options, *set_options(settings)]
-    # This one compiles, if that is needed.
-    subprocess.run([*command, "--max-steps", "2"], stdout=subprocess.DEVNULL)
-    costs = [peers.timed(command) for _ in range(REPEATS)]
+    command += set_options(settings)
+    # This one compiles, if that is needed. In a run too long to repeat, that counts for little.
+    if repeats > 1:
+        subprocess.run([*command, "--max-steps", "2"], stdout=subprocess.DEVNULL)
+    costs = [peers.timed(command) for _ in range(repeats)]
     costs.sort(key=lambda cost: cost.seconds)
     return Measurement(costs, np.array(references.oil_curve(hmmpetsc.Results(output).history)))
 
@@ -157,11 +160,11 @@ def draw_layer(plot, layer: int, points: dict[str, Point]) -> None:
 
 
 def worst(folder: Path) -> None:
-    for layer, cells in WORST_LAYERS:
-        settings = [*references.layer_settings(layer), f"mesh.cells={cells}"]
+    for layer, of_mesh in WORST_LAYERS:
+        settings = [*references.layer_settings(layer), *of_mesh]
         runs = {
             "Flow": measure_flow(folder, str(layer), peers.spe10(layer, layer)),
-            f"{cells} cells": measure_ours(folder, "spe10_layer", settings),
+            ", ".join(of_mesh): measure_ours(folder, "spe10_layer", settings),
         }
         compare(folder, f"Layer {layer}", runs)
 
@@ -181,13 +184,11 @@ def full(folder: Path) -> None:
     """All of SPE10. Flow would take hours, so the judge is a two-point solver on every voxel, without gravity."""
     reference = references.stored_oil("voxel_full_no_gravity")
     rows = []
-    for ranks in ("1", "2"):
-        run = measure_ours(
-            folder, "spe10_full", ["fluids.gravity=[0,0,0]", *references.LAYERED["full"]], "--ranks", ranks
-        )
+    for name, settings in {"coarse scale": references.LAYERED["full"], "fine scale": [references.FINE]}.items():
+        run = measure_ours(folder, "spe10_full", ["fluids.gravity=[0,0,0]", *settings], repeats=1)
         percent_error = 100 * references.oil_error(run.oil, reference)
-        rows.append([ranks, run.median.seconds, run.slowest.seconds, percent_error, round(run.median.megabytes)])
-    print_table("spe10_full without gravity", ["ranks", "seconds", "slowest", "oil error, %", "MB a rank"], rows)
+        rows.append([name, run.median.seconds, percent_error, round(run.median.megabytes)])
+    print_table("spe10_full without gravity, once each", ["run", "seconds", "oil error, %", "MB"], rows)
 
 
 def full_fine(folder: Path) -> None:
@@ -231,7 +232,7 @@ def upscaling(folder: Path) -> None:
 
 
 USUAL_PARTS = {part.__name__: part for part in (layers, worst, blocks, full, start_up)}
-PARTS = USUAL_PARTS | {"full_fine": full_fine, "upscaling": upscaling, "top6": blocks}
+PARTS = USUAL_PARTS | {"full_fine": full_fine, "upscaling": upscaling}
 
 
 def main() -> None:

@@ -60,3 +60,20 @@ def test_a_plume_under_a_dipping_seal_runs_as_on_the_finest_mesh():
     finest = tip([80, 20])
     assert tip([20, 5], levels=2) == pytest.approx(finest, rel=0.05)
     assert tip([20, 5]) < 0.85 * finest
+
+
+def test_a_budget_is_not_spent_below_the_cells_of_rough_rock():
+    """The second level has cells of 1/24, and the rock of 1/30."""
+    wells = [
+        {"name": "I", "position": [0.5, 0.5], "radius": 1e-4, "inject": "wetting", "rate": 0.1},
+        {"name": "P", "position": [0.9, 0.9], "radius": 1e-4, "pressure": 0},
+    ]
+    problem = flows.problem(
+        mesh={"cells": [6, 6]},
+        rock={"permeability": log_normal((30, 30), 1.0, 2.0, np.array([1.5, 1.5]), seed=1)},
+        well=wells,
+        adapt={"levels": 3, "max_vertices": 450},
+    )
+    with flows.opened(problem) as simulation:
+        places = simulation.snapshot().points * 24
+    assert len(places) > 380 and (np.abs(places - np.rint(places)) > 1e-6).sum() == 0

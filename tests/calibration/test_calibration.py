@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 
+from hmmpetsc.calibration.fine_flow import solve_fine_flow
+from hmmpetsc.calibration.samples import take_samples
 from hmmpetsc.case import build_case, memory
 from hmmpetsc.case.builders.log_normal import log_normal
 from hmmpetsc.errors import InputError
+from hmmpetsc.model.calibration_grid import calibration_grids
 from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.coarse.barriers import Barriers
 from run.testbed import flows, references
 from tests import runs
 from tests.models import write_skewed_mesh
@@ -217,3 +221,17 @@ def test_a_restart_goes_on_as_the_run_began(unbroken, tmp_path):
     with pytest.raises(InputError, match="began without calibration"):
         runs.run(case, tmp_path, "multiscale.calibrate=true", "adapt={}", restart=True)
     assert runs.run(case, tmp_path, "adapt={}", restart=True)["calibrations"] == 0
+
+
+def test_a_cell_of_the_rock_stays_whole_where_the_mesh_is_coarser():
+    """The samples are fit for three levels. By their own places, over a third of the cells would be cut."""
+    problem = flows.problem(mesh={"cells": [11, 13]}, rock={"permeability": ROCK}, well=WELLS)
+    grid, split = calibration_grids(problem.mesh, problem.rocks, levels=3)
+    flow = solve_fine_flow(problem, grid, [0.0], 0.0, MPI.COMM_SELF)
+    with flows.opened(problem) as simulation:
+        volumes = simulation.discretisation.volumes
+        no_walls = Barriers(volumes.mesh, None, volumes.medium.transmissibilities, np.zeros((0, 2)), True)
+        samples = take_samples(volumes.mesh, no_walls, split, flow)
+    pieces = np.unique(np.column_stack([split.parents(samples.indices), samples.vertex]), axis=0)
+    assert len(samples.vertex) >= 4 * grid.cell_count
+    assert len(pieces) < 1.05 * grid.cell_count

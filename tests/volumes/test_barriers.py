@@ -1,6 +1,9 @@
+import warnings
+
 import numpy as np
 import pytest
 
+import hmmpetsc
 from hmmpetsc.errors import InputError
 from run.testbed import flows, walls
 
@@ -11,14 +14,14 @@ LAYERED = {"mesh": {"follow_layers": True}}
 @pytest.mark.parametrize("tables", [{}, UNCALIBRATED, LAYERED, LAYERED | UNCALIBRATED], ids=str)
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_wall_of_one_voxel_holds_at_any_angle(dim, tables):
-    for angle in walls.ANGLES[:: 1 if dim == 2 else 4]:
+    for angle in walls.ANGLES:
         assert walls.rate(walls.problem(dim, angle, walls.gridded_wall(dim, angle), **tables)) == 0, angle
 
 
 @pytest.mark.parametrize("scale", ["coarse", "fine"])
 @pytest.mark.parametrize("dim", [2, 3])
 def test_a_wall_far_thinner_than_any_cell_holds(dim, scale):
-    for angle in walls.ANGLES[:: 2 if dim == 2 else 4]:
+    for angle in walls.ANGLES:
         problem = walls.problem(dim, angle, walls.thin_region(dim, angle), solver={"scale": scale})
         assert walls.rate(problem) == 0, angle
 
@@ -79,3 +82,17 @@ def test_a_thin_region_that_is_no_wall_is_refused():
     rock["region"][0]["permeability"] = 1e3 * walls.SAND
     with pytest.raises(InputError, match="selects no cell"):
         walls.rate(walls.problem(2, 19, rock))
+
+
+@pytest.mark.parametrize(
+    ("dim", "angle", "has_gap", "is_lost"),
+    [(2, 30, False, True), (3, 58, False, True), (2, 0, False, False), (2, 30, True, False)],
+)
+def test_upscale_says_when_its_blocks_lose_a_wall(dim, angle, has_gap, is_lost):
+    permeability = walls.gridded_wall(dim, angle)["permeability"]
+    if has_gap:
+        permeability[:, :3] = walls.SAND
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        hmmpetsc.upscale(permeability, [4] * dim)
+    assert any("separates 2 parts" in str(each.message) for each in caught) == is_lost

@@ -21,8 +21,8 @@ from dataclasses import replace
 import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
-from hmmpetsc.core.rows import distinct
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.mesh.edges import local_edges
 from hmmpetsc.mesh.layered import mesh_points
 from hmmpetsc.mesh.locate import locate
 from hmmpetsc.mesh.simplex import corner_pairs
@@ -108,14 +108,30 @@ class Barriers:
 
     def _cut_edges(self, lines: RockLines, pins: Floats) -> None:
         mesh = self._mesh
-        pairs = mesh.cells[:, corner_pairs(mesh.dim)].reshape(-1, 2).astype(np.int64)
-        pairs = np.where(np.diff(mesh.numbers[pairs]) > 0, pairs, pairs[:, ::-1])
-        first, edge_of_pair = distinct(pairs)
-        ends = pairs[first]
-
+        ends, edge_rows = local_edges(mesh)
         resistance, is_suspect = self._simple_ways(lines, ends)
-        searched = np.unique(ends[is_suspect])
-        searched = searched[searched < mesh.owned]
+        was_searched, is_wide, is_closed, is_broad = self._move_anchors(np.unique(ends[is_suspect]), pins)
+        self.is_wide = is_wide | ~was_searched
+
+        again = np.flatnonzero(was_searched[ends].any(axis=1))
+        resistance[again], is_suspect[again] = self._simple_ways(lines, ends[again])
+        is_cut = is_suspect & self.is_wide[ends].any(axis=1)
+        is_cut &= np.isinf(resistance) | (is_broad | is_closed | ~was_searched)[ends].all(axis=1)
+        is_cut[is_cut] = ~self._are_joined(ends[is_cut])
+
+        is_cut_in_cell = is_cut[edge_rows] & ~self._is_unresolved(lines, is_closed)[:, None]
+        lengths = np.linalg.norm(np.diff(mesh.points[ends], axis=1)[:, 0], axis=1)
+        per_volume = np.divide(1, lengths * resistance, out=np.zeros(len(ends)), where=is_cut)
+        self.caps = np.where(is_cut_in_cell, mesh.cell_volumes[:, None] * per_volume[edge_rows], np.inf)
+        self.is_walled = _walled_cells(mesh, is_cut_in_cell)
+
+    def _move_anchors(self, vertices: Ints, pins: Floats) -> Flags:
+        """Collective. Search for the anchors of these local vertices, and put those of others at the pins.
+
+        Returns (4, local vertices): whether each was moved, and whether its rock is wide, closed, and broad.
+        """
+        mesh = self._mesh
+        searched = vertices[vertices < mesh.owned]
         found = self._neighbourhoods.anchors(searched, self._thresholds[searched])
         self._anchors[searched] = found.points
         flags = np.zeros((len(mesh.points), 4), np.int64)
@@ -125,32 +141,18 @@ class Barriers:
         flags[pinned] = [1, 0, 0, 0]
         for values in (self._anchors, flags):
             mesh.partition.update_ghosts(values)
-        was_searched, is_wide, is_closed, is_broad = flags.T > 0
+        return flags.T > 0
 
-        again = np.flatnonzero(was_searched[ends].any(axis=1))
-        resistance[again], is_suspect[again] = self._simple_ways(lines, ends[again])
-        self.is_wide = is_wide | ~was_searched
-        is_cut = is_suspect & self.is_wide[ends].any(axis=1)
-        is_cut &= np.isinf(resistance) | (is_broad | is_closed | ~was_searched)[ends].all(axis=1)
-        suspect = np.flatnonzero(is_cut)
-        both_ways = np.concatenate([ends[suspect], ends[suspect, ::-1]])
+    def _are_joined(self, ends: Ints) -> Flags:
+        """For (n, 2) pairs of vertices: whether a way through either neighbourhood joins their anchors."""
+        both_ways = np.concatenate([ends, ends[:, ::-1]])
         found_ways = self._neighbourhoods.relations(
             both_ways[:, 0], self._anchors, self._thresholds, self._anchors[both_ways[:, 1]]
         )
         is_joined = (found_ways == JOINED).reshape(2, -1)
         # Only the search with the stricter threshold can tell. The other may take the wall for ordinary rock.
-        strictness = self._thresholds.sum(axis=1)[ends[suspect]].T
-        is_cut[suspect] = ~(is_joined & (WALL_CONTRAST**0.5 * strictness >= strictness[::-1])).any(axis=0)
-
-        shape = self.caps.shape
-        is_cut_in_cell = is_cut[edge_of_pair].reshape(shape) & ~self._is_unresolved(lines, is_closed)[:, None]
-        lengths = np.linalg.norm(np.diff(mesh.points[ends], axis=1)[:, 0], axis=1)
-        per_volume = np.divide(1, lengths * resistance, out=np.zeros(len(ends)), where=is_cut)
-        self.caps[is_cut_in_cell] = (mesh.cell_volumes[:, None] * per_volume[edge_of_pair].reshape(shape))[
-            is_cut_in_cell
-        ]
-
-        self.is_walled = _walled_cells(mesh, is_cut_in_cell)
+        strictness = self._thresholds.sum(axis=1)[ends].T
+        return np.asarray((is_joined & (WALL_CONTRAST**0.5 * strictness >= strictness[::-1])).any(axis=0))
 
     def _simple_ways(self, lines: RockLines, ends: Ints) -> tuple[Floats, Flags]:
         """For (n, 2) pairs of vertices: the resistance between their anchors, and whether it is suspect."""

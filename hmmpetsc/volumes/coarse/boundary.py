@@ -37,46 +37,62 @@ class MeshBoundary:
     """The same faces, as the graph holds them."""
 
 
+class _OuterFaces:
+    """Some of the local faces on the boundary. `vertices` is (faces, d), and `corners` holds their points."""
+
+    def __init__(self, mesh: DualMesh, is_outer: Flags, barriers: Barriers) -> None:
+        self._mesh = mesh
+        self._barriers = barriers
+        self.cells, self.opposite_corners = np.nonzero(is_outer)
+        self.vertices = mesh.cells[self.cells[:, None], face_corners(mesh.dim)[self.opposite_corners]]
+        self.corners = mesh.points[self.vertices]
+
+    def vertices_reached(self, faces: Ints) -> Ints:
+        """Those of some faces that no wall parts from the face's centre."""
+        all_corners = np.ones((len(faces), self._mesh.dim + 1), dtype=bool)
+        return self.vertices[faces][self._own_side(faces, self.corners[faces].mean(axis=1), all_corners)]
+
+    def inflow_boundary(self, is_won: Flags) -> InflowBoundary:
+        """A sample point stands for an equal part of its face, which its corners share by their hat functions."""
+        mesh = self._mesh
+        barycentric = face_samples(mesh.dim)
+        faces, samples = np.nonzero(is_won)
+        cells = self.cells[faces]
+        points = (barycentric @ self.corners)[faces, samples]
+        slopes = np.linalg.norm(mesh.gradients[cells, self.opposite_corners[faces]], axis=1)
+        areas = mesh.dim * mesh.cell_volumes[cells] * slopes
+        weights = barycentric[samples] * self._own_side(faces, points, corners_in_reach(mesh, cells, points))
+        weights *= areas[:, None] / len(barycentric) / weights.sum(axis=1, keepdims=True)
+        return InflowBoundary(points, faces, weights)
+
+    def _own_side(self, faces: Ints, points: Floats, candidates: Flags) -> Flags:
+        """(n, d): for points in some faces, and candidates among the (n, d + 1) corners of their cells."""
+        dim = self._mesh.dim
+        in_face = np.arange(dim + 1) != self.opposite_corners[faces, None]
+        return self._barriers.own_side(self.cells[faces], points, candidates & in_face)[0][in_face].reshape(-1, dim)
+
+
 def lay_boundaries(mesh: DualMesh, boundaries: Sequence[Boundary], barriers: Barriers) -> MeshBoundary:
     """Collective. A face acts only on those of its vertices that no wall parts from it."""
     is_outer = mesh.in_boundary_group("all") if boundaries else np.zeros(mesh.cells.shape, dtype=bool)
-    cells, opposite_corners = np.nonzero(is_outer)
-    vertices = mesh.cells[cells[:, None], face_corners(mesh.dim)[opposite_corners]]
-    corners = mesh.points[vertices]
-    winner = _winners(mesh, boundaries, is_outer, corners)
+    faces = _OuterFaces(mesh, is_outer, barriers)
+    winner = _winners(mesh, boundaries, is_outer, faces.corners)
 
-    def own_side(faces: Ints, points: Floats, candidates: Flags) -> Flags:
-        """(n, d): for points in some faces, and candidates among the (n, d + 1) corners of their cells."""
-        in_face = np.arange(mesh.dim + 1) != opposite_corners[faces, None]
-        return barriers.own_side(cells[faces], points, candidates & in_face)[0][in_face].reshape(-1, mesh.dim)
-
-    def inflow_boundary(is_won: Flags) -> InflowBoundary:
-        """A sample point stands for an equal part of its face, which its corners share by their hat functions."""
-        barycentric = face_samples(mesh.dim)
-        faces, samples = np.nonzero(is_won)
-        points = (barycentric @ corners)[faces, samples]
-        weights = barycentric[samples] * own_side(faces, points, corners_in_reach(mesh, cells[faces], points))
-        weights *= areas[faces, None] / len(barycentric) / weights.sum(axis=1, keepdims=True)
-        return InflowBoundary(points, faces, weights)
-
-    has_pressure = np.zeros(len(cells), dtype=bool)
+    has_pressure = np.zeros(len(faces.cells), dtype=bool)
     boundary_of_vertex = np.full(len(mesh.points), _NO_BOUNDARY)
     for number, boundary in enumerate(boundaries):
         if not boundary.inflow:
             is_mostly_won = (winner == number).mean(axis=1) > 0.5
             has_pressure |= is_mostly_won
-            won = np.flatnonzero(is_mostly_won)
-            is_reached = own_side(won, corners[won].mean(axis=1), np.ones((len(won), mesh.dim + 1), dtype=bool))
-            boundary_of_vertex[vertices[won][is_reached]] = number
+            boundary_of_vertex[faces.vertices_reached(np.flatnonzero(is_mostly_won))] = number
 
-    areas = mesh.dim * mesh.cell_volumes[cells] * np.linalg.norm(mesh.gradients[cells, opposite_corners], axis=1)
     parts = tuple(
-        inflow_boundary(winner == number)
+        faces.inflow_boundary(winner == number)
         if boundary.inflow
         else PressureBoundary(np.flatnonzero(boundary_of_vertex[: mesh.owned] == number))
         for number, boundary in enumerate(boundaries)
     )
-    return MeshBoundary(cells, opposite_corners, has_pressure, BoundaryFaces(vertices, parts))
+    return MeshBoundary(faces.cells, faces.opposite_corners, has_pressure, BoundaryFaces(faces.vertices, parts))
 
 
 def _winners(mesh: DualMesh, boundaries: Sequence[Boundary], is_outer: Flags, corners: Floats) -> Ints:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.tolerances import WHOLE_VOXEL_SLACK
 from hmmpetsc.mesh.simplex import bounds, sample_points
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
 
@@ -14,8 +15,6 @@ _MOST_DIVISIONS = {2: 32, 3: 8}
 """Along each edge of a cell, by dimension."""
 _PERIOD_DIVISIONS = {2: 16, 3: 8}
 """Along each axis of a two-scale formula's period."""
-_WHOLE_VOXEL_SLACK = 1e-3
-"""A cell that is this much more than a whole number of voxels wide counts as that number."""
 _BATCH_POINTS = 200_000
 
 
@@ -77,5 +76,5 @@ def _divisions(corners: Floats, voxel_edges: tuple[Floats, ...] | None) -> Ints:
     low, high = bounds(corners)
     voxel_size = [np.diff(axis).mean() for axis in voxel_edges]
     voxels_across = ((high - low) / voxel_size).max(axis=1, initial=0)
-    divisions = np.ceil(voxels_across - _WHOLE_VOXEL_SLACK)
+    divisions = np.ceil(voxels_across - WHOLE_VOXEL_SLACK)
     return np.clip(divisions, 1, _MOST_DIVISIONS[corners.shape[2]]).astype(np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.lattice import middles
-from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.core.tolerances import TINY, WHOLE_VOXEL_SLACK
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.edges import Edges
 from hmmpetsc.mesh.layered import LayeredBox
@@ -23,7 +23,6 @@ from hmmpetsc.volumes.shapes import Shapes, prism_template
 _RIGHT_ANGLE = 1e-9
 """An edge of the plan conducts nothing if its T is below this fraction of those of its cell."""
 _MOST_DIVISIONS = 16
-_WHOLE_VOXEL_SLACK = 1e-3
 _BATCH_POINTS = 200_000
 
 
@@ -123,7 +122,7 @@ def layered_pore_volumes(
     plan, _ = box.to_plan(leaves)
     low, high = bounds(box.plan.corners(np.zeros(1, np.int64)))
     columns_across = ((high - low) / [np.diff(edges).mean() for edges in grid.edges[:-1]]).max()
-    barycentric = sample_points(dim - 1, int(np.clip(np.ceil(columns_across - _WHOLE_VOXEL_SLACK), 2, _MOST_DIVISIONS)))
+    barycentric = sample_points(dim - 1, int(np.clip(np.ceil(columns_across - WHOLE_VOXEL_SLACK), 2, _MOST_DIVISIONS)))
     borders = np.union1d(grid.edges[-1], box.borders)
     heights = middles(borders)
     # (layers, groups): the thickness that each layer gives to each group.

@@ -108,15 +108,16 @@ def build_medium(
         tensors = _with_windows(tensors, mesh, pool, field_numbers, has_windows, edge_has_window, window_levels)
 
     arguments = (mesh, tensors.values.tensor, tensors.at_corners, tensors.at_edges)
-    is_layered = isinstance(box, LayeredBox)
+    if isinstance(box, LayeredBox):
+        transmissibilities = layered_rock.layered_transmissibilities(box, *arguments)
+    else:
+        transmissibilities = edge_transmissibilities(*arguments)
     return Medium(
         values=tensors.values,
         tensor_index=tensors.at_corners,
         pore_volumes=mesh.with_ghost_cells(pore_volumes),
-        transmissibilities=layered_rock.layered_transmissibilities(box, *arguments)
-        if isinstance(box, LayeredBox)
-        else edge_transmissibilities(*arguments),
-        acts_by_edges=has_edge_windows[:, 0] | is_layered,
+        transmissibilities=transmissibilities,
+        acts_by_edges=has_edge_windows[:, 0] | isinstance(box, LayeredBox),
         speed_spread=_speed_spread(mesh, tensors, has_edge_windows & rocks.follows_outlines),
     )
 

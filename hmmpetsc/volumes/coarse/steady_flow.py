@@ -3,9 +3,8 @@
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints, sum_by
-from hmmpetsc.errors import SolverError
-from hmmpetsc.parallel.options import DefaultOptions
 from hmmpetsc.parallel.runtime import PETSc
+from hmmpetsc.parallel.single_solve import solve_once
 
 REGULARISATION = 1e-6
 """All volumes together leak this fraction of a typical transmissibility, so that a sealed box has a solution too."""
@@ -37,19 +36,8 @@ def solve_steady_flow(ends: Ints, transmissibility: Floats, to_zero: Floats, inf
     matrix = PETSc.Mat().createAIJ((size, size), comm=PETSc.COMM_SELF)
     matrix.setPreallocationCOO(rows, columns)
     matrix.setValuesCOO(np.concatenate([np.ones(size), off_diagonal, off_diagonal]))
-    solution, right_side = matrix.createVecs()
-    right_side.array[:] = inflow * scale
-
-    solver = PETSc.KSP().create(PETSc.COMM_SELF)
-    with DefaultOptions(_DIRECT if size <= _MOST_DIRECT_UNKNOWNS[dim] else _ITERATIVE, _PREFIX):
-        solver.setOptionsPrefix(_PREFIX)
-        solver.setOperators(matrix)
-        solver.setFromOptions()
-        solver.solve(right_side, solution)
-    reason = solver.getConvergedReason()
-    pressure = solution.array * scale
-    for each in (solver, matrix, solution, right_side):
-        each.destroy()
-    if reason < 0:
-        raise SolverError(f"the local problem round a well failed (KSP reason {reason}). See the -well_ksp_… options")
-    return pressure
+    options = _DIRECT if size <= _MOST_DIRECT_UNKNOWNS[dim] else _ITERATIVE
+    try:
+        return scale * solve_once(matrix, inflow * scale, options, _PREFIX, "the local problem round a well")
+    finally:
+        matrix.destroy()

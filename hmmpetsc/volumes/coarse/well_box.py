@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.lattice import subdivided
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.fields import Tensor
 from hmmpetsc.model.wells import Well
@@ -40,7 +41,7 @@ def box_round(well: Well, mesh: BaseMesh, permeabilities: Sequence[Tensor]) -> V
         edges = []
         for axis in range(mesh.dim):
             if grids:
-                cuts = _subdivided(np.unique(np.concatenate([grid[axis] for grid in grids])), mesh.spacing[axis])
+                cuts = _narrowed(np.unique(np.concatenate([grid[axis] for grid in grids])), mesh.spacing[axis])
             else:
                 cuts = _even_cuts(mesh, axis, path[0, axis], low[axis], high[axis])
             edges.append(_enclosing(cuts[::stride], low[axis], high[axis], mesh.lower[axis], mesh.upper[axis]))
@@ -53,10 +54,10 @@ def box_round(well: Well, mesh: BaseMesh, permeabilities: Sequence[Tensor]) -> V
             stride += 1
 
 
-def _subdivided(edges: Floats, widest: float) -> Floats:
+def _narrowed(edges: Floats, widest: float) -> Floats:
     """Voxels wider than `widest` are cut into an odd number of parts, so that their centres stay centres."""
     parts = np.ceil(np.diff(edges) / widest - _WHOLE_CELL_SLACK).astype(np.int64) | 1
-    return np.interp(np.arange(parts.sum() + 1), np.concatenate([[0], parts.cumsum()]), edges)
+    return subdivided(edges, parts)
 
 
 def _even_cuts(mesh: BaseMesh, axis: int, start: float, low: float, high: float) -> Floats:
