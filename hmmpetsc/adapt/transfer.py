@@ -7,7 +7,6 @@ Where an outline has moved, a corner may now be of a rock type that the capillar
 then gets none, if the other corners have room for that fluid.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -19,12 +18,13 @@ from hmmpetsc.mesh.layered import conserving_groups
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
 from hmmpetsc.mesh.simplex import measures_and_gradients
-from hmmpetsc.model.equilibrium import Profile
 from hmmpetsc.parallel.exchange import Route
 
 _INWARD = 1e-3
 """A corner is located this fraction of the way to its leaf's centre, so that it is found in its own base cell."""
 _LEAST_CAPACITY = 1e-200
+_TIGHTER = 0.1
+"""A corner counts as other rock than its neighbours if its entry pressure is higher by this fraction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,8 @@ class CornerRock:
     leaves: Leaves
     pore_volume: Floats
     rock_type: Ints
+    curve_ends: Floats
+    """With a further axis: the entry pressure and the highest Pc, and the saturations at those two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,8 @@ class CornerState(CornerRock):
         return CornerState(self.leaves.sent(route), **arrays)
 
 
-def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock, profiles: Sequence[Profile]) -> tuple[Floats, Floats]:
-    """The pressure and the saturation at the corners of other leaves of the same families.
-
-    `profiles` has the capillary curve of each rock type.
-    """
+def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock) -> tuple[Floats, Floats]:
+    """The pressure and the saturation at the corners of other leaves of the same families."""
     at_old = np.stack([old.pressure, old.capillary_pressure, old.saturation], axis=-1)
     values, holder = _interpolate(old.leaves, at_old, new.leaves)
     pressure, capillary_pressure, saturation = values.T
@@ -70,11 +69,16 @@ def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock, profiles: Sequen
     balance = _Balance(groups, new.pore_volume.ravel(), sum_by(old_groups, (old.saturation * old.pore_volume).ravel()))
 
     rock_type = new.rock_type.ravel()
-    ends = np.array([[*each.pressure[[0, -1]], *each.saturation[[0, -1]]] for each in profiles])
-    entry_pressure, highest_pressure, wettest, driest = ends[rock_type].T
+    entry_pressure, highest_pressure, wettest, driest = new.curve_ends.reshape(-1, 4).T
     has_moved = (old.rock_type[holder] != rock_type[:, None]).all(axis=1)
+    is_tighter = old.curve_ends[holder, :, 0].min(axis=1) < entry_pressure - _TIGHTER * np.abs(entry_pressure)
+    has_moved |= is_tighter & (capillary_pressure < entry_pressure - _TIGHTER * np.abs(entry_pressure))
     is_closed = has_moved & ((capillary_pressure < entry_pressure) | (capillary_pressure > highest_pressure))
-    saturation = np.where(is_closed, np.where(capillary_pressure < entry_pressure, wettest, driest), saturation)
+    saturation = np.where(
+        is_closed,
+        np.where(capillary_pressure < entry_pressure, np.maximum(wettest, high), np.minimum(driest, low)),
+        saturation,
+    )
 
     # First within the front, where interpolation errs. Then wherever there is room.
     saturation = balance.restored(saturation, low, high, ~is_closed, is_within_front=True)

@@ -7,7 +7,7 @@ follows the potential ψ = p − ρ g · x.
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +135,7 @@ def solve_fine_flow(
             sources=problem.sources,
             reference_pressure=reference_pressure,
         )
-        operator = build_operator(volumes.graph, model)
+        operator = build_operator(replace(volumes.graph, local_curves=None), model)
         unknowns = np.zeros((volumes.graph.partition.owned, 2))
         unknowns[:, SATURATION_UNKNOWN] = 0.5
         with closing(StepSolver(operator, _TOLERANCE, problem.time.step, Clock())) as solver:

@@ -310,6 +310,26 @@ class UnionKind(Kind[Item]):
 
 
 @dataclass(frozen=True)
+class OrFalseKind(Kind[Item | Literal[False]]):
+    """A value, or false for none."""
+
+    kind: Kind[Item]
+
+    def read(self, raw: RawValue, location: KeyLocation) -> Item | Literal[False]:
+        return False if raw is False else self.kind.read(raw, location)
+
+    def describe(self) -> str:
+        return f"{self.kind.describe()}, or false"
+
+    def schema(self, definitions: dict[str, Schema]) -> Schema:
+        return {"anyOf": [self.kind.schema(definitions), {"const": False}]}
+
+    @property
+    def inner_kinds(self) -> tuple[Kind[object], ...]:
+        return (self.kind,)
+
+
+@dataclass(frozen=True)
 class TableFormsKind(UnionKind[TableValues]):
     """A table that has several forms, as a mesh is a box or a file.
 

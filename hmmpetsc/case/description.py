@@ -88,7 +88,9 @@ def _rock_rows(rocks: tuple[Rock, ...], counts: Mapping[str, int]) -> Iterator[_
     for key, rock in zip(keys, rocks, strict=True):
         label = key if rock.within is None else f"{keys[rock.within]} by SATNUM"
         lines = list(_rock_lines(rock))
-        if key in counts:
+        if rock.selection.period:
+            lines.insert(0, f"a part of each period of {_numbers_text(rock.selection.period)} m")
+        elif key in counts:
             lines.insert(0, f"{counts[key]:,} cells")
         for number, line in enumerate(lines):
             yield _Row(label if number == 0 else "", line)
@@ -103,6 +105,9 @@ def _rock_lines(rock: Rock) -> Iterator[str]:
         yield f"relative permeability {_curve_text(rock.relative_permeability)}"
     if rock.capillary_pressure:
         yield f"capillary pressure {_curve_text(rock.capillary_pressure)}"
+    if rock.leverett:
+        reference = f"{rock.leverett.permeability / MILLIDARCY:.6g} mD and porosity {rock.leverett.porosity:g}"
+        yield f"Pc is that of rock with {reference}, and scaled by Leverett's rule"
     residual_saturations = rock.residual_saturations
     if isinstance(rock.relative_permeability, TabulatedRelPerm):
         residual_saturations = rock.relative_permeability.residual_saturations
@@ -122,6 +127,8 @@ def _permeability_lines(tensor: Tensor) -> Iterator[str]:
 
 
 def _curve_text(curve: RelativePermeability | CapillaryPressure) -> str:
+    if isinstance(curve, TabulatedPressure) and curve.leverett:
+        return f"from a table of Leverett's J, of {len(curve.saturation)} rows"
     if isinstance(curve, TabulatedRelPerm | TabulatedPressure):
         return f"from a table of {len(curve.saturation)} rows"
     if curve == NO_CAPILLARITY:

@@ -20,6 +20,7 @@ from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model import curves
 from hmmpetsc.model.fields import Constant, Grid, Tensor
 from hmmpetsc.model.formula import Formula
+from hmmpetsc.model.leverett import Leverett
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
@@ -68,8 +69,11 @@ TAGS: dict[type, _ClassTags] = {
             _FieldTag("capillary_pressure", "capillary_pressure", None),
             _FieldTag("residual_saturations", "residual_saturations", None),
             _FieldTag("within", "within", None),
+            _FieldTag("leverett", "leverett", None),
+            _FieldTag("is_between_centres", "between_centres", False),
         ],
     ),
+    Leverett: _ClassTags("Leverett", [_FieldTag(name, name) for name in ("permeability", "porosity", "exponents")]),
     Selection: _ClassTags("Selection", [_FieldTag("group", "group", "all"), _FieldTag("conditions", "conditions", ())]),
     Constant: _ClassTags("Constant", [_FieldTag("value", "value")]),
     # Which voxels are active, and how they stood in their file, matters only to `upscale`.
@@ -90,7 +94,12 @@ TAGS: dict[type, _ClassTags] = {
     ),
     curves.VanGenuchtenPressure: _ClassTags("VanGenuchtenPressure", [_FieldTag("n", "n"), _FieldTag("alpha", "alpha")]),
     curves.TabulatedPressure: _ClassTags(
-        "TabulatedPressure", [_FieldTag("saturation", "saturation"), _FieldTag("pressure", "pressure")]
+        "TabulatedPressure",
+        [
+            _FieldTag("saturation", "saturation"),
+            _FieldTag("pressure", "pressure"),
+            _FieldTag("leverett", "leverett", None),
+        ],
     ),
     # The size of the cache changes no result, and is left out. A checkpoint itself tells whether it is calibrated.
     MultiscaleSettings: _ClassTags(
@@ -103,6 +112,7 @@ TAGS: dict[type, _ClassTags] = {
             _FieldTag("boundary", "boundary", "periodic"),
             _FieldTag("sampling", "sampling", None),
             _FieldTag("two_sided", "two_sided", None),
+            _FieldTag("limit", "limit", "auto"),
         ],
     ),
 }
@@ -112,7 +122,9 @@ TAGS: dict[type, _ClassTags] = {
 def fingerprint(problem: Problem) -> str:
     """The digest of all that must stay the same for a checkpoint to fit. Contents count, and not paths or units."""
     settings = (problem.solver.scheme, problem.multiscale, problem.estimator.enabled, problem.adapt.refiner)
-    content: tuple[object, ...] = (_mesh_content(problem), problem.rocks, settings)
+    # Earlier releases left those types out of a case.
+    rocks = tuple(rock for rock in problem.rocks if not rock.is_between_centres)
+    content: tuple[object, ...] = (_mesh_content(problem), rocks, settings)
     if problem.cell_grid is not None:
         # A face with a pressure has unknowns of its own, so those faces must stay the same too.
         held_faces = [(boundary.selection, boundary.inflow is None) for boundary in problem.boundaries]

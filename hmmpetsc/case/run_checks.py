@@ -18,6 +18,7 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid
+from hmmpetsc.model.facies import fine_regions
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions, face_samples, selects_cells, selects_face_samples
 from hmmpetsc.model.thin_walls import is_thin_wall
@@ -88,10 +89,13 @@ class RunChecks:
             self.counts |= {f"boundary.{n}": count for n, count in zip(boundaries, counts.of_boundaries, strict=True)}
 
     def _count_selections(self, mesh: BaseMesh, parts: ProblemParts, root: KeyLocation) -> None:
-        for number in range(len(parts.rocks) - 1):
+        has_windows = parts.multiscale is None or parts.multiscale.enabled
+        is_fine = fine_regions(mesh, parts.rocks, with_grids=True) & has_windows
+        for number, region in enumerate(parts.rocks[1:]):
             location = root / "rock" / "region" / number
             with location.collect_errors():
-                self.counts[location.key] = _count_cells(Regions(mesh, parts.rocks), number)
+                if not (is_fine[number + 1] or region.is_between_centres):
+                    self.counts[location.key] = _count_cells(Regions(mesh, parts.rocks), number)
         for number, boundary in enumerate(parts.boundaries):
             location = root / "boundary" / number
             if boundary is not None:

@@ -25,6 +25,8 @@ The solver's own parts are `layout` (the unknowns), `forms` (the coefficients), 
 `linear` (PETSc), and three special cases: `dead_rock`, `neumann` and `oversampling`. `gradients` turns its basis into
 fluxes. With the setting `sampling`, the pool asks only for the nodes of a lattice (`interpolation`).
 
+`two_phase` makes effective curves in the same way, for rock whose curves vary within a window.
+
 Two entry points do without the pool: `upscale` takes the `blocks` of a coarse grid as windows, and `correctors` returns
 the cell basis itself.
 

@@ -40,11 +40,12 @@ class RecordCache:
         self._records: Floats = np.empty((0, record_width))
         self._last_use: Ints = np.empty(0, np.int64)
 
-    def get(self, keys: Ints, compute: Callable[[Ints], Floats]) -> Floats:
+    def get(self, keys: Ints, compute: Callable[[Ints], Floats], hints: Ints | None = None) -> Floats:
         """Collective: the record of each key, as (keys, record width).
 
         `compute` returns the records of missing keys. It is called exactly once on every rank, with the distinct
-        missing keys that the rank owns, so it may be collective too.
+        missing keys that the rank owns, so it may be collective too. With (keys, n) `hints`, each of those keys
+        is followed by the hint of one of its requests.
         """
         route, arrived = self._send_to_owners(keys)
         wanted, first, inverse = np.unique(_sortable(arrived), return_index=True, return_inverse=True)
@@ -56,7 +57,10 @@ class RecordCache:
 
         missing = arrived[first[is_missing]]
         records = np.empty((len(wanted), self._record_width))
-        records[is_missing] = compute(missing[:, _KEY])
+        asked = missing[:, _KEY]
+        if hints is not None:
+            asked = np.column_stack([asked, route.send(hints)[first[is_missing]]])
+        records[is_missing] = compute(asked)
         records[is_known] = self._records[places[is_known]]
 
         self._requests += 1

@@ -49,6 +49,16 @@ def lattice_stencil(lattice_shape: tuple[int, ...], lower: Floats, upper: Floats
     return LatticeStencil(point, nodes, weights[corner, point], spacing)
 
 
+def nearest_nodes(
+    lattice_shape: tuple[int, ...], lower: Floats, upper: Floats, points: Floats
+) -> tuple[Floats, Floats]:
+    """For what cannot be interpolated: each point's nearest node, and the spacing there. Both are (n, d), in m."""
+    stencil = lattice_stencil(lattice_shape, lower, upper, points)
+    order = np.lexsort((-stencil.weights.astype(np.float32), stencil.points))
+    nodes = stencil.nodes[order[np.searchsorted(stencil.points[order], np.arange(len(points)))]]
+    return nodes, np.broadcast_to(stencil.spacing, nodes.shape)
+
+
 def interpolate_records(stencil: LatticeStencil, at_nodes: Floats, point_count: int) -> Floats:
     """The records at the points, from those at the nodes, which are (pairs, record width).
 

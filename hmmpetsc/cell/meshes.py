@@ -86,14 +86,17 @@ def sample_cells(field: WindowedField, meshes: CellMeshes) -> tuple[CellBatch, F
 
 
 def _normalised(field: WindowedField, permeability: Floats, divisors: Floats) -> Floats:
-    """The quotient. A formula's is rounded, so that values that differ by rounding errors mostly come out equal."""
     quotient = permeability / divisors
-    if not field.is_piecewise_constant:
-        step = 1 << _ROUNDED_BITS
-        bits = quotient.view(np.int64)
-        bits += step // 2
-        bits &= ~(step - 1)
-    return quotient
+    return quotient if field.is_piecewise_constant else without_last_bits(quotient)
+
+
+def without_last_bits(values: Floats) -> Floats:
+    """Round in place, so that values that differ by rounding errors mostly come out equal. Returns the argument."""
+    step = 1 << _ROUNDED_BITS
+    bits = values.view(np.int64)
+    bits += step // 2
+    bits &= ~(step - 1)
+    return values
 
 
 def _cut_windows(field: WindowedField, windows: Ints, plan: MeshPlan, rows: Ints) -> CellMeshes:

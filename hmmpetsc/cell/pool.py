@@ -54,12 +54,8 @@ class CellPool:
 
     @property
     def solves(self) -> int:
-        """The cell problems solved so far, over all ranks. A restart sets it."""
+        """The cell problems solved so far, over all ranks."""
         return self._workers.solves
-
-    @solves.setter
-    def solves(self, count: int) -> None:
-        self._workers.solves = int(count)
 
     def evaluate(self, field_numbers: Ints, centres: Floats, sizes: Floats, refinement: Ints) -> CellValues:
         """Collective: the values of the windows round n points. Each rank passes its own points, or none.

@@ -10,12 +10,11 @@ from hmmpetsc.cell.cells import along
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tensors import stacks
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
-from hmmpetsc.model.formula import Formula, can_jump
+from hmmpetsc.model.fields import Field, Grid, Tensor, common_period
+from hmmpetsc.model.formula import can_jump, is_same_in_every_period
 
 POINTS_PER_VOXEL = {2: 4, 3: 3}
 """By dimension: along each axis of a voxel, a formula that can jump is read at so many points."""
-_SLOW_VARIABLES = frozenset("xyz")
 _EIGENVALUE_SLACK = 1e-10
 """An eigenvalue may be negative by this fraction of the window's greatest K, as rounding makes a singular tensor's."""
 
@@ -24,17 +23,19 @@ class Sampler:
     """Reads one field in a batch of windows. `lower` and `upper`, (d,) in m, are the corners of the bounding box.
 
     K comes in m², as (windows, points, d, d), or as (windows, points, d, 1) if the field is diagonal. A window's points
-    are all combinations of its coordinates along each axis, in C order.
+    are all combinations of its coordinates along each axis, in C order. `others` are further fields that the windows
+    must resolve.
     """
 
-    def __init__(self, permeability: Tensor, lower: Floats, upper: Floats) -> None:
+    def __init__(self, permeability: Tensor, lower: Floats, upper: Floats, others: Sequence[Field] = ()) -> None:
+        fields = [*permeability.parts, *others]
         self._dim = permeability.dim
         self._lower = lower
         self._upper = upper
-        self._period = permeability.period
-        self.can_jump = any(can_jump(field) for field in permeability.parts)
-        self.is_diagonal = _is_diagonal(permeability)
-        has_slow_part = not all(_is_same_in_every_period(field) for field in permeability.parts)
+        self._period = common_period(fields)
+        self.can_jump = any(map(can_jump, fields))
+        self.is_diagonal = permeability.is_diagonal
+        has_slow_part = not all(map(is_same_in_every_period, fields))
         self.is_periodic = bool(self._period) and not has_slow_part
         """Whether K is a two-scale formula that is the same in every period."""
         if self.is_diagonal:
@@ -155,18 +156,3 @@ def _look_up(grid: Grid, coordinates: Sequence[Floats]) -> Floats:
     steps = [stride // values.itemsize for stride in values.strides]
     flat_index = sum(index * step for index, step in zip(indices, steps, strict=True))
     return np.asarray(values.reshape(-1).take(flat_index), float)
-
-
-def _is_diagonal(permeability: Tensor) -> bool:
-    for i, row in enumerate(permeability.entries):
-        for j, field in enumerate(row):
-            is_zero = isinstance(field, Constant) and field.value == 0
-            if i != j and not is_zero:
-                return False
-    return True
-
-
-def _is_same_in_every_period(field: Field) -> bool:
-    if isinstance(field, Formula):
-        return _SLOW_VARIABLES.isdisjoint(field.variables)
-    return isinstance(field, Constant)

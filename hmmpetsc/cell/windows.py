@@ -13,13 +13,14 @@ A two-scale formula is a function of the place x and of fast variables that repe
 at one point, which all four ticks name, and spans the fast variables.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hmmpetsc.cell.sampler import Sampler
 from hmmpetsc.core.arrays import Flags, Floats, Ints
-from hmmpetsc.model.fields import Constant, Grid, Tensor
+from hmmpetsc.model.fields import Constant, Field, Grid, Tensor, all_edges, common_period
 from hmmpetsc.model.settings import MultiscaleSettings
 
 # The columns of a window.
@@ -110,6 +111,7 @@ class WindowedField:
     """One permeability field, with the rules by which windows are laid on it.
 
     lower, upper         (d,), in m: the corners of the box at which windows are cut
+    others               further fields that the windows must resolve, such as the porosity
     ticks_per_voxel      for a grid, along each axis; by default TICKS_PER_VOXEL
     voxel_limit          the size above which a cell mesh is subsampled; by default from SUBSAMPLE_ABOVE
     formula_resolution   by default from FORMULA_RESOLUTION
@@ -122,6 +124,7 @@ class WindowedField:
         lower: Floats,
         upper: Floats,
         *,
+        others: Sequence[Field] = (),
         ticks_per_voxel: tuple[int, ...] | None = None,
         voxel_limit: int | None = None,
         formula_resolution: int | None = None,
@@ -132,17 +135,19 @@ class WindowedField:
         self.upper = np.asarray(upper, float)
         self.voxel_limit = voxel_limit or SUBSAMPLE_ABOVE[self.dim]
         self.formula_resolution = formula_resolution or FORMULA_RESOLUTION[self.dim]
-        self.sampler = Sampler(permeability, self.lower, self.upper)
+        self.sampler = Sampler(permeability, self.lower, self.upper, others)
+        fields = [*permeability.parts, *others]
 
-        self.period = np.array(permeability.period) if permeability.period else None
+        period = common_period(fields)
+        self.period = np.array(period) if period else None
         """(d,), in m: ε, if K is a two-scale formula."""
         self.fixed_size = np.array(settings.window) if settings.window else self.period
         """(d,), in m: the size of every inner box, or None if each is that of its dual volume."""
 
-        grid_edges = permeability.edges if self.period is None else None
+        grid_edges = all_edges(fields) if self.period is None else None
         self.is_gridded = grid_edges is not None
         """Whether cell meshes follow the voxels of a grid."""
-        has_no_formula = all(isinstance(part, Grid | Constant) for part in permeability.parts)
+        has_no_formula = all(isinstance(part, Grid | Constant) for part in fields)
         self.is_piecewise_constant = self.is_gridded and has_no_formula
         """Whether K is constant in each voxel of that grid."""
         if grid_edges is None:

@@ -51,6 +51,7 @@ VELOCITY = Dimension("velocity", (1, 0, -1), ("m/s", "m/day", "cm/h"))
 ACCELERATION = Dimension("acceleration", (1, 0, -2), ("m/s^2", "ft/s^2"))
 RATE = Dimension("volume rate", (3, 0, -1), ("m^3/s", "m^3/day", "bbl/day", "L/min"))
 FREQUENCY = Dimension("reciprocal time", (0, 0, -1), ("1/s", "1/day"))
+SURFACE_TENSION = Dimension("surface tension", (0, 1, -2), ("N/m", "mN/m", "dyn/cm"))
 DIMENSIONS = (
     NUMBER,
     LENGTH,
@@ -64,6 +65,7 @@ DIMENSIONS = (
     ACCELERATION,
     RATE,
     FREQUENCY,
+    SURFACE_TENSION,
 )
 
 # No quantity has these dimensions. They occur as parts of units, or as a user's mistake.
@@ -101,7 +103,14 @@ UNITS: dict[Powers, dict[str, float]] = {
         "year yr y a": _DAYS_PER_YEAR * _DAY,
     },
     _MASS: {"kg kilogram": 1, "g gm gram": 1e-3, "t Mg tonne": 1e3, "lb lbm pound": _POUND},
-    _FORCE: {"N newton": 1, "kN": 1e3, "dyn dyne": 1e-5, "kgf": _STANDARD_GRAVITY, "lbf": _POUND * _STANDARD_GRAVITY},
+    _FORCE: {
+        "N newton": 1,
+        "mN": 1e-3,
+        "kN": 1e3,
+        "dyn dyne": 1e-5,
+        "kgf": _STANDARD_GRAVITY,
+        "lbf": _POUND * _STANDARD_GRAVITY,
+    },
     PERMEABILITY.powers: {
         "darcy darcies": 1e3 * MILLIDARCY,
         "mD mdarcy millidarcy millidarcies": MILLIDARCY,
@@ -163,7 +172,7 @@ def _units_by_spelling() -> dict[str, _Unit]:
 
 _BY_SPELLING = _units_by_spelling()
 # Any capitalisation will do, except where it tells milli from mega.
-_CASE_MATTERS = ("mpa", "ml", "mg")
+_CASE_MATTERS = ("mpa", "ml", "mg", "mn")
 _BY_LOWER_CASE = {name.lower(): unit for name, unit in _BY_SPELLING.items() if name.lower() not in _CASE_MATTERS}
 
 # Spellings that could mean two things, each with what to write instead.

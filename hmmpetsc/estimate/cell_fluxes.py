@@ -6,6 +6,7 @@ from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.rows import distinct, find
 from hmmpetsc.flow.columns import TOTAL
 from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import FlowState
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.partition import owner_of
@@ -42,6 +43,13 @@ class CellFluxes:
             parts.append(result.flux_per_transmissibility_of(self._between_ghosts))
         # An edge that conducts nothing points to row 0, which must exist also where nothing conducts.
         return np.concatenate([*parts, np.zeros((1, 2))])
+
+    def extra_drops(self, state: FlowState) -> Floats:
+        """(cells, d + 1, d + 1, 2): what each piece adds to the drop of V from its corner to each, for both equations.
+
+        It has no rows here, where mobilities are scalars.
+        """
+        return np.zeros((0, 0, 0, 2))
 
     def cell_velocities(self, result: StepResult) -> Floats:
         """(local cells, d): the total Darcy velocity in m/s. It is Σ flux × edge vector, over the cell's volume."""

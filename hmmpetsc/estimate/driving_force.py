@@ -7,6 +7,9 @@ Here λ_α is a phase's mobility, and ψ_α = P − ρ_α g · x its potential. 
 Υ, which carries the capillary flux, are defined in `model.curve_tables`. All are interpolated linearly between a cell's
 corners, and V is taken as constant on each piece, with the mobilities at the piece's centroid.
 
+Where the curves differ from vertex to vertex, P and Υ mean nothing. Each ψ_α is then made of the phase's own pressure.
+`directional` adds to V what a scalar mobility misses of a phase's tensor.
+
 V is known by its drops V · t_k along the piece's edges. Where K_eff differs between the two ends of an edge, the two
 halves of that edge conduct in series, so most of the drop falls in the tighter one. Ṽ is V with each drop so divided:
 
@@ -65,9 +68,12 @@ class PieceForces(NamedTuple):
 
 
 @inline
-def fill_nodal_values(law: FluxLaw, curves: VolumeCurves, g_x: Floats, unknowns: Floats, nodal: Floats) -> None:
+def fill_nodal_values(
+    law: FluxLaw, curves: VolumeCurves, by_phase: bool, g_x: Floats, unknowns: Floats, nodal: Floats
+) -> None:
     """Look up the nodal values of one state.
 
+    by_phase                            whether to take each phase's own pressure, and no Υ
     g_x        (local volumes,)         g · x, in m²/s²
     unknowns   (local volumes, 2)       [PRESSURE, SATURATION_UNKNOWN]
     nodal      (local sub-volumes, 6)   overwritten
@@ -86,6 +92,13 @@ def fill_nodal_values(law: FluxLaw, curves: VolumeCurves, g_x: Floats, unknowns:
             nodal[subvolume, NODAL_POTENTIAL_N] = global_pressure - law.density_n * g_x[volume]
             nodal[subvolume, NODAL_KIRCHHOFF] = value(tables, row, curve_tables.KIRCHHOFF, u)
             nodal[subvolume, NODAL_SATURATION] = saturation_at(tables, row, u)
+            if by_phase:
+                pressure = curves.pressure_factor[subvolume] * value(tables, row, curve_tables.CAPILLARY_PRESSURE, u)
+                nodal[subvolume, NODAL_POTENTIAL_W] = unknowns[volume, PRESSURE] - law.density_w * g_x[volume]
+                nodal[subvolume, NODAL_POTENTIAL_N] = (
+                    unknowns[volume, PRESSURE] + pressure - law.density_n * g_x[volume]
+                )
+                nodal[subvolume, NODAL_KIRCHHOFF] = 0.0
 
 
 @fastmath

@@ -58,20 +58,26 @@ def build_dual_faces(cells: EstimatorCells, hat_gradients: Floats, fluxes: CellF
 
 
 @cache
-def dual_flux_kernel(dim: int) -> Callable[[DualFaces, Ints, Floats, Floats, Floats], None]:
+def dual_flux_kernel(dim: int) -> Callable[[DualFaces, Ints, Floats, Floats, Floats, Floats], None]:
     """The kernel for one dimension, in which the compiler unrolls the loops over corners and edges."""
     loops = _loops(dim)
     edge_count, loop_count = loops.shape
 
     @fastmath
     def fill_dual_fluxes(
-        faces: DualFaces, subvolumes: Ints, flux_per_transmissibility: Floats, nodal: Floats, fluxes: Floats
+        faces: DualFaces,
+        subvolumes: Ints,
+        flux_per_transmissibility: Floats,
+        nodal: Floats,
+        extra_drops: Floats,
+        fluxes: Floats,
     ) -> None:
         """Compute f + Bᵀs in every cell, for both equations.
 
         subvolumes                  (cells, d + 1)           the row of `nodal` at each corner
         flux_per_transmissibility   (n, 2)                   from `CellFluxes`, in 1/s
         nodal                       (local sub-volumes, 6)   at the step's end
+        extra_drops                                          from `CellFluxes`, at the step's end
         fluxes                      (cells, edges, 2)        [TOTAL, WETTING], in m³/s, along each edge; overwritten
         """
         for cell in range(unsigned(len(subvolumes))):
@@ -91,6 +97,11 @@ def dual_flux_kernel(dim: int) -> Callable[[DualFaces, Ints, Floats, Floats, Flo
             mobilities = _mean_mobilities(nodal, subvolumes, cell, dim)
             for k in range(dim):
                 total, wetting = edge_drops(nodal, subvolumes[cell, 0], subvolumes[cell, k + 1], mobilities)
+                if len(extra_drops):
+                    for corner in range(dim + 1):
+                        of_piece = extra_drops[cell, corner]
+                        total += (of_piece[k + 1, TOTAL] - of_piece[0, TOTAL]) / (dim + 1)
+                        wetting += (of_piece[k + 1, WETTING] - of_piece[0, WETTING]) / (dim + 1)
                 by_drop = _by_loop(faces.strength_by_drop[cell], k, loop_count)
                 total_strengths = plus(total_strengths, scaled(total, by_drop))
                 wetting_strengths = plus(wetting_strengths, scaled(wetting, by_drop))

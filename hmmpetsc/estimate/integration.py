@@ -95,19 +95,26 @@ class StepIntegrator:
         return self._old[self._cells.subvolumes, NODAL_SATURATION]
 
     def _fill_nodal_values(self, state: FlowState, nodal: Floats) -> None:
-        fill_nodal_values(self._operator.law, self._operator.curves, self._g_x, state.unknowns, nodal)
+        operator = self._operator
+        by_phase = operator.graph.local_curves is not None
+        fill_nodal_values(operator.law, operator.curves, by_phase, self._g_x, state.unknowns, nodal)
 
     def _run_pass(self, result: StepResult, outflows: Floats) -> StepIntegrals:
         self._fill_nodal_values(result.step.old, self._old)
         self._fill_nodal_values(result.state, self._new)
         fill_dual_fluxes = dual_flux_kernel(self._dim)
         scheme_fluxes = self._fluxes.flux_per_transmissibility(result)
-        fill_dual_fluxes(self._dual_faces, self._cells.subvolumes, scheme_fluxes, self._new, self._dual_fluxes)
+        extra_drops = self._fluxes.extra_drops(result.state)
+        fill_dual_fluxes(
+            self._dual_faces, self._cells.subvolumes, scheme_fluxes, self._new, extra_drops, self._dual_fluxes
+        )
 
         entering_at_given_pressure = result.boundary_rates()
         step = StepFields(
             new=self._new,
             old=self._old,
+            new_extra_drops=extra_drops,
+            old_extra_drops=self._fluxes.extra_drops(result.step.old),
             dual_fluxes=self._dual_fluxes,
             inflows=result.step.inflows.through_faces.reshape(-1, EQUATIONS),
             net_outflows=result.net_outflows() - entering_at_given_pressure,

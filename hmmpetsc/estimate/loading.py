@@ -26,6 +26,9 @@ class StepFields(NamedTuple):
     """(local sub-volumes, 6): the nodal values of `driving_force` at the step's end."""
     old: Floats
     """The same at its start."""
+    new_extra_drops: Floats
+    """As `CellFluxes.extra_drops` gives them, like the next."""
+    old_extra_drops: Floats
     dual_fluxes: Floats
     """(cells, edges, 2): the flux of u through each edge's dual face, from its first corner to its second."""
     inflows: Floats
@@ -99,6 +102,9 @@ def _load_flows(
             flow = batch.flows[equation]
             flow.new_drops[k, piece] = new_drops[equation]
             flow.old_drops[k, piece] = old_drops[equation]
+            if len(step.new_extra_drops):
+                flow.new_drops[k, piece] += step.new_extra_drops[corner.cell, corner.number, other_corner, equation]
+                flow.old_drops[k, piece] += step.old_extra_drops[corner.cell, corner.number, other_corner, equation]
             flow.correction_on_dual_faces[k, piece] = direction * step.dual_fluxes[corner.cell, edge, equation]
 
 

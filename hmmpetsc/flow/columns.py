@@ -25,7 +25,7 @@ GLOBAL_SHIFT = 8
 D_GLOBAL_SHIFT = 9
 VOLUME_PROPERTIES = 10
 
-# Mobility caps: (volumes, 2).
+# Mobility caps: (n, 2).
 CAP_W = 0
 CAP_N = 1
 

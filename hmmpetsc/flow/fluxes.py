@@ -78,7 +78,7 @@ def add_fluxes(
 ) -> None:
     """Add the flux of every connection to the balances of its owned ends, and its derivatives to the Jacobian.
 
-    mobility_caps               (local volumes, 2)   [CAP_W, CAP_N]
+    mobility_caps               (rows, 2)            [CAP_W, CAP_N], for each row of the sub-volumes' properties
     balance                     (owned volumes, 2)   [TOTAL, WETTING], in m³/s; added to
     flux_per_transmissibility   (connections, 2)     [TOTAL, WETTING], in 1/s; overwritten
     blocks                      (entries, 4)         added to. It may be NO_JACOBIAN, or have only the column TOTAL_BY_P
@@ -209,8 +209,8 @@ def caps_of_connection(connections: Connections, connection: int, mobility_caps:
     """
     if connections.transmissibility[connection] >= 0:
         return np.inf, np.inf
-    i = connections.volumes[connection, 0]
-    j = connections.volumes[connection, 1]
+    i = connections.subvolumes[connection, 0]
+    j = connections.subvolumes[connection, 1]
     cap_w = max(mobility_caps[i, CAP_W], mobility_caps[j, CAP_W])
     cap_n = max(mobility_caps[i, CAP_N], mobility_caps[j, CAP_N])
     return cap_w, cap_n

@@ -13,6 +13,7 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE
 from hmmpetsc.flow.compartments import Compartments, find_compartments
 from hmmpetsc.flow.fluxes import FluxLaw
+from hmmpetsc.flow.local_tables import local_volume_curves
 from hmmpetsc.flow.pattern import Pattern, build_pattern
 from hmmpetsc.flow.state import FlowState, empty_state, overwrite_state
 from hmmpetsc.flow.tables import VolumeCurves, volume_curves
@@ -102,6 +103,11 @@ class FlowOperator:
     def has_gravity_or_capillarity(self) -> bool:
         return self.scaling.pressure != 0
 
+    @property
+    def has_ports(self) -> bool:
+        """Whether a phase's mobility depends on the direction. It is the same on every rank."""
+        return len(self.curves.ports.start) > 0
+
     @cached_property
     def is_plain(self) -> Flags:
         """(connections,): whether each just carries the fractional flow of the volume upstream.
@@ -109,7 +115,7 @@ class FlowOperator:
         That is so where neither gravity nor capillarity parts the phases, and both volumes have one rock type.
         """
         connections = self.graph.connections
-        if self.capillary_rate > 0 or self.law.is_kirchhoff:
+        if self.capillary_rate > 0 or self.law.is_kirchhoff or self.has_ports:
             return np.zeros(len(connections.volumes), dtype=bool)
         has_one_type = (np.diff(self.graph.subvolumes.start) == 1)[connections.volumes]
         return has_one_type[:, 0] & has_one_type[:, 1] & (connections.g_dx == 0) & (connections.transmissibility > 0)
@@ -134,6 +140,13 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     tables = _table_of_each_rock_type(model)
     all_rows = np.concatenate(tables)
     total_mobility = all_rows[:, curve_tables.MOBILITY_W] + all_rows[:, curve_tables.MOBILITY_N]
+    largest_pressure = float(np.abs(all_rows[:, curve_tables.CAPILLARY_PRESSURE]).max())
+    capillary_diffusion = max(map(_mean_capillary_diffusion, tables))
+    if graph.local_curves is None:
+        curves = volume_curves(graph.subvolumes, model.rock_types, tables)
+    else:
+        curves = local_volume_curves(graph.subvolumes, graph.local_curves, model.fluids)
+        largest_pressure, capillary_diffusion = _sizes_of_local_curves(graph, curves)
     law = FluxLaw(
         is_kirchhoff=model.scheme != "upwind",
         density_w=float(model.fluids.wetting.density),
@@ -155,7 +168,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
     scaling = Scaling(
         pore_volume=np.maximum(graph.pore_volume, least_pore_volume),
         stiffness=np.where(stiffness > 0, stiffness, _ISOLATED_STIFFNESS * largest_stiffness),
-        pressure=float(np.abs(all_rows[:, curve_tables.CAPILLARY_PRESSURE]).max() + hydrostatic_step),
+        pressure=float(largest_pressure + hydrostatic_step),
     )
     transmissibility_per_pore_volume = float(reduced(comm, graph.total_transmissibility.sum())) / total_pore_volume
 
@@ -163,7 +176,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         graph=graph,
         model=model,
         law=law,
-        curves=volume_curves(graph.subvolumes, model.rock_types, tables),
+        curves=curves,
         wells=wells,
         compartments=find_compartments(graph, wells),
         pattern=build_pattern(graph.partition, graph.connections.volumes, well_rows, well_columns),
@@ -172,7 +185,7 @@ def build_operator(graph: VolumeGraph, model: FlowModel) -> FlowOperator:
         largest_stiffness=largest_stiffness,
         total_pore_volume=total_pore_volume,
         has_negative_transmissibility=comm.allreduce(bool((graph.connections.transmissibility < 0).any()), MPI.LOR),
-        capillary_rate=max(map(_mean_capillary_diffusion, tables)) * transmissibility_per_pore_volume,
+        capillary_rate=capillary_diffusion * transmissibility_per_pore_volume,
     )
 
 
@@ -183,6 +196,20 @@ def _table_of_each_rock_type(model: FlowModel) -> list[Floats]:
     if model.scheme == "kirchhoff_upsilon":
         return list(map(curve_tables.with_kirchhoff_unknown, tables, model.rock_types))
     return tables
+
+
+def _sizes_of_local_curves(graph: VolumeGraph, curves: VolumeCurves) -> tuple[float, float]:
+    """Collective. The greatest Pc of the rock that conducts, in Pa, and a typical |dΥ/dS| there, in 1/s."""
+    tables = curves.tables
+    conducting = graph.subvolumes.start[:-1][: graph.partition.owned][graph.total_transmissibility > 0]
+    table, factor = curves.table[conducting], curves.pressure_factor[conducting]
+    driest, wettest = tables.rows[tables.buckets[table, 0]], tables.rows[tables.buckets[table, -1]]
+    pressures = factor * np.abs(
+        [driest[:, curve_tables.CAPILLARY_PRESSURE], wettest[:, curve_tables.CAPILLARY_PRESSURE]]
+    )
+    diffusion = factor * np.abs(wettest - driest)[:, curve_tables.KIRCHHOFF]
+    largest = reduced(graph.partition.comm, [pressures.max(initial=0), diffusion.max(initial=0)], MPI.MAX)
+    return float(largest[0]), float(largest[1])
 
 
 def _mean_capillary_diffusion(rows: Floats) -> float:

@@ -52,4 +52,4 @@ def _boundaries_at(graph: VolumeGraph, volume: int) -> list[int]:
 
 def _is_between_rock_types(graph: VolumeGraph, volume: int) -> bool:
     connections = graph.adjacency.ends[graph.adjacency.start[volume] : graph.adjacency.start[volume + 1]] >> 1
-    return len(np.unique(graph.subvolumes.rock_type[graph.connections.subvolumes[connections]])) > 1
+    return len(np.unique(graph.subvolumes.rock_type[graph.subvolumes_of_connections()[connections]])) > 1

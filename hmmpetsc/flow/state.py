@@ -22,7 +22,8 @@ from hmmpetsc.flow.columns import (
     SUBVOLUME_PROPERTIES,
     VOLUME_PROPERTIES,
 )
-from hmmpetsc.flow.tables import Tables, VolumeCurves, find_row, saturation_at, slope, value
+from hmmpetsc.flow.ports import evaluate_ports
+from hmmpetsc.flow.tables import VolumeCurves, find_row, saturation_at, slope, value
 from hmmpetsc.model import curve_tables
 from hmmpetsc.parallel.partition import Partition
 
@@ -35,7 +36,7 @@ class FlowState(NamedTuple):
     unknowns: Floats
     """(local volumes, 2)."""
     subvolume_properties: Floats
-    """(local sub-volumes, 6)."""
+    """(local sub-volumes and then their ports, 6)."""
     volume_properties: Floats
     """(owned volumes, 10). The saturation is the sub-volumes' mean by pore volume, the rest by transmissibility."""
 
@@ -56,7 +57,7 @@ def empty_state(partition: Partition, curves: VolumeCurves) -> FlowState:
     """Room for a state. Its unknowns are NaN, and so equal to no others."""
     return FlowState(
         np.full((partition.local, 2), np.nan),
-        np.empty((len(curves.table), SUBVOLUME_PROPERTIES)),
+        np.empty((len(curves.table) + len(curves.ports.curve), SUBVOLUME_PROPERTIES)),
         np.empty((partition.owned, VOLUME_PROPERTIES)),
     )
 
@@ -69,14 +70,18 @@ def overwrite_state(state: FlowState, owned_unknowns: Floats, partition: Partiti
 
 
 @inline
-def evaluate_subvolume(tables: Tables, row: int, u: float, properties: Floats, subvolume: int) -> None:
-    """Fill one row of the sub-volumes' properties from the table's `row` that holds u."""
+def evaluate_subvolume(curves: VolumeCurves, row: int, u: float, properties: Floats, subvolume: int) -> None:
+    """Fill the properties of one sub-volume and of its ports from the table's `row` that holds u."""
+    tables = curves.tables
+    factor = curves.pressure_factor[subvolume]
     properties[subvolume, MOBILITY_W] = value(tables, row, curve_tables.MOBILITY_W, u)
     properties[subvolume, D_MOBILITY_W] = slope(tables, row, curve_tables.MOBILITY_W)
     properties[subvolume, MOBILITY_N] = value(tables, row, curve_tables.MOBILITY_N, u)
     properties[subvolume, D_MOBILITY_N] = slope(tables, row, curve_tables.MOBILITY_N)
-    properties[subvolume, CAPILLARY_PRESSURE] = value(tables, row, curve_tables.CAPILLARY_PRESSURE, u)
-    properties[subvolume, D_CAPILLARY_PRESSURE] = slope(tables, row, curve_tables.CAPILLARY_PRESSURE)
+    properties[subvolume, CAPILLARY_PRESSURE] = factor * value(tables, row, curve_tables.CAPILLARY_PRESSURE, u)
+    properties[subvolume, D_CAPILLARY_PRESSURE] = factor * slope(tables, row, curve_tables.CAPILLARY_PRESSURE)
+    if len(curves.ports.start):
+        evaluate_ports(curves, row, u, properties, subvolume)
 
 
 @inline
@@ -91,11 +96,12 @@ def _evaluate_curves(curves: VolumeCurves, state: FlowState) -> None:
                 means[volume, column] = 0.0
         for subvolume in range(curves.start[volume], curves.start[volume + 1]):
             row = find_row(tables, curves.table[subvolume], u)
-            evaluate_subvolume(tables, row, u, state.subvolume_properties, subvolume)
+            evaluate_subvolume(curves, row, u, state.subvolume_properties, subvolume)
             if is_owned:
                 weight = curves.transmissibility_fraction[subvolume]
                 for column in range(SUBVOLUME_PROPERTIES):
                     means[volume, column] += weight * state.subvolume_properties[subvolume, column]
+                weight *= curves.pressure_factor[subvolume]
                 means[volume, GLOBAL_SHIFT] += weight * value(tables, row, curve_tables.GLOBAL_SHIFT, u)
                 means[volume, D_GLOBAL_SHIFT] += weight * slope(tables, row, curve_tables.GLOBAL_SHIFT)
                 pores = curves.pore_fraction[subvolume]
@@ -162,7 +168,8 @@ def _bisect(curves: VolumeCurves, volumes: Ints, targets: Floats, is_saturation:
                 if is_saturation:
                     mean += curves.pore_fraction[subvolume] * saturation_at(tables, row, u)
                 else:
-                    mean += curves.pore_fraction[subvolume] * value(tables, row, curve_tables.CAPILLARY_PRESSURE, u)
+                    weight = curves.pore_fraction[subvolume] * curves.pressure_factor[subvolume]
+                    mean += weight * value(tables, row, curve_tables.CAPILLARY_PRESSURE, u)
             if mean == targets[n]:
                 break
             if (mean < targets[n]) == is_saturation:

@@ -10,6 +10,7 @@ from hmmpetsc.flow.closed_rock import Budgets, balance_rates
 from hmmpetsc.flow.columns import GLOBAL_SHIFT, PRESSURE, SATURATION_UNKNOWN
 from hmmpetsc.flow.fluxes import find_mobility_caps
 from hmmpetsc.flow.operator import FlowOperator
+from hmmpetsc.flow.ports import caps_of_ports
 from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.well_controls import WellControls, well_controls
 from hmmpetsc.parallel.agree import collective_errors
@@ -33,7 +34,7 @@ class TimeStep:
     well_controls: WellControls
     budgets: Budgets
     mobility_caps: Floats
-    """(local, 2). They act only on connections of negative transmissibility."""
+    """(local sub-volumes and ports, 2). They act only on connections of negative transmissibility."""
 
 
 def pose_step(operator: FlowOperator, old: FlowState, start: float, end: float, closed: Ints | None = None) -> TimeStep:
@@ -81,8 +82,11 @@ def with_given_pressures(conditions: Conditions, state: FlowState) -> Floats:
 
 def _mobility_caps(operator: FlowOperator, state: FlowState) -> Floats:
     graph = operator.graph
+    if not operator.has_negative_transmissibility:
+        return np.zeros((len(state.subvolume_properties), 2))
     caps = np.zeros((graph.partition.local, 2))
-    if operator.has_negative_transmissibility:
-        find_mobility_caps(graph.connections, graph.adjacency, state, caps)
-        graph.partition.update_ghosts(caps)
-    return caps
+    between_subvolumes = graph.connections._replace(subvolumes=graph.subvolumes_of_connections())
+    find_mobility_caps(between_subvolumes, graph.adjacency, state, caps)
+    graph.partition.update_ghosts(caps)
+    caps = caps[graph.volume_of_subvolumes()]
+    return np.concatenate([caps, caps_of_ports(operator.curves, caps)]) if operator.has_ports else caps

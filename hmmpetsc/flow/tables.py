@@ -24,6 +24,8 @@ from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.volumes.graph import SubVolumes
 
 _BUCKETS = 2048
+_MOST_BUCKETS = 1 << 18
+"""Of all tables together, as far as each still has a few. Their number changes no result."""
 _SLOPE = COLUMNS - 1
 """The slope of a column stands this many columns after it. u has none."""
 
@@ -32,13 +34,32 @@ class Tables(NamedTuple):
     rows: Floats
     """(rows, 15): all tables, one after the other. A row holds from its u up to the next row's."""
     buckets: Ints
-    """(tables, _BUCKETS + 1): for each of the equal parts of [0, 1], the first row that may hold a u of that part."""
+    """(tables, parts + 1): for each of some equal parts of [0, 1], the first row that may hold a u of that part."""
     mobile_low: Floats
     """(tables,), like the rest: below this u the wetting phase does not move, and above the next one the other."""
     mobile_high: Floats
     curves_low: Floats
     """Beyond the range of u from this to the next one, only the saturation changes."""
     curves_high: Floats
+
+
+class Ports(NamedTuple):
+    """A graph's `PortCurves`, for the kernels. A port's properties stand in a row after those of all sub-volumes."""
+
+    start: Ints
+    """(sub-volumes + 1,): where the ports of each start. It is empty if there are none."""
+    curve: Ints
+    factor: Floats
+    mobilities: Floats
+    """(curves, levels, 2), in 1 / (Pa s)."""
+    level: Ints
+    """(rows,): for each row of the `Tables`, the level of the window's table at the start of its interval."""
+    fraction: Floats
+    """(rows, 2): how far the row is from that level to the next, and the slope of that by u."""
+
+
+_NO_NUMBERS = np.zeros(0, np.int64)
+NO_PORTS = Ports(_NO_NUMBERS, _NO_NUMBERS, np.zeros(0), np.zeros((0, 0, 2)), _NO_NUMBERS, np.zeros((0, 2)))
 
 
 class VolumeCurves(NamedTuple):
@@ -49,12 +70,16 @@ class VolumeCurves(NamedTuple):
     table: Ints
     pore_fraction: Floats
     transmissibility_fraction: Floats
+    pressure_factor: Floats
+    """(sub-volumes,): on its table's Pc, and on the integrals of that."""
+    ports: Ports = NO_PORTS
 
 
 @inline
 def find_row(tables: Tables, table: int, u: float) -> int:
     is_number = u == u
-    bucket = int(min(max(u * _BUCKETS, 0.0), _BUCKETS - 1.0)) if is_number else 0
+    parts = tables.buckets.shape[1] - 1.0
+    bucket = int(min(max(u * parts, 0.0), parts - 1.0)) if is_number else 0
     low = tables.buckets[table, bucket]
     high = tables.buckets[table, bucket + 1]
     while low + 1 < high:
@@ -117,31 +142,64 @@ def volume_curves(subvolumes: SubVolumes, types: Sequence[RockCurves], table_of_
     first_table = np.cumsum([0, *map(len, groups)])
     place_in_volume = np.arange(len(volume)) - subvolumes.start[volume]
     table = first_table[combination_of_volume[volume]] + place_in_volume
-    return VolumeCurves(
-        pack(groups), subvolumes.start, table, subvolumes.pore_fraction, subvolumes.transmissibility_fraction
-    )
+    fractions = (subvolumes.pore_fraction, subvolumes.transmissibility_fraction)
+    return VolumeCurves(pack(groups), subvolumes.start, table, *fractions, np.ones(len(table)))
+
+
+class Unpacked(NamedTuple):
+    """Some tables, one after the other, each with the rows that `_extended` adds."""
+
+    rows: Floats
+    """(rows, COLUMNS or more)."""
+    counts: Ints
+    """(tables,): the rows of each."""
+    ranges: Floats
+    """(tables, 4): the last four fields of `Tables`."""
 
 
 def pack(groups: Sequence[Sequence[Floats]]) -> Tables:
     """The tables of some groups of meeting rock types, numbered in their order."""
-    ranges = [(*mobile_unknowns(group), *group[0][[0, -1], UNKNOWN]) for group in groups]
-    mobile_low, mobile_high, curves_low, curves_high = np.repeat(ranges, list(map(len, groups)), axis=0).T.copy()
-    extended = [rows for group in groups for rows in _extended(group)]
+    return packed(unpacked(groups))
 
-    all_rows: list[Floats] = []
-    all_buckets = []
-    for rows, *tops in zip(extended, mobile_high, curves_high, strict=True):
-        slopes = np.diff(rows[:, UNKNOWN + 1 :], axis=0) / np.diff(rows[:, UNKNOWN])[:, None]
-        table = np.hstack([rows[:-1], slopes])
-        # The top of a range belongs to the range, as its foot does: Newton needs the slopes from inside.
-        is_top = np.isin(table[:, UNKNOWN], tops)
-        table[is_top, UNKNOWN] = np.nextafter(table[is_top, UNKNOWN], np.inf)
-        buckets = np.searchsorted(table[:, UNKNOWN], np.linspace(0, 1, _BUCKETS + 1), "right") - 1
-        buckets[0] = 0
-        buckets[-1] = len(table) - 1
-        all_buckets.append(sum(map(len, all_rows)) + buckets)
-        all_rows.append(table)
-    return Tables(np.concatenate(all_rows), np.array(all_buckets), mobile_low, mobile_high, curves_low, curves_high)
+
+def unpacked(groups: Sequence[Sequence[Floats]]) -> Unpacked:
+    ranges = [(*mobile_unknowns(group), *group[0][[0, -1], UNKNOWN]) for group in groups]
+    extended = [rows for group in groups for rows in _extended(group)]
+    by_table = np.repeat(ranges, list(map(len, groups)), axis=0)
+    return Unpacked(np.concatenate(extended), np.array(list(map(len, extended))), by_table)
+
+
+def packed(tables: Unpacked) -> Tables:
+    """Each table loses its last row, which only ends the interval of the one before."""
+    starts = np.delete(np.arange(len(tables.rows)), tables.counts.cumsum() - 1)
+    rows = tables.rows[starts, :COLUMNS]
+    changes = tables.rows[starts + 1, :COLUMNS] - rows
+    rows = np.hstack([rows, changes[:, UNKNOWN + 1 :] / changes[:, UNKNOWN, None]])
+
+    mobile_low, mobile_high, curves_low, curves_high = tables.ranges.T.copy()
+    table = np.repeat(np.arange(len(tables.counts)), tables.counts - 1)
+    # The top of a range belongs to the range, as its foot does: Newton needs the slopes from inside.
+    is_top = (rows[:, UNKNOWN] == mobile_high[table]) | (rows[:, UNKNOWN] == curves_high[table])
+    rows[is_top, UNKNOWN] = np.nextafter(rows[is_top, UNKNOWN], np.inf)
+    parts = int(np.clip(_MOST_BUCKETS >> len(tables.counts).bit_length(), 16, _BUCKETS))
+    buckets = _buckets(np.ascontiguousarray(rows[:, UNKNOWN]), tables.counts - 1, parts)
+    return Tables(rows, buckets, mobile_low, mobile_high, curves_low, curves_high)
+
+
+@kernel
+def _buckets(unknown: Floats, counts: Ints, parts: int) -> Ints:
+    buckets = np.empty((len(counts), parts + 1), np.int64)
+    first = 0
+    for table in range(len(counts)):
+        row = first
+        first += counts[table]
+        buckets[table, 0] = row
+        for part in range(1, parts):
+            while row + 1 < first and unknown[row + 1] <= part / parts:
+                row += 1
+            buckets[table, part] = row
+        buckets[table, parts] = first - 1
+    return buckets
 
 
 def _extended(group: Sequence[Floats]) -> list[Floats]:

@@ -80,7 +80,7 @@ def _pressure_falls_strictly(curves: RockCurves) -> bool:
 
 def sample_curves(curves: RockCurves, fluids: Fluids) -> Floats:
     """Return the table of one rock type over its mobile range and all rows of its tables, with u = S."""
-    saturation = _sample_saturations(curves)
+    saturation = sampled_saturations(curves)
     kr_w, kr_n, capillary_pressure = curves.at(saturation)
     mobility_w = kr_w / fluids.wetting.viscosity
     mobility_n = kr_n / fluids.nonwetting.viscosity
@@ -99,7 +99,8 @@ def sample_curves(curves: RockCurves, fluids: Fluids) -> Floats:
     return table
 
 
-def _sample_saturations(curves: RockCurves) -> Floats:
+def sampled_saturations(curves: RockCurves) -> Floats:
+    """Those of the rows of `sample_curves`."""
     low, high = curves.mobile_range
     tabulated = np.unique(curves.tabulated_saturations)
     tabulated = tabulated[np.diff(tabulated, prepend=-1) > _LEAST_SATURATION_STEP]
@@ -162,6 +163,8 @@ def join_rock_types(tables: Sequence[Floats], mobile_ranges: Sequence[tuple[floa
     The path visits each level of Pc that any type has, from the highest down. Pc may be flat, so that a type has a
     range of saturations at one level. The types then pass in step through what that range has below their mobile
     range, within it, and above it.
+
+    A table may have a u of its own, which then stands for its saturation here and in its mobile range.
     """
     all_pressures = np.concatenate([table[:, CAPILLARY_PRESSURE] for table in tables])
     levels = np.unique(all_pressures)[::-1]
@@ -179,7 +182,7 @@ def join_rock_types(tables: Sequence[Floats], mobile_ranges: Sequence[tuple[floa
         columns = [np.interp(saturation, table[:, UNKNOWN], column) for column in table.T]
         along_path = np.column_stack(columns)
         along_path[:, UNKNOWN] = unknown
-        along_path[:, SATURATION_OFFSET] = saturation - unknown
+        along_path[:, SATURATION_OFFSET] += saturation - unknown
         along_path[:, CAPILLARY_PRESSURE] = pressure
         result.append(along_path[is_kept])
     return result

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
+from hmmpetsc.model.leverett import Leverett
 
 _STRAIGHT_END = 0.01
 """Within this distance in s of an end where its slope is unbounded, a capillary pressure goes on as a straight line.
@@ -153,6 +154,8 @@ class TabulatedPressure:
     """S, not s. It rises strictly."""
     pressure: tuple[float, ...]
     """Pc in each row, in Pa."""
+    leverett: Leverett | None = None
+    """If the file gives Leverett's J: the rock for which that has been turned into these pressures."""
 
 
 RelativePermeability = CoreyRelPerm | BrooksCoreyRelPerm | VanGenuchtenRelPerm | TabulatedRelPerm
@@ -168,6 +171,10 @@ class RockCurves:
     capillary_pressure: CapillaryPressure = NO_CAPILLARITY
     residual_saturations: tuple[float, float] = (0.0, 0.0)
     """S_wr and S_nr. A table of relative permeabilities brings its own, which are used instead."""
+    leverett: Leverett | None = None
+    """With one, `at` gives the Pc of its reference rock, and each place has a factor on that."""
+    pressure_factor: float = 1.0
+    """That factor, where it is the same throughout the type. `at` applies it, and `leverett` is then None."""
 
     @property
     def mobile_range(self) -> tuple[float, float]:
@@ -202,4 +209,4 @@ class RockCurves:
             capillary_pressure = np.interp(saturation, pc_curve.saturation, pc_curve.pressure)
         else:
             capillary_pressure = pc_curve.at(s)
-        return kr_w, kr_n, capillary_pressure
+        return kr_w, kr_n, self.pressure_factor * capillary_pressure

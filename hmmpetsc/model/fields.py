@@ -85,6 +85,43 @@ class Grid:
         return tuple(voxels_holding(edges, along) for edges, along in zip(self.edges, coordinates, strict=True))
 
 
+@dataclass(frozen=True, eq=False)
+class Alternation:
+    """A two-scale field that is one field in a part of each period, and another in the rest."""
+
+    conditions: tuple[Field, ...]
+    """That part is where none of these is zero."""
+    inside: Field
+    outside: Field
+
+    @property
+    def period(self) -> tuple[float, ...] | None:
+        return common_period(self.conditions)
+
+    def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
+        def values(field: Field, rows: Flags) -> Floats:
+            return field.at(points[rows], time, None if fast is None else fast[rows])
+
+        is_inside = np.ones(len(points), dtype=bool)
+        for condition in self.conditions:
+            is_inside[is_inside] = values(condition, is_inside) != 0
+        result = np.empty(len(points))
+        result[is_inside] = values(self.inside, is_inside)
+        result[~is_inside] = values(self.outside, ~is_inside)
+        return result
+
+
+def common_period(fields: Sequence[Field]) -> tuple[float, ...] | None:
+    """The period that the two-scale ones among the fields share, or None if there is no such field."""
+    return next((field.period for field in fields if field.period), None)
+
+
+def all_edges(fields: Sequence[Field]) -> tuple[Floats, ...] | None:
+    """For each axis, the voxel borders of all grids among the fields together, or None if there is no grid."""
+    edges_by_axis = zip(*(field.edges for field in fields if isinstance(field, Grid)), strict=True)
+    return tuple(np.unique(np.concatenate(edges)) for edges in edges_by_axis) or None
+
+
 def common_edges(grids: Sequence[Grid]) -> tuple[Floats, ...]:
     """Return the voxel borders of all the grids together, for each axis. Of two that nearly meet, one is left out."""
     edges = []
@@ -128,25 +165,23 @@ class Tensor:
         return any(isinstance(field, Grid) for field in self.parts)
 
     @property
+    def is_diagonal(self) -> bool:
+        off_diagonal = [field for i, row in enumerate(self.entries) for j, field in enumerate(row) if i != j]
+        return all(isinstance(field, Constant) and field.value == 0 for field in off_diagonal)
+
+    @property
     def is_constant(self) -> bool:
         return all(isinstance(field, Constant) for field in self.parts)
 
     @property
     def period(self) -> tuple[float, ...] | None:
         """The period that the two-scale entries have in common, or None if there is no such entry."""
-        for field in self.parts:
-            if field.period:
-                return field.period
-        return None
+        return common_period(self.parts)
 
     @property
     def edges(self) -> tuple[Floats, ...] | None:
         """For each axis, the voxel borders of all gridded entries together, or None if there is no such entry."""
-        edges_by_grid = [field.edges for field in self.parts if isinstance(field, Grid)]
-        if not edges_by_grid:
-            return None
-        edges_by_axis = zip(*edges_by_grid, strict=True)
-        return tuple(np.unique(np.concatenate(edges)) for edges in edges_by_axis)
+        return all_edges(self.parts)
 
     def with_parts(self, change: Callable[[Field], Field]) -> "Tensor":
         """Return the tensor in which each of the `parts` is replaced by what `change` makes of it."""

@@ -12,7 +12,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.expression import VARIABLES, Call, Step, parse
-from hmmpetsc.model.fields import Field
+from hmmpetsc.model.fields import Alternation, Constant, Field
 from hmmpetsc.model.operations import DISCONTINUOUS, Values
 
 _COORDINATES = ("x", "y", "z")
@@ -161,7 +161,16 @@ class _Arguments:
 
 
 def can_jump(field: Field) -> bool:
-    """Whether the field is a formula with a discontinuous operation."""
+    """Whether the field is a formula with a discontinuous operation, or alternates."""
     if not isinstance(field, Formula):
-        return False
+        return isinstance(field, Alternation)
     return any(step.operation in DISCONTINUOUS for step in field.steps if isinstance(step, Call))
+
+
+def is_same_in_every_period(field: Field) -> bool:
+    """Whether the field depends on the fast variables at most."""
+    if isinstance(field, Alternation):
+        return all(map(is_same_in_every_period, (*field.conditions, field.inside, field.outside)))
+    if isinstance(field, Formula):
+        return field.variables.isdisjoint(_COORDINATES)
+    return isinstance(field, Constant)

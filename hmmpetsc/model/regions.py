@@ -11,7 +11,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.simplex import sample_points
-from hmmpetsc.model.curves import RockCurves
+from hmmpetsc.model.curves import NO_CAPILLARITY, RockCurves, TabulatedPressure
 from hmmpetsc.model.rock import CURVE_PROPERTIES, Rock
 from hmmpetsc.model.selection import Selection
 
@@ -44,6 +44,12 @@ def selects_face_samples(selection: Selection, corners: Floats, is_inflow: bool)
     points = samples @ corners if is_inflow else corners.mean(axis=1, keepdims=True)
     holds = selection.holds_at(points.reshape(-1, dim)).reshape(points.shape[:2])
     return np.broadcast_to(holds, (len(corners), len(samples)))
+
+
+def has_leverett(rocks: Sequence[Rock]) -> bool:
+    """Whether some capillary pressure is scaled."""
+    tables = [rock.capillary_pressure for rock in rocks if isinstance(rock.capillary_pressure, TabulatedPressure)]
+    return any(rock.leverett for rock in rocks) or any(table.leverett for table in tables)
 
 
 class Regions:
@@ -90,19 +96,37 @@ class Regions:
         from_the_end = candidates[::-1].argmax(axis=0)
         return len(candidates) - 1 - from_the_end
 
-    def curve_codes(self, membership: Flags) -> Ints:
+    def curve_codes(self, membership: Flags, merges_equal_curves: bool = False) -> Ints:
         """For each cell, one number for its choices of all the properties that make a rock type."""
-        choices = [self.choice(membership, name) for name in CURVE_PROPERTIES]
+        choices = []
+        for name in CURVE_PROPERTIES:
+            choice = self.choice(membership, name)
+            given = self.given(name)
+            choices.append(np.array([given.index(each) for each in given])[choice] if merges_equal_curves else choice)
         return np.asarray(np.ravel_multi_index(choices, self._code_shape))
 
     def curves(self, code: int) -> RockCurves:
         choices = np.unravel_index(code, self._code_shape)
-        parts = (self.given(name)[choice] for name, choice in zip(CURVE_PROPERTIES, choices, strict=True))
-        return RockCurves(*parts)
+        parts = [self.given(name)[choice] for name, choice in zip(CURVE_PROPERTIES, choices, strict=True)]
+        relative_permeability, capillary_pressure, residual_saturations, leverett = parts
+        if isinstance(capillary_pressure, TabulatedPressure) and capillary_pressure.leverett:
+            leverett = capillary_pressure.leverett
+        if not leverett or capillary_pressure == NO_CAPILLARITY:
+            leverett = None
+        return RockCurves(relative_permeability, capillary_pressure, residual_saturations, leverett)
+
+    def pressure_factors(self, codes: Ints, permeability: Floats, porosity: Floats) -> Floats:
+        """Leverett's factor on the Pc of n places, from their `curve_codes`, (n, d) permeabilities and porosities."""
+        factors = np.ones(len(codes))
+        for code in np.unique(codes).tolist():
+            if leverett := self.curves(code).leverett:
+                has_it = codes == code
+                factors[has_it] = leverett.factors(permeability[has_it], porosity[has_it])
+        return factors
 
     def _setting(self, name: str) -> list[int]:
         """The places of the entries that set a property. Each overrides those before it."""
-        entries = [number for number, rock in enumerate(self.rocks) if getattr(rock, name) is not None]
+        entries = [number for number, rock in enumerate(self.rocks) if number == 0 or getattr(rock, name) is not None]
         return sorted(entries, key=lambda number: self._owners[number])
 
     @property

@@ -126,7 +126,7 @@ class RockLines:
                 may_hold[may_hold] = truth.may_be_true
             own = values(tensor.entries[axis][axis], may_hold)
             least = np.maximum(own.high if is_point else own.low, 0)
-            if any(each.group != "all" for each in selections):
+            if any(each.group != "all" or each.period for each in selections):
                 least = np.maximum(least, result[may_hold])
             result[may_hold] = np.where(must_hold[may_hold], least, np.minimum(least, result[may_hold]))
         return result

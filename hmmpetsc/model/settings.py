@@ -17,6 +17,8 @@ Refiner = Literal["petsc", "bisection"]
 """What refines the mesh: PETSc's DMPlex, or this package's own bisection."""
 CellBoundary = Literal["periodic", "dirichlet", "neumann"]
 """The boundary condition of the cell problems."""
+Limit = Literal["auto", "capillary", "viscous"]
+"""How the fluids lie within a window whose curves vary: at one capillary pressure, or at one fractional flow."""
 
 _DEFAULT_ADAPT_TOLERANCE = 0.05
 
@@ -57,6 +59,8 @@ class MultiscaleSettings:
     interpolate between them. By default they are solved at every vertex."""
     two_sided: bool | None = None
     """Whether to take the mean of an upper and a lower bound of the effective permeability."""
+    limit: Limit = "auto"
+    """By default the run chooses for each window by its capillary number."""
     cache: int = 1_000_000
     """The most windows that the cache keeps, over all ranks."""
 

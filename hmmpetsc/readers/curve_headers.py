@@ -14,6 +14,8 @@ _HEADER_PATTERNS = {
     "krn": r"kr(el)?(n|nw|o|ow|oil|g|gas|co2|nonwetting)|(oil|gas|nonwetting)(kr|relperm|relativepermeability)?",
     "Pc": r"pc(ow|wo|gw|nw)?|pcap|(capillary)?pressure",
 }
+_LEVERETT_J = r"(leverett)?j(func|function)?(sw?)?|leverett"
+"""It stands in for Pc in a file that has none."""
 # The columns of a file without a header, by how many it has.
 _COLUMNS_BY_COUNT = {2: ("Sw", "Pc"), 3: ("Sw", "krw", "krn"), 4: ("Sw", "krw", "krn", "Pc")}
 _MAX_NAMES_SHOWN = 12
@@ -31,11 +33,17 @@ _OTHER_SPELLINGS = {"mpa": "MPa", "bars": "bar", "psig": "psi", "psid": "psi", "
 def find_column(path: Path, sheet: Sheet, name: str) -> tuple[int, str]:
     """Return the position of the column `name`, and its unit as `core.units` spells it, which may be empty."""
     found = _candidates(sheet, name)
+    if name == "Pc" and not found:
+        found = {position: "" for position, header in enumerate(sheet.names or ()) if is_leverett_j(header)}
     if len(found) != 1:
         headings = "Sw, Pc" if name == "Pc" else "Sw, krw, krn"
         raise InputError(f"{path}: cannot tell which of {_columns_in_words(sheet)} is {name}. Head them {headings}.")
     ((position, unit_in_name),) = found.items()
     return position, _usual_spelling(sheet.units[position] or unit_in_name)
+
+
+def is_leverett_j(header: str) -> bool:
+    return bool(re.fullmatch(_LEVERETT_J, _PUNCTUATION.sub("", header[:_LONGEST_NAME])))
 
 
 def _candidates(sheet: Sheet, name: str) -> dict[int, str]:

@@ -4,6 +4,7 @@ Sw is the wetting saturation, krw and krn are the relative permeabilities of the
 Pc is the capillary pressure. `curve_columns` checks each curve, and `curve_headers` finds it in a CSV file.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from pathlib import Path
@@ -11,14 +12,16 @@ from pathlib import Path
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.units import PRESSURE, unit_factor
+from hmmpetsc.core.units import MILLIDARCY, PRESSURE, unit_factor
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.curves import TabulatedPressure, TabulatedRelPerm
+from hmmpetsc.model.leverett import Leverett
 from hmmpetsc.readers import limits
 from hmmpetsc.readers.curve_columns import CurveColumns, CurveName
-from hmmpetsc.readers.curve_headers import find_column
+from hmmpetsc.readers.curve_headers import find_column, is_leverett_j
 from hmmpetsc.readers.eclipse.curve_deck import CurveDeck
 from hmmpetsc.readers.eclipse.curve_families import COLUMN_NAMES
+from hmmpetsc.readers.eclipse.j_function import JFunction
 from hmmpetsc.readers.grids.formats import is_deck
 from hmmpetsc.readers.sheets.read import read_sheet
 from hmmpetsc.readers.text import enough_memory
@@ -63,12 +66,23 @@ class TableFile(ABC):
             raise InputError(f"{self.path}: at no saturation do both phases flow. Check the order of the columns.")
         return curves
 
-    def capillary_pressure(self, table: int, scale: float | None) -> TabulatedPressure:
-        """In Pa. `scale` is the factor from the column's unit to Pa. A file that states its unit needs none."""
+    def capillary_pressure(
+        self, table: int, scale: float | None, surface_tension: float | None = None
+    ) -> TabulatedPressure:
+        """In Pa. `scale` is the factor from the column's unit to Pa. A file that states its unit needs none.
+
+        With a `surface_tension` in N/m, or a deck's JFUNC, the column holds Leverett's J.
+        """
         columns = self._columns("Pc", table)
         if _is_empty(columns):
             columns = replace(columns, values=np.zeros(len(columns.values)))
         saturation, pressure = columns.checked()
+        if j_function := self._j_function(surface_tension):
+            if scale is not None:
+                raise InputError(f"{self.path}: the table holds Leverett's J, which has no unit. Leave out `unit`.")
+            pressure = pressure * j_function.surface_tension / math.sqrt(MILLIDARCY)
+            reference = Leverett(MILLIDARCY, 1.0, j_function.exponents)
+            return TabulatedPressure(_as_tuple(saturation), _as_tuple(pressure), reference)
         to_pascal = self._pressure_scale(scale)
         if to_pascal is None and pressure.any():
             remedy = 'Give one, as in unit = "bar" or "psi".'
@@ -94,6 +108,10 @@ class TableFile(ABC):
 
     @abstractmethod
     def _columns(self, curve: CurveName, table: int) -> CurveColumns: ...
+
+    @abstractmethod
+    def _j_function(self, surface_tension: float | None) -> JFunction | None:
+        """How the column of Pc is scaled if it holds Leverett's J. The argument is the user's, in N/m."""
 
     @abstractmethod
     def _stated_pressure_scale(self) -> float | None:
@@ -161,6 +179,12 @@ class _DeckTables(TableFile):
         is_mirrored = self._deck.family.is_over_nonwetting_saturation(keyword)
         return CurveColumns(self.path, curve, rows[:, 0], values, line_numbers, (headings[0], heading), is_mirrored)
 
+    def _j_function(self, surface_tension: float | None) -> JFunction | None:
+        stated = self._deck.j_function
+        if surface_tension is None:
+            return stated
+        return JFunction(surface_tension) if stated is None else stated._replace(surface_tension=surface_tension)
+
     def _stated_pressure_scale(self) -> float | None:
         return self._deck.pressure_unit
 
@@ -184,6 +208,16 @@ class _SheetTable(TableFile):
         position, unit = find_column(self.path, self._sheet, name)
         values = self._sheet.values[:, position]
         return values / 100 if unit == "%" else values
+
+    def _j_function(self, surface_tension: float | None) -> JFunction | None:
+        position, unit = find_column(self.path, self._sheet, "Pc")
+        is_named_j = self._sheet.names is not None and is_leverett_j(self._sheet.names[position])
+        if is_named_j and surface_tension is None:
+            remedy = 'Give σ cos θ, as in surface_tension = "30 mN/m".'
+            raise InputError(f"{self.path}: the table holds Leverett's J. {remedy}")
+        if surface_tension is not None and unit and not is_named_j:
+            raise InputError(f"{self.path}: the table holds Pc in {unit}, and not J. Leave out `surface_tension`.")
+        return None if surface_tension is None else JFunction(surface_tension)
 
     def _stated_pressure_scale(self) -> float | None:
         _, unit = find_column(self.path, self._sheet, "Pc")

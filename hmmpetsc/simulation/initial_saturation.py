@@ -36,7 +36,7 @@ _CLOSE_TO_MEANS = 0.15
 _MOST_BISECTIONS = 50
 
 _PieceMeans = Callable[[Floats, Ints], Floats]
-"""From the frames and the rock types of some cells to the (cells, pieces) mean saturations."""
+"""From the frames and the numbers of some cells to the (cells, pieces) mean saturations."""
 
 
 def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, volumes: Ints) -> Floats:
@@ -48,7 +48,9 @@ def initial_unknowns(problem: Problem, operator: FlowOperator, shapes: Shapes, v
         capillary_pressure = _capillary_pressure_at_rest(problem, initial)
         u = unknown_for_capillary_pressure(operator.curves, volumes, capillary_pressure(centres))
         if any(problem.fluids.gravity) and problem.fluids.wetting.density != problem.fluids.nonwetting.density:
-            piece_means = _means_at_rest(capillary_pressure, capillary_profiles(operator), shapes.template)
+            piece_means = _means_at_rest(capillary_pressure, capillary_profiles(operator), shapes)
+            if operator.graph.local_curves is not None:
+                piece_means = _local_means_at_rest(capillary_pressure, operator, shapes)
     else:
         u = unknown_for_saturation(operator.curves, volumes, initial.at(centres))
         if isinstance(initial, Grid) or can_jump(initial):
@@ -81,10 +83,11 @@ def brought_to_rest(problem: Problem, equilibrium: Equilibrium, operator: FlowOp
 
     def surplus(shift: float) -> float:
         """Of the wetting phase, in m³."""
-        held = [
-            pores[of] @ saturations_at(each, pressure[volume_of[of]] + shift)
-            for each, of in zip(profiles, of_types, strict=True)
-        ]
+        if graph.local_curves is None:
+            by_type = zip(profiles, of_types, strict=True)
+            held = [pores[of] @ saturations_at(each, pressure[volume_of[of]] + shift) for each, of in by_type]
+        else:
+            held = [graph.pore_volume @ _saturations_at(operator, volumes, pressure + shift)]
         return float(reduced(operator.comm, sum(held) - graph.pore_volume @ means))
 
     allowed = _SAME_VOLUME * operator.total_pore_volume
@@ -106,6 +109,22 @@ def capillary_profiles(operator: FlowOperator) -> list[Profile]:
     return [Profile.of(sample_curves(curves, operator.model.fluids)) for curves in operator.model.rock_types]
 
 
+def ends_of_curves(operator: FlowOperator) -> Floats:
+    """(local sub-volumes, 4): the entry pressure and the highest Pc in Pa, and the saturations at those two."""
+    local = operator.graph.local_curves
+    types = operator.model.rock_types if local is None else local.rock_curves
+    profiles = [Profile.of(sample_curves(curves, operator.model.fluids)) for curves in types]
+    ends = np.array([[*each.pressure[[0, -1]], *each.saturation[[0, -1]]] for each in profiles])
+    if local is None:
+        return ends[operator.graph.subvolumes.rock_type]
+    if local.tables is not None:
+        of_tables = np.hstack([local.tables.pressure[:, [-1, 0]], local.tables.saturation[:, [-1, 0]]])
+        ends = np.concatenate([ends, of_tables])
+    ends = ends[local.source]
+    ends[:, :2] *= local.pressure_factor[:, None]
+    return ends
+
+
 def _capillary_pressure_at_rest(problem: Problem, equilibrium: Equilibrium) -> Callable[[Floats], Floats]:
     return lambda points: equilibrium.capillary_pressure_at(points, problem.fluids, problem.mesh)
 
@@ -118,7 +137,7 @@ def _volume_means(piece_means: _PieceMeans, shapes: Shapes, volumes: Ints, local
     means = np.empty((len(cells), shapes.volume.shape[1]))
     for first in range(0, len(cells), _BATCH):
         batch = cells[first : first + _BATCH]
-        means[first : first + _BATCH] = piece_means(shapes.frames(batch), shapes.rock_type[batch])
+        means[first : first + _BATCH] = piece_means(shapes.frames(batch), batch)
 
     volume = shapes.volume[cells].ravel()
     # A volume without pores takes the plain mean of its pieces.
@@ -127,12 +146,47 @@ def _volume_means(piece_means: _PieceMeans, shapes: Shapes, volumes: Ints, local
         return (sum_by(volume, weight * means.ravel(), local_count) / sum_by(volume, weight, local_count))[volumes]
 
 
-def _means_at_rest(
-    capillary_pressure: Callable[[Floats], Floats], profiles: list[Profile], template: Template
+def _local_means_at_rest(
+    capillary_pressure: Callable[[Floats], Floats], operator: FlowOperator, shapes: Shapes
 ) -> _PieceMeans:
+    """Where each volume has curves of its own, a piece is sampled if its cell's corners differ in saturation."""
+    template = shapes.template
+    piece_count, _, _, frame_size = template.simplices.shape
+    samples = (sample_points(frame_size - 1, _SAMPLE_DIVISIONS[frame_size - 1]) @ template.simplices).reshape(
+        piece_count, -1, frame_size
+    )
+
+    def piece_means(frames: Floats, cells: Ints) -> Floats:
+        at_frames = capillary_pressure(frames)
+        at_corners = at_frames @ template.corners.T
+        volumes = shapes.volume[cells].astype(np.int64)
+        result, driest = (
+            _saturations_at(operator, volumes, np.broadcast_to(pressure[:, None], volumes.shape))
+            for pressure in (at_corners.min(axis=1), at_corners.max(axis=1))
+        )
+        cell, piece = np.nonzero(result != driest)
+        pressures = np.einsum("nsa,na->ns", samples[piece], at_frames[cell])
+        of_samples = np.broadcast_to(volumes[cell, piece, None], pressures.shape)
+        result[cell, piece] = _saturations_at(operator, of_samples, pressures).mean(axis=1)
+        return result
+
+    return piece_means
+
+
+def _saturations_at(operator: FlowOperator, volumes: Ints, pressure: Floats) -> Floats:
+    """Those of some volumes at these capillary pressures. All three have one shape."""
+    u = unknown_for_capillary_pressure(operator.curves, volumes.flatten(), pressure.ravel())
+    return saturation_for_unknown(operator.curves, volumes.flatten(), u).reshape(volumes.shape)
+
+
+def _means_at_rest(
+    capillary_pressure: Callable[[Floats], Floats], profiles: list[Profile], shapes: Shapes
+) -> _PieceMeans:
+    template = shapes.template
     piece_count, simplex_count, corner_count, _ = template.simplices.shape
 
-    def piece_means(frames: Floats, rock_type: Ints) -> Floats:
+    def piece_means(frames: Floats, numbers: Ints) -> Floats:
+        rock_type = shapes.rock_type[numbers]
         at_frames = capillary_pressure(frames)
         at_corners = at_frames @ template.corners.T
         result = np.empty((len(frames), piece_count))
@@ -160,7 +214,7 @@ def _means_of_field(field: Field, template: Template) -> _PieceMeans:
     def values_at(weights: Floats, frames: Floats) -> Floats:
         return field.at((weights @ frames).reshape(-1, dim)).reshape(len(frames), len(weights))
 
-    def piece_means(frames: Floats, rock_type: Ints) -> Floats:
+    def piece_means(frames: Floats, numbers: Ints) -> Floats:
         probed = values_at(probes, frames)
         result = probed[:, :1].repeat(piece_count, axis=1)
         varies = np.ptp(probed, axis=1) > 0

@@ -9,7 +9,7 @@ from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.flow.columns import CAPILLARY_PRESSURE, PRESSURE, SATURATION_UNKNOWN
 from hmmpetsc.flow.operator import FlowModel, FlowOperator, OutsideFluid, build_operator
-from hmmpetsc.flow.state import FlowState, fractional_flows
+from hmmpetsc.flow.state import FlowState, fractional_flows, unknown_for_saturation
 from hmmpetsc.flow.step import pose_step
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Equilibrium, Problem
@@ -72,6 +72,12 @@ def initial_state(problem: Problem, operator: FlowOperator, shapes: Shapes) -> F
     if isinstance(problem.initial, Equilibrium) and problem.solver.scale == "coarse":
         u = brought_to_rest(problem, problem.initial, operator, u)
     return state_of(operator, np.zeros(len(u)), u)
+
+
+def with_saturation_of(state: FlowState, operator: FlowOperator) -> FlowState:
+    """Collective. The same pressure and saturation, for an operator with other curves on the same volumes."""
+    u = unknown_for_saturation(operator.curves, np.arange(len(state.saturation)), state.saturation)
+    return state_of(operator, state.owned_unknowns[:, PRESSURE], u)
 
 
 def check_schedules(operator: FlowOperator, state: FlowState, times: Sequence[float]) -> None:

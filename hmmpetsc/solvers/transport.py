@@ -183,7 +183,7 @@ def _evaluate_volume(
     mobility_w = d_mobility_w = mobility_n = d_mobility_n = 0.0
     for subvolume in range(curves.start[volume], curves.start[volume + 1]):
         row = find_row(tables, curves.table[subvolume], u)
-        evaluate_subvolume(tables, row, u, properties, subvolume)
+        evaluate_subvolume(curves, row, u, properties, subvolume)
         pores = curves.pore_fraction[subvolume]
         saturation += pores * saturation_at(tables, row, u)
         d_saturation += pores * (1 + slope(tables, row, curve_tables.SATURATION_OFFSET))

@@ -16,7 +16,7 @@ from hmmpetsc.volumes.graph import Adjacency, BoundaryFaces, Connections, Perfor
 
 _INDEX_BITS = 32
 """A pair of sub-volumes is packed into one integer."""
-_NEGLIGIBLE = 1e-14
+NEGLIGIBLE_CONNECTION = 1e-14
 """A connection with less than this part of a volume's transmissibility is lost in the rounding of its balance. It would
 join two compartments in name only, and leave the pressure of one undetermined."""
 
@@ -103,7 +103,7 @@ def build_graph(
         total_transmissibility=total_transmissibility[: partition.owned],
         subvolumes=SubVolumes(start, rock_type, pore_fraction, transmissibility_fraction),
         connections=connections,
-        adjacency=_adjacency(ends, partition.owned),
+        adjacency=adjacency_of(ends, partition.owned),
         perforations=perforations or Perforations(),
         boundary=boundary or BoundaryFaces(),
     )
@@ -140,7 +140,7 @@ def _sum_links(
     size = np.abs(transmissibility)
     totals = sum_by(ends[0], size, partition.local) + sum_by(ends[1], size, partition.local)
     partition.update_ghosts(totals)
-    conducts = size > _NEGLIGIBLE * np.maximum(totals[ends[0]], totals[ends[1]])
+    conducts = size > NEGLIGIBLE_CONNECTION * np.maximum(totals[ends[0]], totals[ends[1]])
     kept = np.flatnonzero(conducts & (ends[0] < partition.owned))
     kept = kept[np.argsort(keys[kept])]
     connection_of_pair = np.full(len(keys), -1, np.int32)
@@ -157,7 +157,8 @@ def _totals_and_fractions(values: Floats, volume_of_subvolume: Ints) -> tuple[Fl
     return totals, np.divide(values, own_totals, out=equal_fractions, where=own_totals > 0)
 
 
-def _adjacency(ends: Ints, owned: int) -> Adjacency:
+def adjacency_of(ends: Ints, owned: int) -> Adjacency:
+    """For the (connections, 2) volumes at their ends."""
     counts = np.bincount(ends.ravel(), minlength=owned)[:owned]
     start = np.concatenate([[0], counts.cumsum()])
     return Adjacency(start, np.argsort(ends.ravel(), kind="stable")[: start[-1]].astype(np.uint32))

@@ -15,6 +15,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import inline
 from hmmpetsc.parallel.partition import Partition
+from hmmpetsc.volumes.local_curves import LocalCurves
 
 MAX_ROCK_TYPES = 63
 """The types that meet in a volume are the bits of one integer."""
@@ -42,7 +43,7 @@ class Connections(NamedTuple):
     volumes: Ints
     """(connections, 2): i and j."""
     subvolumes: Ints
-    """(connections, 2)."""
+    """(connections, 2). Where mobilities depend on the direction, these are ports: see `local_curves`."""
     transmissibility: Floats
     """(connections,), in m³. It may be negative."""
     g_dx: Floats
@@ -130,10 +131,20 @@ class VolumeGraph:
     adjacency: Adjacency
     perforations: Perforations
     boundary: BoundaryFaces
+    local_curves: LocalCurves | None = None
+    """None, on all ranks, if each sub-volume has just the curves of its rock type."""
 
     def volume_of_subvolumes(self) -> Ints:
         """(sub-volumes,)."""
         return np.repeat(np.arange(self.partition.local), np.diff(self.subvolumes.start))
+
+    def subvolumes_of_connections(self) -> Ints:
+        """(connections, 2): those at their ends, also where these are ports."""
+        ports = self.local_curves and self.local_curves.ports
+        if not ports:
+            return self.connections.subvolumes
+        of_rows = np.append(np.arange(len(self.subvolumes.rock_type)), ports.subvolume)
+        return of_rows[self.connections.subvolumes].astype(np.uint32)
 
     def perforated_volumes(self) -> Ints:
         """(perforations,): the local number of each one's volume, or −1 where another rank owns it."""

@@ -70,7 +70,7 @@ def _assess(rocks: tuple[Rock, ...], adapt: AdaptSettings, context: BuildContext
     if not isinstance(box, Box):
         raise InputError("The mesh is not a box")
     parts = [part for rock in rocks if rock.permeability for part in rock.permeability.parts]
-    if any(isinstance(part, Formula) and part.period for part in parts):
+    if any(part.period for part in parts) or any(rock.selection.period for rock in rocks):
         raise InputError("A two-scale formula has no cells of its own")
     own = cell_grid(box, rocks, (1,) * box.dim)
     active_share = estimate_active_cells(box, rocks, own) / own.cell_count

@@ -19,6 +19,7 @@ class BuildContext:
 
     comm         None if MPI is not in use, as in `hmmpetsc check`
     is_fine      whether solver.scale is "fine"
+    has_windows  whether multiscale.enabled is true
     file_cache   lets the readers parse a grid file once, however many keys name it
     porosity     which porosity goes with a permeability that is read from a file
     as_in_0_1_0  whether to read Eclipse files as that release did: see `load.as_begun`
@@ -32,6 +33,7 @@ class BuildContext:
         self._mesh = mesh
         self.comm = comm
         self.is_fine = is_fine
+        self.has_windows = True
         self.file_cache = {} if file_cache is None else file_cache
         self.porosity: Literal["other", "minimum"] = "other"
         self.as_in_0_1_0 = False

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -57,7 +58,8 @@ def build_capillary_pressure(table: TableValues, context: BuildContext) -> Given
     if "file" not in table:
         return GivenCurves(table, _from_parameters(table, _CAPILLARY_PRESSURE_MODELS))
     file = _opened_file(table, context)
-    return _from_file(table, file, "Pc", lambda number: file.capillary_pressure(number, table["unit"]), context)
+    read = partial(file.capillary_pressure, scale=table["unit"], surface_tension=table["surface_tension"])
+    return _from_file(table, file, "Pc", read, context)
 
 
 def _opened_file(table: TableValues, context: BuildContext) -> "TableFile":

@@ -1,7 +1,7 @@
 """The rock types of a deck: where a case takes its curves from a deck and names no table, SATNUM picks one by cell.
 
 Each type becomes an entry of the case's rocks, which selects the voxels of its number. As for a region, a cell of the
-base mesh has the type at its centre.
+mesh has the type at its centre, unless the windows see the types: see `model.facies`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,8 +22,9 @@ from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.simplex import measures_and_gradients, sample_points
 from hmmpetsc.model.cell_grid import cell_grid
+from hmmpetsc.model.facies import is_finer_than_mesh
 from hmmpetsc.model.fields import Grid
-from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.regions import Regions, has_leverett
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.selection import Selection
 from hmmpetsc.readers.grids.read import GridRequest, read_grid
@@ -62,14 +63,20 @@ def with_deck_rock_types(
     """
     rocks = list(rocks)
     own_count = len(rocks)
+    pressure_varies = has_leverett(rocks) or any(deck.name == "capillary_pressure" for deck in decks)
+    between_centres: list[Rock] = []
     for deck in decks:
         with deck.given.table.location.collect_errors():
             satnum = _read_satnum(deck.given, requests, rocks[0], context)
             in_use = _numbers_in_use(satnum, deck, rocks[:own_count], context)
-            if not context.is_fine:
-                _warn_of_coarse_mesh(satnum, deck, rocks[:own_count], in_use, context.mesh)
             rocks = _with_types(rocks, deck, satnum, in_use)
-    return rocks
+            if context.is_fine:
+                continue
+            if context.has_windows and pressure_varies and is_finer_than_mesh(satnum.own, context.mesh):
+                between_centres += _types_between_centres(deck, satnum, in_use, context.mesh)
+            else:
+                _warn_of_coarse_mesh(satnum, deck, rocks[:own_count], in_use, context.mesh)
+    return rocks + between_centres
 
 
 def _read_satnum(given: GivenCurves, requests: Sequence[GridRequest], base: Rock, context: BuildContext) -> _Satnum:
@@ -138,12 +145,23 @@ def _with_types(rocks: list[Rock], deck: DeckCurves, satnum: _Satnum, in_use: li
     rocks = list(rocks)
     rocks[deck.entry] = _with_curve(rocks[deck.entry], deck.name, first_curve)
     for curve, numbers in others:
-        # Flags stand in for ones and zeros, since a deck may have dozens of types and millions of cells.
-        has_type = Grid(cast(Floats, np.isin(satnum.filled.values, numbers)), satnum.filled.edges)
-        rocks.append(_with_curve(Rock(Selection(conditions=(has_type,)), within=deck.entry), deck.name, curve))
+        rocks.append(_entry_of_type(deck, satnum, curve, numbers))
     table = deck.given.table
     table.location.note(f"{table['file']}: SATNUM picks the curves of each cell, from table {_listed(in_use)}.")
     return rocks
+
+
+def _types_between_centres(deck: DeckCurves, satnum: _Satnum, in_use: list[int], mesh: BaseMesh) -> list[Rock]:
+    """The entries of the numbers that no base cell has at its centre. The windows find them."""
+    numbers = sorted(set(_numbers_within(satnum.own, mesh).tolist()) - {_INACTIVE, *in_use})
+    entries = [_entry_of_type(deck, satnum, deck.given.by_satnum[number], [number]) for number in numbers]
+    return [replace(entry, is_between_centres=True) for entry in entries]
+
+
+def _entry_of_type(deck: DeckCurves, satnum: _Satnum, curve: Curve, numbers: list[int]) -> Rock:
+    # Flags stand in for ones and zeros, since a deck may have dozens of types and millions of cells.
+    has_type = Grid(cast(Floats, np.isin(satnum.filled.values, numbers)), satnum.filled.edges)
+    return _with_curve(Rock(Selection(conditions=(has_type,)), within=deck.entry), deck.name, curve)
 
 
 def _with_curve(rock: Rock, name: str, curve: Curve) -> Rock:

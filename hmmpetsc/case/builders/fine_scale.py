@@ -79,7 +79,9 @@ def estimate_active_cells(box: Box, rocks: tuple[Rock, ...], grid: CellGrid) -> 
 
 def _check_periods(grid: CellGrid, rocks: tuple[Rock, ...], location: KeyLocation) -> None:
     """A two-scale formula is sampled once in each cell, which shows false patterns unless the cells resolve it."""
-    fields = [field for rock in rocks for field in (rock.permeability, rock.porosity) if field is not None]
+    fields = [
+        field for rock in rocks for field in (rock.permeability, rock.porosity, rock.selection) if field is not None
+    ]
     widest = np.array([np.diff(edges).max() for edges in grid.edges])
     cells_per_period = min(((field.period / widest).min() for field in fields if field.period), default=np.inf)
     fault = f"a period of the rock spans only {cells_per_period:.2g} cells"

@@ -60,6 +60,7 @@ def build_parts(case: TableValues, mesh: BaseMesh | None, context: BuildContext)
     """Collective. `case` is the top table of the case file. Faults are recorded in its messages, and none is raised."""
     time = case.build("time", settings.build_time)
     end_time = time.end if time else None
+    context.has_windows = case.build("multiscale", lambda table: table["enabled"]) is not False
     rocks = case.build("rock", lambda table: build_rocks(table, context)) or ()
     if isinstance(mesh, Box) and not case.location.messages.problems:
         mesh = context.mesh = case.build("mesh", lambda table: fit_to_layers(table, rocks, context)) or mesh

@@ -14,6 +14,7 @@ from hmmpetsc.case.builders.field_domain import FieldDomain, TrialPoints
 from hmmpetsc.case.builders.fields import build_field
 from hmmpetsc.case.builders.grids import grid_request
 from hmmpetsc.case.builders.inactive_cells import without_inactive_cells
+from hmmpetsc.case.builders.laminae import build_leverett, check_laminae
 from hmmpetsc.case.builders.selections import build_cell_selection
 from hmmpetsc.case.builders.tensors import build_tensor
 from hmmpetsc.case.containers import TableValues
@@ -46,6 +47,8 @@ def build_rocks(table: TableValues, context: BuildContext) -> tuple[Rock, ...]:
     rocks = [base, *regions]
     for own_table, rock in zip(tables, rocks, strict=True):
         _warn_of_unused_residuals(own_table, rock, base, regions)
+    if not table.location.has_problems_within():
+        check_laminae(tables, rocks, context)
     if not (table.location.has_problems_within() or context.as_in_0_1_0):
         with table.location.collect_errors():
             rocks = without_inactive_cells(rocks, table.location, context)
@@ -128,10 +131,13 @@ def _rock(table: TableValues, selection: Selection | None, curves: _CurvesByName
     permeability = table.build("permeability", lambda source: build_tensor(source, domain(), context))
     porosity = table.build("porosity", lambda source: build_field(source, domain(), context, "PORO"))
     residual_saturations = table.build("residual_saturations", _checked_residual_saturations)
+    leverett = table.build("leverett", build_leverett)
     if selection is None:
         return Rock()
     defaults: dict[str, Any] = {name: given.default for name, given in curves.items()}
-    return Rock(selection, permeability, porosity, residual_saturations=residual_saturations, **defaults)
+    return Rock(
+        selection, permeability, porosity, residual_saturations=residual_saturations, leverett=leverett, **defaults
+    )
 
 
 def _checked_residual_saturations(saturations: tuple[float, float]) -> tuple[float, float]:
@@ -166,7 +172,7 @@ def find_rock_types(rocks: tuple[Rock, ...], context: BuildContext) -> list[Rock
     base, *regions = rocks
     if not (base.relative_permeability and base.capillary_pressure and base.residual_saturations):
         raise AlreadyReported
-    if not any(map(_sets_a_curve, regions)):
+    if not any(map(sets_a_curve, regions)):
         return [RockCurves(base.relative_permeability, base.capillary_pressure, base.residual_saturations)]
 
     mesh = context.mesh
@@ -179,5 +185,5 @@ def find_rock_types(rocks: tuple[Rock, ...], context: BuildContext) -> list[Rock
     return list(dict.fromkeys(rock_of_cells.curves(code) for code in sorted(codes)))
 
 
-def _sets_a_curve(rock: Rock) -> bool:
+def sets_a_curve(rock: Rock) -> bool:
     return bool(rock.relative_permeability or rock.capillary_pressure or rock.residual_saturations)

@@ -20,7 +20,7 @@ def build_cell_selection(table: TableValues, context: BuildContext) -> Selection
     """Collective. The cells of a `[[rock.region]]`."""
     _require_any_of(table, "group", "where", "satnum")
     group = _existing_group(table, context.mesh, "cells")
-    conditions = _where(table, context.mesh.dim)
+    conditions = _where(table, context.mesh.dim, _period(table, context.mesh.dim))
     if "satnum" in table:
         # It goes first, so that `where` is evaluated only within these rock types.
         conditions = (_rock_type_mask(table["satnum"], context), *conditions)
@@ -52,13 +52,24 @@ def _existing_group(table: TableValues, mesh: BaseMesh, members: str) -> str:
     raise (table.location / "group").error(f"{fault}. {suggest_names(name, groups_of[members])}")
 
 
-def _where(table: TableValues, dim: int) -> tuple[Field, ...]:
+def _period(table: TableValues, dim: int) -> tuple[float, ...] | None:
+    location = table.location / "period"
+    if "period" in table and "where" not in table:
+        raise location.error('it needs a `where` in the fast variables, such as "Y < 0.5"')
+    if "period" in table and table["group"] not in (None, Selection.group):
+        raise location.error("a region with a period takes no `group`. Bound it in `where`, by x, y and z")
+    return table.per_axis("period", dim) or None
+
+
+def _where(table: TableValues, dim: int, period: tuple[float, ...] | None = None) -> tuple[Field, ...]:
     """The condition of the key `where`, or none."""
     if "where" not in table:
         return ()
     location = table.location / "where"
-    condition = Formula(table["where"], key=str(location))
+    condition = Formula(table["where"], period=period, key=str(location))
     check_variables(condition, location, dim, allows_time=False)
+    if period and condition.variables.isdisjoint("XYZ"):
+        raise (table.location / "period").error("`where` has no X, Y or Z. Use them, or remove this key")
     return (condition,)
 
 

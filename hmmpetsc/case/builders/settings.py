@@ -7,11 +7,13 @@ from typing import TypeVar
 from hmmpetsc.case import limits
 from hmmpetsc.case.builders.context import BuildContext
 from hmmpetsc.case.builders.field_domain import FieldDomain, TrialPoints
-from hmmpetsc.case.builders.rock import find_rock_types
+from hmmpetsc.case.builders.rock import find_rock_types, sets_a_curve
 from hmmpetsc.case.builders.tensors import build_tensor
 from hmmpetsc.case.containers import TableValues
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.curve_tables import scheme_fault
+from hmmpetsc.model.facies import FaciesRules, fine_regions
+from hmmpetsc.model.regions import Regions, has_leverett
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.settings import (
     AdaptSettings,
@@ -73,8 +75,12 @@ def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: Build
         _warn_of_no_effect(table, table.changed_keys(), _AT_THE_FINE_SCALE)
     elif not table["enabled"]:
         _warn_of_no_effect(table, changed_keys, "multiscale.enabled is false")
-    elif _is_constant_in_each_region(rocks):
-        _warn_of_no_effect(table, changed_keys, "a permeability that is constant in each region needs no cell problem")
+    elif not _curves_may_vary(rocks, context):
+        if _is_constant_in_each_region(rocks):
+            reason = "a permeability that is constant in each region needs no cell problem"
+            _warn_of_no_effect(table, changed_keys, reason)
+        elif "limit" in changed_keys:
+            _warn_of_no_effect(table, ["limit"], "the curves do not vary within a window")
 
     dim = context.mesh.dim
     window = table.per_axis("window", dim) or None
@@ -91,17 +97,24 @@ def build_multiscale(table: TableValues, rocks: tuple[Rock, ...], context: Build
     return _from_keys(MultiscaleSettings, table, window=window, sampling=sampling)
 
 
+def _curves_may_vary(rocks: tuple[Rock, ...], context: BuildContext) -> bool:
+    is_fine = fine_regions(context.mesh, rocks, with_grids=True)
+    return FaciesRules(Regions(context.mesh, rocks), is_fine).curves_may_vary
+
+
 def _is_constant_in_each_region(rocks: tuple[Rock, ...]) -> bool:
     """Whether all the permeabilities are constants. It is false if that of `[rock]` was refused."""
     if not rocks or rocks[0].permeability is None:
         return False
-    return all(rock.permeability.is_constant for rock in rocks if rock.permeability is not None)
+    return all(rock.permeability.is_constant and not rock.selection.period for rock in rocks if rock.permeability)
 
 
 def build_solver(table: TableValues, rocks: tuple[Rock, ...], context: BuildContext) -> SolverSettings:
     """The table `[solver]`. A run checks the scheme against the curves again, but only after its cell problems."""
     if table["scheme"] != "upwind":
         fault = scheme_fault(table["scheme"], find_rock_types(rocks, context))
+        if has_leverett(rocks) or any(rock.selection.period and sets_a_curve(rock) for rock in rocks):
+            fault = f'"{table["scheme"]}" needs one set of curves, and these vary with the rock. Use "upwind"'
         if fault:
             (table.location / "scheme").refuse(fault)
     if "pressure_lag" in table.changed_keys():

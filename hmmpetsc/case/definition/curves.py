@@ -143,6 +143,14 @@ _PRESSURE_TABLE = TableKind(
             "The unit of the pressures in the table. It is required unless the file states it.",
             default_in_words="the file's own",
         ),
+        Key(
+            "surface_tension",
+            QuantityKind(
+                units.SURFACE_TENSION, low=0, excludes_low=True, plausible=(0, 1), likely_units=("mN/m", "dyn/cm")
+            ),
+            "σ cos θ. It says that the table holds Leverett's J, and Pc is then σ cos θ × J × √(φ / k) in all rock.",
+            default_in_words="that of a deck's JFUNC",
+        ),
     ),
     chapter="curves",
 )

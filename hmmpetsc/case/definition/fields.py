@@ -122,9 +122,9 @@ def field_kind(name: str, quantity: QuantityKind) -> Kind[FieldInput]:
 
 FRACTION_FIELD = field_kind("fraction", FRACTION)
 
-_PERMEABILITY = QuantityKind(units.PERMEABILITY, low=0, plausible=(1e-26, 1e-6), likely_units=("mD", "darcy"))
+PERMEABILITY = QuantityKind(units.PERMEABILITY, low=0, plausible=(1e-26, 1e-6), likely_units=("mD", "darcy"))
 PERMEABILITY_TENSOR = TensorKind(
-    _PERMEABILITY,
-    field=field_kind("permeability", _PERMEABILITY),
-    entry=field_kind("permeability_entry", replace(_PERMEABILITY, low=-math.inf)),
+    PERMEABILITY,
+    field=field_kind("permeability", PERMEABILITY),
+    entry=field_kind("permeability_entry", replace(PERMEABILITY, low=-math.inf)),
 )

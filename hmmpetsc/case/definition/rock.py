@@ -1,11 +1,28 @@
 """The table `[rock]` and its regions."""
 
-from hmmpetsc.case.containers import Key, ListKind, TableKind
-from hmmpetsc.case.definition.common import FRACTION, group_key
+from dataclasses import replace
+
+from hmmpetsc.case.containers import Key, ListKind, OrFalseKind, TableKind
+from hmmpetsc.case.definition.common import FRACTION, LENGTH_PER_AXIS, group_key
 from hmmpetsc.case.definition.curves import CAPILLARY_PRESSURE, RELATIVE_PERMEABILITY
-from hmmpetsc.case.definition.fields import FRACTION_FIELD, GRID_FILE, GRID_LAYOUT, PERMEABILITY_TENSOR
+from hmmpetsc.case.definition.fields import FRACTION_FIELD, GRID_FILE, GRID_LAYOUT, PERMEABILITY, PERMEABILITY_TENSOR
 from hmmpetsc.case.field_kinds import FormulaKind
 from hmmpetsc.case.kinds import IntegerKind
+
+_LEVERETT = TableKind(
+    "[rock]: `leverett`",
+    (
+        Key(
+            "permeability",
+            replace(PERMEABILITY, excludes_low=True),
+            "The permeability k₀ of the rock for which `capillary_pressure` is given.",
+            required=True,
+        ),
+        Key("porosity", replace(FRACTION, excludes_low=True), "The porosity φ₀ of that rock.", required=True),
+    ),
+    "Elsewhere the capillary pressure is multiplied by √(φ k₀ / (φ₀ k)). There k is the permeability along the layers: "
+    "the mean of k_xx and k_yy in 3D, and k_xx in 2D.",
+)
 
 _PROPERTIES = (
     Key(
@@ -42,6 +59,13 @@ _PROPERTIES = (
         "The non-wetting phase's pressure less the wetting phase's, as a [curve](#curves) over the wetting saturation.",
         default_in_words="0",
     ),
+    Key(
+        "leverett",
+        OrFalseKind(_LEVERETT),
+        "Scales the capillary pressure with the rock, so that tight [laminae](laminae.md) hold the non-wetting phase "
+        "back. A region with a capillary pressure of its own is scaled too, unless it sets this to false.",
+        default_in_words="false",
+    ),
 )
 """The keys that both the rock and a region have."""
 PROPERTY_NAMES = tuple(key.name for key in _PROPERTIES)
@@ -77,6 +101,12 @@ _REGION = TableKind(
             "It selects the cells at whose centres it holds. A [wall](method.md#walls) acts however thin it is.",
         ),
         Key(
+            "period",
+            LENGTH_PER_AXIS,
+            "Lets `where` use the fast variables `X`, `Y` and `Z`, which run from 0 to 1 across this length. The "
+            "region is then a rock type within each period, such as a [lamina](laminae.md).",
+        ),
+        Key(
             "satnum",
             _SATNUM,
             "A grid of rock-type numbers, such as SATNUM, and the numbers to take. "
@@ -86,8 +116,7 @@ _REGION = TableKind(
     ),
     "A region selects cells by one or more of `group`, `where` and `satnum`, and holds those that meet all that are "
     "given. It changes at least one property there. Where regions overlap, each property comes from the last region "
-    "that sets it. A cell is selected as a whole and keeps its rock when it is refined, so a region's border is only "
-    "as sharp as the mesh that the run starts with.",
+    "that sets it. A cell is selected as a whole, so a region's outline gets sharper as the mesh is refined.",
 )
 
 ROCK = TableKind(

@@ -13,6 +13,7 @@ from hmmpetsc.model.settings import (
     CellBoundary,
     CheckpointSettings,
     EstimatorSettings,
+    Limit,
     MultiscaleSettings,
     OutputSettings,
     Refiner,
@@ -95,6 +96,14 @@ MULTISCALE = TableKind(
             "If true, the effective permeability is the geometric mean of an upper and a lower bound, which is more "
             "accurate where the contrast between voxels is high. If false, it is the upper bound.",
             default_in_words="true for a grid, false for a formula",
+        ),
+        Key(
+            "limit",
+            ChoiceKind(get_args(Limit)),
+            'How the fluids lie within a window whose [curves vary](laminae.md). "capillary" takes one capillary '
+            'pressure there. "viscous" takes one fractional flow, which with one rock type gives that type\'s own '
+            'curves. "auto" chooses for each window by its capillary number.',
+            default=MultiscaleSettings.limit,
         ),
         Key(
             "cache",

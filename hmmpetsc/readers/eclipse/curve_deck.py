@@ -14,6 +14,7 @@ from hmmpetsc.readers.eclipse.curve_options import refuse_changes_to_curves
 from hmmpetsc.readers.eclipse.deck import read_deck
 from hmmpetsc.readers.eclipse.edits import arrays_set_by
 from hmmpetsc.readers.eclipse.grdecl import agreed_shape
+from hmmpetsc.readers.eclipse.j_function import read_j_function
 from hmmpetsc.readers.eclipse.properties import collect_arrays
 from hmmpetsc.readers.eclipse.records import Record
 from hmmpetsc.readers.eclipse.units import METRIC, stated_unit_system
@@ -31,6 +32,7 @@ class CurveDeck:
             raise self._missing_error("there is no saturation table")
         self.family = family
         refuse_changes_to_curves(self._deck)
+        self.j_function = read_j_function(self._deck, family)
 
     @property
     def pressure_unit(self) -> float | None:

@@ -14,7 +14,7 @@ _END_POINT_TABLES = ["".join(parts) for parts in product(("ENPT", "ENKR", "ENPC"
 
 _NAMES_BY_EFFECT = {
     "scales the curves' end points": [*_END_POINT_ARRAYS, *_END_POINT_TABLES, "SCALELIM", "TZONE"],
-    "scales the capillary pressure": "SWATINIT JFUNC JFUNCR PCFACT STOW STOG STWG".split(),
+    "scales the capillary pressure": "SWATINIT JFUNCR PCFACT STOW STOG STWG".split(),
     "gives the curves hysteresis": "EHYSTR EHYSTRR WAGHYSTR HYST".split(),
     "makes the curves depend on the direction of flow": [f"KRNUM{direction}" for direction in _DIRECTIONS[1:]],
     "replaces the curves by those of vertical equilibrium": "VE VEFRAC VEFRACP VEFRACV VEFRACPV".split(),

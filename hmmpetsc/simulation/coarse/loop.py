@@ -18,13 +18,14 @@ from hmmpetsc.flow.state import FlowState
 from hmmpetsc.model.problem import Equilibrium
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
+from hmmpetsc.simulation.coarse.limits import LimitMemory, LimitWatch
 from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
 from hmmpetsc.simulation.coarse.output import snapshot
-from hmmpetsc.simulation.coarse.remarks import sealed_off_remarks
+from hmmpetsc.simulation.coarse.remarks import mixed_factors_warning, sealed_off_remarks
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
-from hmmpetsc.simulation.starting_state import initial_state
+from hmmpetsc.simulation.starting_state import initial_state, with_saturation_of
 from hmmpetsc.simulation.totals import GridSize
 from hmmpetsc.solvers.newton import Attempt
 from hmmpetsc.volumes.coarse.rock_map import pore_volume_warning
@@ -63,7 +64,11 @@ class CoarseLoop(TimeLoop):
             self._reference_pressure,
             self._has_wells_of_0_1_0,
             self._has_method_of_0_1_0,
+            windows_see_grids=stored is None or scalars.limits is not None,
         )
+        self._earlier_cell_solves = scalars.cell_solves
+        curves = self._discretiser.window_curves
+        self._limits = LimitWatch(self.problem, curves, scalars.limits or LimitMemory()) if curves else None
         cleanup.enter_context(closing(self._discretiser))
         cleanup.callback(self._close_discretisation)
         if stored:
@@ -74,6 +79,8 @@ class CoarseLoop(TimeLoop):
 
     def _advance(self) -> None:
         """A solved step is taken again if it asked for another mesh, which it may do once, or if it was too long."""
+        if self._limits and self._choose_limits():
+            self._limits.memory.changes += 1
         has_new_mesh = False
         while True:
             solved = self._solve_and_estimate()
@@ -93,6 +100,10 @@ class CoarseLoop(TimeLoop):
             length = solved.result.step.length
             self._totals.record_estimate(length * solved.estimate.totals)
             self._indicators = length * solved.estimate.local
+        if self._limits:
+            self._limits.record(self.discretisation, solved.result)
+            if self.finished and (warning := self._limits.warning()):
+                self._warn_once("limits", warning)
 
     def _attempt(self, end: float, closed: Ints | None) -> Attempt:
         return self.discretisation.solver.solve(self.present.state, self.time, end, closed)
@@ -109,6 +120,7 @@ class CoarseLoop(TimeLoop):
             "estimator": self._totals.estimate_summary() if self.problem.estimator.enabled else None,
             "cell_solves": self._cell_solves(),
             "calibrations": calibrator.memory.solves if calibrator else 0,
+            "capillary_limits": self._limits.memory.summary() if self._limits else None,
             "subsampled_windows": int(reduced(self.comm, subsampled_vertices)),
             "pressure_solves": self.steps + self._totals.failed_steps + self._totals.repeated_steps,
         }
@@ -116,7 +128,10 @@ class CoarseLoop(TimeLoop):
     def _stored_scalars(self) -> dict[str, Any]:
         calibrator = self._discretiser.calibrator
         return CoarseScalars(
-            self._meshes.memory, self._cell_solves(), calibrator.memory if calibrator else None
+            self._meshes.memory,
+            self._cell_solves(),
+            calibrator.memory if calibrator else None,
+            self._limits.memory if self._limits else None,
         ).to_record()
 
     def _stored_arrays(self) -> dict[str, NDArray[Any]]:
@@ -130,6 +145,7 @@ class CoarseLoop(TimeLoop):
         problem = self.problem
         self.discretisation = self._first_discretisation()
         self._start_from(initial_state(problem, self.discretisation.operator, self.discretisation.volumes.shapes))
+        self._choose_limits(is_trial=True)
         if self._meshes.is_active:
             self._adapt_to_trial_steps()
         if problem.estimator.enabled and not isinstance(problem.initial, Equilibrium):
@@ -143,6 +159,21 @@ class CoarseLoop(TimeLoop):
             self.warnings.append(warning)
         for topic, text in sealed_off_remarks(self.discretisation.volumes, self._totals.pore_volume):
             self._warn_once(topic, text)
+        if warning := mixed_factors_warning(self._discretiser.mixed_factors):
+            self.warnings.append(warning)
+
+    def _choose_limits(self, is_trial: bool = False) -> bool:
+        """If the windows have the wrong limits for the present flow, give them others. The fluids stay in place."""
+        old = self.discretisation
+        gradients = self._limits.better_gradients(old, self.present) if self._limits else None
+        if old.laid is None or gradients is None:
+            return False
+        new = self._discretiser.with_curves(old.laid.plain_volumes, gradients)
+        if is_trial:
+            self._change_mesh(new, initial_state(self.problem, new.operator, new.volumes.shapes))
+        else:
+            self._change_mesh(new, with_saturation_of(self.present.state, new.operator))
+        return True
 
     def _first_discretisation(self) -> Discretisation:
         """A calibration that the case has not asked for may fail without ending the run."""
@@ -177,7 +208,9 @@ class CoarseLoop(TimeLoop):
             self._warn_once("outdated calibration", text)
             return
         pore_volumes = old.volumes.medium.pore_volumes[: old.mesh.own_cell_count]
-        new = self._discretiser.on_balanced_leaves(old.mesh.leaves, old.volumes.window_levels, pore_volumes)
+        new = self._discretiser.on_balanced_leaves(
+            old.mesh.leaves, old.volumes.window_levels, pore_volumes, old.gradients
+        )
         self._change_mesh(new, new.operator.state(self.present.state.owned_unknowns))
         calibrator.note_rates(self.present)
         self._free_fine_flow()
@@ -205,9 +238,7 @@ class CoarseLoop(TimeLoop):
             )
         if was_calibrated:
             self._calibrate(scalars.calibration)
-        self.discretisation = restore_discretisation(
-            self._discretiser, self.comm, stored, scalars.cell_solves, problem.mesh
-        )
+        self.discretisation = restore_discretisation(self._discretiser, self.comm, stored, problem)
         state, self._indicators = restore_state(self.discretisation, stored)
         self.present = self.discretisation.solver.flow_of(state, self.time)
 
@@ -258,10 +289,13 @@ class CoarseLoop(TimeLoop):
         try:
             self.present = self._solve_pressure(new.solver, state)
         except (InputError, SolverError):
-            new.close()
+            new.close_solver()
+            if new.mesh is not old.mesh:
+                new.close()
             raise
         self.discretisation = new
-        old.close()
+        if new.mesh is not old.mesh:
+            old.close()
         self._indicators = None
 
     def _accept_new_mesh(self, solved: _SolvedStep) -> None:
@@ -276,8 +310,8 @@ class CoarseLoop(TimeLoop):
         return self._indicators
 
     def _cell_solves(self) -> int:
-        pool = self._discretiser.maker.pool
-        return pool.solves if pool else 0
+        pool, curves = self._discretiser.maker.pool, self._discretiser.window_curves
+        return self._earlier_cell_solves + (pool.solves if pool else 0) + (curves.pool.solves if curves else 0)
 
     def _close_discretisation(self) -> None:
         if hasattr(self, "discretisation"):

@@ -11,7 +11,7 @@ from hmmpetsc.mesh.balance import balanced_ranks
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
-from hmmpetsc.simulation.initial_saturation import capillary_profiles
+from hmmpetsc.simulation.initial_saturation import ends_of_curves
 from hmmpetsc.simulation.starting_state import state_of
 
 _LEAST_POROSITY = 1e-30
@@ -29,13 +29,15 @@ def move_to_leaves(
     old_base = old.mesh.leaves.base
     ranks = balanced_ranks(comm, old.mesh.base, leaves)
     route = Route(comm, ranks)
-    levels = window_levels[np.searchsorted(old_base, leaves.base)]
-    new = discretiser.on_balanced_leaves(leaves.sent(route), route.send(levels))
+    of_same_family = np.searchsorted(old_base, leaves.base)
+    levels = route.send(window_levels[of_same_family])
+    gradients = None if old.gradients is None else route.send(old.gradients[of_same_family])
+    new = discretiser.on_balanced_leaves(leaves.sent(route), levels, gradients=gradients)
 
     mesh = new.mesh
     pore_volumes = new.volumes.medium.pore_volumes
     arrived = _at_corners(old, state).sent(Route(comm, ranks[np.searchsorted(leaves.base, old_base)]))
-    pressure, saturation = transfer(mesh.base, arrived, _rock_at_corners(new), capillary_profiles(new.operator))
+    pressure, saturation = transfer(mesh.base, arrived, _rock_at_corners(new))
     weights = pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
 
     def vertex_means(by_corner: Floats) -> Floats:
@@ -48,8 +50,10 @@ def move_to_leaves(
 def _rock_at_corners(discretisation: Discretisation) -> CornerRock:
     volumes = discretisation.volumes
     own = slice(volumes.mesh.own_cell_count)
-    rock_type = volumes.graph.subvolumes.rock_type[volumes.corner_subvolumes[own]]
-    return CornerRock(volumes.mesh.leaves, volumes.medium.pore_volumes[own], rock_type)
+    subvolumes = volumes.corner_subvolumes[own]
+    rock_type = volumes.graph.subvolumes.rock_type[subvolumes]
+    ends = ends_of_curves(discretisation.operator)[subvolumes]
+    return CornerRock(volumes.mesh.leaves, volumes.medium.pore_volumes[own], rock_type, ends)
 
 
 def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState:

@@ -7,6 +7,7 @@ from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 _LARGEST_SEALED_OFF_SHARE = 0.02
 _REMEDY = 'Raise mesh.cells, set mesh.follow_layers if the barriers are layers, or set solver.scale = "fine"'
+_MOST_MIXED_FACTORS = 1.25
 
 
 def sealed_off_remarks(volumes: CoarseVolumes, pore_volume: float) -> Iterator[Remark]:
@@ -23,3 +24,14 @@ def sealed_off_remarks(volumes: CoarseVolumes, pore_volume: float) -> Iterator[R
             f"well {name!r} passes a compartment that is too narrow to have vertices of its own, and is open to its "
             f"neighbours there instead. {_REMEDY}",
         )
+
+
+def mixed_factors_warning(ratio: float) -> str | None:
+    """For `Discretiser.mixed_factors`."""
+    if ratio <= _MOST_MIXED_FACTORS:
+        return None
+    return (
+        "rock.leverett: without cell problems a vertex takes the mean capillary pressure of its cells, from which "
+        f"some differ by a factor of {ratio:.2g}. Tight rock then holds back too little. "
+        'Set multiscale.enabled = true, or solver.scale = "fine"'
+    )

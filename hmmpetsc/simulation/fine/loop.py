@@ -85,6 +85,7 @@ class FineLoop(TimeLoop):
             "estimator": None,
             "cell_solves": 0,
             "calibrations": 0,
+            "capillary_limits": None,
             "subsampled_windows": 0,
             "pressure_solves": memory.pressure_solves,
         }

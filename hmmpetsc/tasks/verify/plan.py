@@ -91,7 +91,8 @@ def _why_not_fine(problem: Problem) -> str | None:
     if problem.solver.scale == "fine":
         return "the run is at the fine scale itself"
     permeabilities = [field for rock in problem.rocks if rock.permeability for field in rock.permeability.parts]
-    if not grids_of(problem.rocks) or any(isinstance(field, Formula) for field in permeabilities):
+    has_formula = any(isinstance(field, Formula) for field in permeabilities)
+    if has_formula or not grids_of(problem.rocks) or any(rock.selection.period for rock in problem.rocks):
         return "the rock has no grid of its own"
     if not isinstance(problem.mesh, Box):
         return "the fine scale needs a box mesh"

@@ -44,11 +44,14 @@ class CoarseVolumes:
     corner_subvolumes: Ints
     """(local cells, d + 1): the sub-volume that each corner is part of."""
     edge_connections: Ints
-    """(local cells, edges): the connection that each edge is part of. −1 if it conducts nothing or joins two ghosts."""
+    """(local cells, edges): the connection that each edge is part of. −1 if it conducts nothing or joins two ghosts.
+    It is of no use where the graph has ports."""
     shapes: Shapes
     misplaced_share: Floats
     """(local cells,), like the next: both are as `outlines.misplaced_rock` gives them."""
     is_cut_by_seal: Flags
+    is_walled: Flags
+    """(local cells,): as in `Barriers`."""
     sealed_off_pore_volume: float
     """In m³, over all ranks: that which dead rock parts from the vertices that hold it."""
     sealed_off_wells: list[str]
@@ -87,12 +90,19 @@ class CoarseMaker:
     Every method is collective. `pool` is None if the rock has no windows.
     """
 
-    def __init__(self, problem: Problem, comm: MPI.Comm, clock: Clock, has_method_of_0_1_0: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        comm: MPI.Comm,
+        clock: Clock,
+        has_method_of_0_1_0: bool = False,
+        windows_see_grids: bool = True,
+    ) -> None:
         self._has_method_of_0_1_0 = has_method_of_0_1_0
         self._problem = problem
         self._comm = comm
         self._clock = clock
-        self.rocks = RockMap(comm, problem, follows_outlines=not has_method_of_0_1_0)
+        self.rocks = RockMap(comm, problem, not has_method_of_0_1_0, windows_see_grids)
         self.pool = None
         permeabilities = self.rocks.permeabilities
         if problem.multiscale.enabled and not all(field.is_constant for field in permeabilities):
@@ -172,6 +182,7 @@ class CoarseMaker:
             shapes=shapes,
             misplaced_share=misplaced_share,
             is_cut_by_seal=is_cut_by_seal,
+            is_walled=draft.barriers.is_walled,
             sealed_off_pore_volume=self._comm.allreduce(sealed_off),
             sealed_off_wells=draft.sealed_off_wells,
             has_method_of_0_1_0=self._has_method_of_0_1_0,

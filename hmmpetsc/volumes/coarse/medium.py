@@ -215,13 +215,17 @@ def _solve_windows(
     levels = np.zeros(len(mesh.points), np.int64)
     np.maximum.at(levels, mesh.cells.ravel(), mesh.with_ghost_cells(window_levels).repeat(mesh.dim + 1))
     mesh.partition.update_ghosts(levels)
-    dual_sizes = mesh.dual_sizes()
+    return pool.evaluate(field_numbers[first], *window_boxes(mesh, i, j), np.maximum(levels[i], levels[j])), rows
 
+
+def window_boxes(mesh: DualMesh, i: Ints, j: Ints) -> tuple[Floats, Floats]:
+    """Collective. The (n, d) centres and sizes, in m, of the windows midway between n pairs of local vertices."""
+    dual_sizes = mesh.dual_sizes()
     centres = (mesh.points[i] + mesh.points[j]) / 2
     sizes = np.sqrt(dual_sizes[i] * dual_sizes[j])
     if isinstance(mesh.base, LayeredBox):
         centres[:, -1], sizes[:, -1] = layered_rock.window_heights(mesh.base, mesh.points[i, -1], mesh.points[j, -1])
-    return pool.evaluate(field_numbers[first], centres, sizes, np.maximum(levels[i], levels[j])), rows
+    return centres, sizes
 
 
 def _without_error(tensors: Floats) -> CellValues:

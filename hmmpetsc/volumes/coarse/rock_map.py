@@ -11,7 +11,9 @@ from hmmpetsc.mesh.layered import LayeredBox, conserving_groups
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.simplex import measures_and_gradients, sample_points
 from hmmpetsc.model.cell_grid import cell_grid, sample_porosity
+from hmmpetsc.model.facies import Facies, FaciesRules, fine_regions
 from hmmpetsc.model.fields import Field, Grid, Tensor
+from hmmpetsc.model.periodic_regions import without_periodic_regions
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.thin_walls import is_thin_wall
@@ -20,7 +22,7 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.cell_means import hat_means
 from hmmpetsc.volumes.coarse.layered_rock import layered_pore_volumes, rock_points
-from hmmpetsc.volumes.rock_types import RockTypes
+from hmmpetsc.volumes.rock_types import RockKinds, RockTypes
 
 _LARGEST_PORE_VOLUME_ERROR = 0.02
 _MOST_DIVISIONS = {2: 8, 3: 4}
@@ -32,28 +34,47 @@ class RockMap:
     """A leaf has the rock of the regions at its centre. So an outline gets sharper as the mesh is refined.
 
     Where the mesh follows the layers, each corner has the rock of its own group. `permeabilities` and `porosities` are
-    the fields that the case gives, and `types` the distinct sets of curves.
+    the fields that the case gives, and `types` the distinct sets of curves. `facies` tells for each type whether and
+    how its curves vary within a cell.
     """
 
-    def __init__(self, comm: MPI.Comm, problem: Problem, follows_outlines: bool = True) -> None:
-        """Collective. Unless `follows_outlines`, a leaf keeps the rock of its base cell, as in release 0.1.0."""
+    def __init__(
+        self, comm: MPI.Comm, problem: Problem, follows_outlines: bool = True, windows_see_grids: bool = True
+    ) -> None:
+        """Collective. Unless `follows_outlines`, a leaf keeps the rock of its base cell, as in release 0.1.0.
+
+        Unless `windows_see_grids`, it also has the curves at its centre where a finer grid selects those.
+        """
         self._problem = problem
         self._mesh = problem.mesh
-        self.regions = Regions(problem.mesh, problem.rocks)
+        has_windows = problem.multiscale.enabled
+        is_fine = fine_regions(problem.mesh, problem.rocks, windows_see_grids) & has_windows
+        self.rules = FaciesRules(Regions(problem.mesh, problem.rocks), is_fine)
+        rocks = without_periodic_regions(problem.rocks) if has_windows else problem.rocks
+        self.regions = Regions(problem.mesh, rocks)
         self.permeabilities: list[Tensor] = self.regions.given("permeability")
         self.porosities: list[Field] = self.regions.given("porosity")
         self.follows_outlines = follows_outlines
-        has_outlines = follows_outlines and any(rock.selection.conditions for rock in problem.rocks)
+        has_outlines = follows_outlines and any(rock.selection.conditions for rock in rocks)
         self.divisions = min(2**problem.adapt.levels, _MOST_DIVISIONS[self._mesh.dim]) if has_outlines else 1
         """The parts along each edge in which the finest mesh may see an outline in a base cell."""
 
         with collective_errors(comm):
             membership = self._distinct_memberships(Leaves.unrefined(self._mesh, own_base_cells(comm, self._mesh)))
-        self._types = RockTypes(comm, self.regions, membership)
+        self._types: RockTypes | RockKinds
+        self.facies: list[Facies | None]
+        if self.rules.curves_may_vary:
+            self._types = RockKinds(comm, self.rules, membership)
+            self.facies = self._types.facies
+        else:
+            self._types = RockTypes(comm, self.regions, membership)
+            self.facies = [None] * len(self._types.curves)
         self.types = self._types.curves
-        region_sizes = reduced(comm, membership[1:].sum(axis=1))
+
+        needs_no_cell = is_fine | [rock.is_between_centres for rock in rocks]
+        is_empty = (reduced(comm, membership.sum(axis=1)) == 0) & ~needs_no_cell
         if empty := [
-            number for number in np.flatnonzero(region_sizes == 0).tolist() if not is_thin_wall(self.regions, number)
+            number for number in np.flatnonzero(is_empty[1:]).tolist() if not is_thin_wall(self.regions, number)
         ]:
             remedy = "selects no cell of the mesh. Correct its `where` or `group`, or use a finer mesh"
             raise InputError(*(f"rock.region.{number}: {remedy}" for number in empty))

@@ -8,7 +8,7 @@ with no pores, which is joined to its cell by t. It is numbered straight after t
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid, sample_rock
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Problem
-from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.regions import Regions, has_leverett
 from hmmpetsc.model.rock_lines import WALL_CONTRAST, RockLines
 from hmmpetsc.parallel.exchange import reduced, rows_before
 from hmmpetsc.parallel.partition import Partition
@@ -30,6 +30,7 @@ from hmmpetsc.volumes.fine.faces import NO_BOUNDARY, SAMPLES, SideFaces, outer_f
 from hmmpetsc.volumes.fine.numbering import cell_indices
 from hmmpetsc.volumes.fine.wells import closed_box, complete_well
 from hmmpetsc.volumes.graph import BoundaryFaces, InflowBoundary, Perforations, PressureBoundary, VolumeGraph
+from hmmpetsc.volumes.local_curves import LocalCurves
 from hmmpetsc.volumes.rock_types import RockTypes
 from hmmpetsc.volumes.shapes import Shapes, box_frames, box_template
 
@@ -151,8 +152,13 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm, finds_th
         _perforations(comm, problem, grid, regions, numbers, global_volumes),
         _boundary_faces(boundary, problem.boundaries, own_volumes, held_volumes),
     )
+    graph = built.graph
+    if has_leverett(problem.rocks):
+        factors = regions.pressure_factors(regions.curve_codes(rock.membership), rock.permeability, rock.porosity)
+        scaled = LocalCurves(rock_types.curves, pieces.rock_type, by_volume(factors, factors[held_cells]))
+        graph = replace(graph, local_curves=scaled)
     return FineVolumes(
-        graph=built.graph,
+        graph=graph,
         rock_types=rock_types.curves,
         grid=grid,
         active_count=comm.allreduce(cell_count),

@@ -1,0 +1,146 @@
+"""The curves of each dual volume, on a mesh in whose cells they vary. Everything here is collective.
+
+Each sub-volume of a facies has a window. In the capillary limit it takes that window's effective curves. In the
+viscous limit it needs them only if the window holds several rock types, and else takes its type's own, with the mean of
+Leverett's factor. Without windows it takes those too, with the mean factor of its cells.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hmmpetsc.cell.two_phase.pool import CurvePool, Windows
+from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
+from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.model.curves import RockCurves
+from hmmpetsc.model.problem import Problem
+from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.volumes.coarse.capillary_numbers import CHANGE_OF_LIMIT, capillary_numbers
+from hmmpetsc.volumes.coarse.directions import NO_TABLE, SubvolumeTables, conducts_by_tensors, with_ports
+from hmmpetsc.volumes.coarse.maker import CoarseVolumes
+from hmmpetsc.volumes.coarse.medium import window_boxes
+from hmmpetsc.volumes.coarse.rock_map import RockMap
+from hmmpetsc.volumes.graph import VolumeGraph
+from hmmpetsc.volumes.local_curves import LocalCurves
+
+
+@dataclass(frozen=True, eq=False)
+class LaidCurves:
+    """How the curves of a mesh came about."""
+
+    plain_volumes: CoarseVolumes
+    """Those of one fluid, on which other curves can be laid."""
+    subvolumes: Ints
+    """The local ones that have a window. The next two have a row for each."""
+    windows: Windows
+    is_capillary: Flags
+    gradients: Floats | None
+    """(own cells, d): the `flow_gradients` by which the limits were chosen. None if no flow was known."""
+    tables: SubvolumeTables | None = None
+    by_tensors: Flags | None = None
+    """As `conducts_by_tensors` gives it. Like `tables`, it is None on all ranks if no window needs a table."""
+
+
+class WindowCurves:
+    """Lays curves on the meshes of one run. Close it after use."""
+
+    def __init__(self, problem: Problem, comm: MPI.Comm, rocks: RockMap) -> None:
+        self._problem = problem
+        self._comm = comm
+        self._rocks = rocks
+        self._has_window = np.array([facies is not None for facies in rocks.facies])
+        self.pool = CurvePool(comm, problem.multiscale, rocks.rules, rocks.facies)
+
+    def lay(self, volumes: CoarseVolumes, gradients: Floats | None) -> tuple[CoarseVolumes, LaidCurves]:
+        """`gradients` are as in `LaidCurves`. While a limit needs them and they lack, no window gets a table."""
+        graph = volumes.graph
+        subvolumes = np.flatnonzero(self._has_window[graph.subvolumes.rock_type])
+        vertices = graph.volume_of_subvolumes()[subvolumes]
+        facies = graph.subvolumes.rock_type[subvolumes]
+        windows = self.pool.survey(facies, *window_boxes(volumes.mesh, vertices, vertices))
+        survey = windows.survey
+        laid = LaidCurves(volumes, subvolumes, windows, np.zeros(len(subvolumes), dtype=bool), gradients)
+        needs_table = survey.has_several_types
+        if self._problem.multiscale.limit == "capillary":
+            laid = replace(laid, is_capillary=survey.contrast > 0)
+        elif self._problem.multiscale.limit == "auto" and gradients is not None:
+            laid = replace(laid, is_capillary=self.numbers(laid, gradients) < CHANGE_OF_LIMIT)
+        elif self._problem.multiscale.limit == "auto":
+            needs_table = laid.is_capillary
+
+        curves = self._own_types(graph, laid)
+        rows = np.flatnonzero(laid.is_capillary | needs_table)
+        if self._comm.allreduce(len(rows)):
+            own = self._tables(graph, laid, rows)
+            by_tensors = conducts_by_tensors(volumes, own)
+            graph, ports = with_ports(volumes, own, by_tensors)
+            source = np.where(own.number == NO_TABLE, curves.source, len(curves.rock_curves) + own.number)
+            curves = replace(curves, source=source, tables=own.tables, ports=ports)
+            laid = replace(laid, tables=own, by_tensors=by_tensors)
+        return replace(volumes, graph=replace(graph, local_curves=curves)), laid
+
+    def numbers(self, laid: LaidCurves, gradients: Floats) -> Floats:
+        """The capillary number of each window, for the (own cells, d) `flow_gradients`."""
+        volumes = laid.plain_volumes
+        mesh = volumes.mesh
+        vertices = volumes.graph.volume_of_subvolumes()[laid.subvolumes]
+        cells = np.arange(len(mesh.cells))[:, None]
+        diagonals = np.einsum("nkk->nk", volumes.medium.values.tensor)
+        at_vertices = [
+            mesh.partition.with_ghosts(np.ascontiguousarray(mesh.dual_means(rows, of_corners)))[vertices]
+            for rows, of_corners in (
+                (mesh.with_ghost_cells(gradients), cells),
+                (diagonals, volumes.medium.tensor_index),
+            )
+        ]
+        return capillary_numbers(self._problem, laid.windows.survey, *at_vertices)
+
+    def close(self) -> None:
+        self.pool.close()
+
+    def _own_types(self, graph: VolumeGraph, laid: LaidCurves) -> LocalCurves:
+        """Each window has the main rock type that it holds."""
+        survey = laid.windows.survey
+        codes, of_window = np.unique(survey.main_code, return_inverse=True)
+        rock_curves: list[RockCurves] = [*self._rocks.types, *map(self._rocks.rules.regions.curves, codes.tolist())]
+        source = graph.subvolumes.rock_type.astype(np.int64)
+        source[laid.subvolumes] = len(self._rocks.types) + of_window
+        factors = np.ones(len(source))
+        factors[laid.subvolumes] = survey.pressure_factor
+        return LocalCurves(rock_curves, source, factors)
+
+    def _tables(self, graph: VolumeGraph, laid: LaidCurves, rows: Ints) -> SubvolumeTables:
+        tables, numbers = self.pool.tables(laid.windows, rows, laid.is_capillary[rows])
+        count = len(graph.subvolumes.rock_type)
+        own = SubvolumeTables(tables, np.full(count, NO_TABLE), np.zeros(count))
+        own.number[laid.subvolumes[rows]] = numbers
+        own.permeability[laid.subvolumes[rows]] = laid.windows.survey.permeability[rows]
+        return own
+
+
+def with_mean_factors(volumes: CoarseVolumes, rocks: RockMap) -> tuple[CoarseVolumes, float]:
+    """For a run without windows. Also returns the greatest ratio of a cell's factor to that of one of its vertices."""
+    mesh, graph, medium = volumes.mesh, volumes.graph, volumes.medium
+    rock_type = graph.subvolumes.rock_type
+    type_at_corners = rock_type[volumes.corner_subvolumes]
+    permeability = np.einsum("nkk->nk", medium.values.tensor)[medium.tensor_index]
+    porosity = (medium.pore_volumes.sum(axis=1) / mesh.cell_volumes)[:, None].repeat(mesh.dim + 1, axis=1)
+    at_corners = np.ones(mesh.cells.shape)
+    for number, curves in enumerate(rocks.types):
+        if curves.leverett:
+            has_it = type_at_corners == number
+            at_corners[has_it] = curves.leverett.factors(permeability[has_it], porosity[has_it])
+
+    is_live = permeability.max(axis=2) > 0
+    weights = mesh.cell_volumes[:, None] * np.where(is_live, 1.0, 1e-12)
+    sums, totals = (
+        sum_by(volumes.corner_subvolumes.ravel(), each.ravel(), len(rock_type))
+        for each in (weights * at_corners, weights)
+    )
+    by_type = np.ones((graph.partition.local, len(rocks.types)))
+    by_type[graph.volume_of_subvolumes(), rock_type] = sums / (totals + TINY)
+    graph.partition.update_ghosts(by_type)
+    factors = by_type[graph.volume_of_subvolumes(), rock_type]
+    spread = np.abs(np.log(at_corners / factors[volumes.corner_subvolumes]))[is_live].max(initial=0)
+    graph = replace(graph, local_curves=LocalCurves(rocks.types, rock_type, factors))
+    return replace(volumes, graph=graph), float(np.exp(mesh.comm.allreduce(spread, MPI.MAX)))

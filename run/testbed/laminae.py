@@ -1,0 +1,77 @@
+"""Squares of 1 m whose capillary pressure varies within a period, and the closed form of a laminate's curves."""
+
+import numpy as np
+
+from hmmpetsc.core.units import MILLIDARCY
+from run.testbed import flows
+
+COARSE, TIGHT = 1000 * MILLIDARCY, 100 * MILLIDARCY
+ENTRY = 2000.0
+"""That of the coarse rock, in Pa."""
+FINE = {"solver": {"scale": "fine"}}
+ONE_SET_OF_CURVES = {"multiscale": {"limit": "viscous"}}
+GAS_AND_WATER = {"wetting": {"viscosity": 1e-3, "density": 1000}, "nonwetting": {"viscosity": 1e-4, "density": 600}}
+
+
+def rock(is_coarse, period):
+    """`is_coarse` is a condition on the fast variables."""
+    return {
+        "permeability": {"formula": f"where({is_coarse}, {COARSE}, {TIGHT})", "period": period},
+        "porosity": 0.2,
+        "capillary_pressure": {"model": "brooks_corey", "index": 2, "entry": ENTRY},
+        "leverett": {"permeability": COARSE, "porosity": 0.2},
+    }
+
+
+def rising_gas(period, cells, rises_to_the_right=True, **tables):
+    """Gas enters at the bottom, and rises through laminae that dip by 45°."""
+    across = "Y - X" if rises_to_the_right else "Y + X"
+    inlet = "0.125 < x < 0.375" if rises_to_the_right else "0.625 < x < 0.875"
+    given = {
+        "mesh": flows.box(2, cells),
+        "rock": rock(f"({across} + 1.001) % 1 < 0.5", period),
+        "fluids": GAS_AND_WATER | {"gravity": [0, -9.81]},
+        "initial": {"saturation": 1},
+        "boundary": [
+            {"group": "ymin", "where": inlet, "inflow": {"nonwetting": 2e-7}},
+            {"group": "ymax", "pressure": 1e5},
+        ],
+        "time": {"end": 6e4, "step": 1500},
+    }
+    return flows.problem(**given | tables)
+
+
+def imbibition(period, cells, **tables):
+    """Water soaks in from the left, into oil in a coarse matrix with tight square inclusions."""
+    fluids = {"wetting": {"viscosity": 1e-3, "density": 1000}, "nonwetting": {"viscosity": 2e-3, "density": 800}}
+    given = {
+        "mesh": flows.box(2, cells),
+        "rock": rock("max(abs(X - 0.5), abs(Y - 0.5)) > 0.25", period),
+        "fluids": fluids,
+        "initial": {"equilibrium": {"level": 0, "capillary_pressure": 5 * ENTRY}},
+        "boundary": [{"group": "xmin", "where": "y < 0.5", "inflow": {"wetting": 4e-7}}, {"group": "xmax", "pressure": 1e5}],
+        "time": {"end": 1e5, "step": 2500},
+    }
+    return flows.problem(**given | tables)
+
+
+def laminate_curves(pressure):
+    """At capillary pressures in Pa, for equal laminae: the mean saturation, and the (n, 2) k kr of both phases in m²,
+    along and across them."""
+    permeability = np.array([COARSE, TIGHT])
+    saturation = np.minimum(ENTRY * np.sqrt(COARSE / permeability) / pressure[:, None], 1) ** 2
+    by_lamina = permeability * np.stack([saturation**2, (1 - saturation) ** 2], axis=1)
+    with np.errstate(divide="ignore"):
+        return saturation.mean(axis=1), by_lamina.mean(axis=2), 1 / (1 / by_lamina).mean(axis=2)
+
+
+def moments(result):
+    """The centre of the fluid that has entered, and its standard deviation along each axis, in m."""
+    first = result.first.fields
+    start = first["saturation"] @ first["pore_volume"] / first["pore_volume"].sum()
+    # On the rock's own cells, each starts with the saturation of its own curve.
+    before = first["saturation"] if result.summary["scale"] == "fine" else start
+    entered = np.abs(result["saturation"] - before) * result["pore_volume"]
+    points = result.last.points
+    centre = entered @ points / entered.sum()
+    return centre, np.sqrt(entered @ (points - centre) ** 2 / entered.sum())
