@@ -119,8 +119,10 @@ class MeshController:
     def better_window_levels(self, volumes: CoarseVolumes, estimate: Estimate) -> Ints | None:
         """The levels of the own cells' cell meshes, raised by one in the families where the cell part leads.
 
-        None if the cell meshes will do.
+        None if the cell meshes will do. Those of effective curves stay as they are, since each takes a hundred solves.
         """
+        if volumes.graph.has_ports:
+            return None
         if estimate["cell"] <= max(estimate["space"], _OTHER_BUDGET * self.tolerance**2 * estimate["flow"]):
             return None
         mesh = volumes.mesh

@@ -13,7 +13,9 @@ channels. So η² here is the space part times the root of the local permeabilit
 On rock that is rough on the scale of the mesh, the errors of `production_error` take its place.
 
 Such rock is refined by whole levels. A mesh between two levels has its edges along the diagonals of the rock's cells,
-and is less accurate than the coarser one. A cell of the rock has one speed, so a level that is finer than those cells
+and is less accurate than the coarser one. So are laminae, whose connections need a lattice.
+
+A cell of the rock has one speed, so a level that is finer than those cells
 gains little there, and comes last. A mesh that follows the layers has one score for each upright line of vertices.
 """
 
@@ -103,11 +105,13 @@ class Marker:
         self._emphasis = np.sqrt(mesh.sum_corners(permeability[:, None]) / cell_counts)
 
         is_rough = mesh.comm.allreduce(bool(volumes.medium.is_calibrated or volumes.medium.speed_spread.any()))
-        self._step = mesh.base.refined_axes if is_rough else 1
+        self._step = mesh.base.refined_axes if is_rough or volumes.graph.has_ports else 1
         self._column = distinct(mesh.points[: mesh.owned, :-1])[1] if isinstance(mesh.base, LayeredBox) else None
 
         i, j = volumes.graph.connections.volumes.T
-        lengths_in_base_cells = np.linalg.norm((mesh.points[i] - mesh.points[j]) / mesh.base.spacing, axis=1)
+        lengths_in_base_cells = np.linalg.norm(
+            (volumes.graph.centres[i] - volumes.graph.centres[j]) / mesh.base.spacing, axis=1
+        )
         self._decay = lengths_in_base_cells * 2**levels / margin
 
     def forecast(self, result: StepResult, estimate: Estimate) -> Forecast:

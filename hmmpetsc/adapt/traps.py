@@ -31,7 +31,7 @@ class Traps(NamedTuple):
 def find_traps(volumes: CoarseVolumes, result: StepResult, levels: int) -> Traps:
     """Collective."""
     mesh = volumes.mesh
-    partition = mesh.partition
+    partition = volumes.graph.partition
     if not (result.operator.has_gravity_or_capillarity and mesh.comm.allreduce(bool(volumes.is_cut_by_seal.any()))):
         return Traps(np.zeros(mesh.owned, dtype=bool), np.zeros(len(mesh.cells), dtype=bool))
 
@@ -40,7 +40,7 @@ def find_traps(volumes: CoarseVolumes, result: StepResult, levels: int) -> Traps
     distance = np.full(partition.local, np.inf)
     distance[ends[np.abs(fraction[ends[:, 0]] - fraction[ends[:, 1]]) > _CONTACT]] = 0
     partition.update_ghosts(distance)
-    lengths = np.linalg.norm(np.diff(mesh.points[ends], axis=1)[:, 0] / mesh.base.spacing, axis=1).repeat(2)
+    lengths = np.linalg.norm(np.diff(volumes.graph.centres[ends], axis=1)[:, 0] / mesh.base.spacing, axis=1).repeat(2)
     for _ in range(_NEAR * 2**levels):
         np.minimum.at(distance, ends.ravel(), distance[ends[:, ::-1].ravel()] + lengths)
         partition.update_ghosts(distance)

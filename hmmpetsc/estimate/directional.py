@@ -5,7 +5,8 @@ Darcy's flux of phase α is then −K_α ∇ψ_α / μ_α. So its part of V is
     (K⁰)⁻¹ K_α ∇ψ_α / μ_α = λ_α ∇ψ_α + D_α ∇ψ_α
 
 λ_α is the mean mobility over the directions, which `driving_force` takes. D_α is the rest. A cell sends along each of
-its edges what D_α drives there, and shares all else of the edge's flux with the other cells as it does T.
+its edges what D_α drives there, and shares all else of the edge's flux with the other cells as it does T. A connection
+that is no edge adds its flux to each edge on its way.
 """
 
 from typing import NamedTuple
@@ -13,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmmpetsc.cell.two_phase.tables import to_matrices
-from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import kernel
-from hmmpetsc.core.rows import find
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
 from hmmpetsc.estimate.cell_fluxes import CellFluxes
 from hmmpetsc.estimate.reference import reference_piece
@@ -27,9 +27,13 @@ from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.tables import VolumeCurves, find_row
 from hmmpetsc.mesh.edges import Edges, edge_keys
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.volumes.coarse.directions import NO_TABLE, SubvolumeTables
+from hmmpetsc.parallel.sum_table import SumTable
+from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, SubvolumeTables
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
+from hmmpetsc.volumes.coarse.window_curves import Directions
 
+_LEAST_SHARE = 1e-9
+"""An edge that one fluid does not use is shared equally."""
 _SINGULAR = 1e-9
 """K⁰ is inverted only in the directions in which it exceeds this fraction of its greatest eigenvalue."""
 
@@ -50,24 +54,25 @@ class _Cells(NamedTuple):
 class DirectionalFluxes(CellFluxes):
     """Its `flux_per_transmissibility` is collective, and holds the flux itself along each edge of each cell."""
 
-    def __init__(self, volumes: CoarseVolumes, operator: FlowOperator, own: SubvolumeTables, by_tensors: Flags) -> None:
+    def __init__(self, volumes: CoarseVolumes, operator: FlowOperator, directions: Directions) -> None:
         """Collective."""
         mesh = self._mesh = volumes.mesh
         self._operator = operator
+        own, by_tensors, ways = directions
         shape = volumes.medium.transmissibilities.shape
         self.weights = np.ones(shape)
         self.edges = np.arange(self.weights.size, dtype=np.uint32).reshape(shape)
 
-        self._edges = Edges(mesh)
+        edges = Edges(mesh)
         sizes = np.abs(volumes.medium.transmissibilities)
-        sizes = sizes + 1e-9 * sizes.sum(axis=1, keepdims=True) + TINY_TO_SQUARE
-        self._shares = self._edges.shared(np.ones(len(self._edges.ends)), sizes)
+        sizes = sizes + _LEAST_SHARE * sizes.sum(axis=1, keepdims=True) + TINY_TO_SQUARE
+        self._shares = edges.shared(np.ones(len(edges.ends)), sizes).ravel()
         pairs = corner_pairs(mesh.dim)
-        self._signs = np.sign(np.diff(mesh.numbers[mesh.cells[:, pairs]])[..., 0])
-        ends = mesh.numbers[operator.graph.connections.volumes]
-        rows = find(edge_keys(*ends.T)[:, None], edge_keys(*mesh.numbers[self._edges.ends].T)[:, None])
-        self._edge_of_connection = np.where(rows < 0, len(self._edges.ends), rows)
-        self._sign_of_connection = np.sign(ends[:, 1] - ends[:, 0])
+        of_cells = mesh.numbers[mesh.cells[:, pairs]].reshape(-1, 2)
+        self._ways = ways.connection
+        self._own_edge_count = mesh.own_cell_count * len(pairs)
+        self._keys, self._keys_of_ways = (edge_keys(*ends.T) for ends in (of_cells, ways.vertices))
+        self._signs, self._signs_of_ways = (np.sign(np.diff(ends)) for ends in (of_cells, ways.vertices))
 
         centroid = reference_piece(mesh.dim).centroid
         conducting = mesh.cell_volumes * by_tensors
@@ -76,18 +81,18 @@ class DirectionalFluxes(CellFluxes):
         self._single_phase = to_matrices(own.single_phase(), mesh.dim)
         self._rests = _rests_of_tables(own, operator)
         self._volume_of = operator.graph.volume_of_subvolumes()
-        self._g_x = (mesh.points - mesh.base.upper)[self._volume_of] @ np.array(operator.model.fluids.gravity, float)
+        self._g_x = (operator.graph.centres - mesh.base.upper)[self._volume_of] @ np.array(
+            operator.model.fluids.gravity, float
+        )
 
     def flux_per_transmissibility(self, result: StepResult) -> Floats:
         potentials, rests = self._nodal_values(result.state)
-        driven = _edge_fluxes(self._cells, potentials, self._single_phase[:, None] @ rests)
-        for equation, of_connections in enumerate(result.fluxes().T):
-            of_edges = sum_by(
-                self._edge_of_connection, self._sign_of_connection * of_connections, len(self._edges.ends) + 1
-            )
-            left_over = of_edges[:-1] - self._edges.sums(self._signs * driven[..., equation])
-            driven[..., equation] += self._signs * self._shares * self._edges.by_cell(left_over)
-        return driven.reshape(-1, 2)
+        driven = _edge_fluxes(self._cells, potentials, self._single_phase[:, None] @ rests).reshape(-1, 2)
+        own = slice(self._own_edge_count)
+        keys = np.append(self._keys_of_ways, self._keys[own])
+        fluxes = np.concatenate([self._signs_of_ways * result.fluxes()[self._ways], -(self._signs * driven)[own]])
+        left_over = SumTable(self._mesh.comm, keys, fluxes).at(self._keys)
+        return driven + self._signs * self._shares[:, None] * left_over
 
     def extra_drops(self, state: FlowState) -> Floats:
         return _extra_drops(self._cells, *self._nodal_values(state))

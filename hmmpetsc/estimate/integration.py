@@ -67,7 +67,7 @@ class StepIntegrator:
         self._factors = factorise(self._patches)
         # Counted from a corner of the model, so that large map coordinates cost the potentials no digits.
         gravity = np.array(operator.model.fluids.gravity, dtype=np.float64)
-        self._g_x = ((mesh.points - mesh.base.upper) * gravity).sum(axis=1)
+        self._g_x = ((operator.graph.centres - mesh.base.upper) * gravity).sum(axis=1)
 
         largest_patch = int(np.diff(self._patches.start).max(initial=0))
         self._batch = empty_batch(mesh.dim, largest_patch, INTEGRAL_COUNT)

@@ -103,11 +103,6 @@ class FlowOperator:
     def has_gravity_or_capillarity(self) -> bool:
         return self.scaling.pressure != 0
 
-    @property
-    def has_ports(self) -> bool:
-        """Whether a phase's mobility depends on the direction. It is the same on every rank."""
-        return len(self.curves.ports.start) > 0
-
     @cached_property
     def is_plain(self) -> Flags:
         """(connections,): whether each just carries the fractional flow of the volume upstream.
@@ -115,7 +110,7 @@ class FlowOperator:
         That is so where neither gravity nor capillarity parts the phases, and both volumes have one rock type.
         """
         connections = self.graph.connections
-        if self.capillary_rate > 0 or self.law.is_kirchhoff or self.has_ports:
+        if self.capillary_rate > 0 or self.law.is_kirchhoff or self.graph.has_ports:
             return np.zeros(len(connections.volumes), dtype=bool)
         has_one_type = (np.diff(self.graph.subvolumes.start) == 1)[connections.volumes]
         return has_one_type[:, 0] & has_one_type[:, 1] & (connections.g_dx == 0) & (connections.transmissibility > 0)

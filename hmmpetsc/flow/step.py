@@ -89,4 +89,4 @@ def _mobility_caps(operator: FlowOperator, state: FlowState) -> Floats:
     find_mobility_caps(between_subvolumes, graph.adjacency, state, caps)
     graph.partition.update_ghosts(caps)
     caps = caps[graph.volume_of_subvolumes()]
-    return np.concatenate([caps, caps_of_ports(operator.curves, caps)]) if operator.has_ports else caps
+    return np.concatenate([caps, caps_of_ports(operator.curves, caps)]) if graph.has_ports else caps

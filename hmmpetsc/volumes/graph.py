@@ -134,6 +134,11 @@ class VolumeGraph:
     local_curves: LocalCurves | None = None
     """None, on all ranks, if each sub-volume has just the curves of its rock type."""
 
+    @property
+    def has_ports(self) -> bool:
+        """Whether a phase's mobility depends on the direction. It is the same on every rank."""
+        return self.local_curves is not None and self.local_curves.ports is not None
+
     def volume_of_subvolumes(self) -> Ints:
         """(sub-volumes,)."""
         return np.repeat(np.arange(self.partition.local), np.diff(self.subvolumes.start))

@@ -49,7 +49,10 @@ def imbibition(period, cells, **tables):
         "rock": rock("max(abs(X - 0.5), abs(Y - 0.5)) > 0.25", period),
         "fluids": fluids,
         "initial": {"equilibrium": {"level": 0, "capillary_pressure": 5 * ENTRY}},
-        "boundary": [{"group": "xmin", "where": "y < 0.5", "inflow": {"wetting": 4e-7}}, {"group": "xmax", "pressure": 1e5}],
+        "boundary": [
+            {"group": "xmin", "where": "y < 0.5", "inflow": {"wetting": 4e-7}},
+            {"group": "xmax", "pressure": 1e5},
+        ],
         "time": {"end": 1e5, "step": 2500},
     }
     return flows.problem(**given | tables)

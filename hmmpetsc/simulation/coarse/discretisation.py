@@ -57,8 +57,8 @@ class Discretisation:
 
     @cached_property
     def cell_fluxes(self) -> CellFluxes:
-        if self.laid and self.laid.tables and self.laid.by_tensors is not None:
-            return DirectionalFluxes(self.volumes, self.operator, self.laid.tables, self.laid.by_tensors)
+        if self.laid and self.laid.directions:
+            return DirectionalFluxes(self.volumes, self.operator, self.laid.directions)
         return CellFluxes(self.volumes)
 
     @cached_property
@@ -80,9 +80,13 @@ class Discretisation:
             self.solver.close()
             del self.solver
 
-    def close(self) -> None:
+    def close(self, but_for: "Discretisation | None" = None) -> None:
+        """A mesh that it shares with another stays open."""
         self.close_solver()
-        self.mesh.close()
+        if self.laid:
+            self.laid.close()
+        if but_for is None or but_for.mesh is not self.mesh:
+            self.mesh.close()
 
 
 class Discretiser:

@@ -289,13 +289,10 @@ class CoarseLoop(TimeLoop):
         try:
             self.present = self._solve_pressure(new.solver, state)
         except (InputError, SolverError):
-            new.close_solver()
-            if new.mesh is not old.mesh:
-                new.close()
+            new.close(but_for=old)
             raise
         self.discretisation = new
-        if new.mesh is not old.mesh:
-            old.close()
+        old.close(but_for=new)
         self._indicators = None
 
     def _accept_new_mesh(self, solved: _SolvedStep) -> None:

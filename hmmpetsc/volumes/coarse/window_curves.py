@@ -6,17 +6,23 @@ Leverett's factor. Without windows it takes those too, with the mean factor of i
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hmmpetsc.cell.two_phase.pool import CurvePool, Windows
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.tolerances import TINY
+from hmmpetsc.mesh.box import Box
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.capillary_numbers import CHANGE_OF_LIMIT, capillary_numbers
-from hmmpetsc.volumes.coarse.directions import NO_TABLE, SubvolumeTables, conducts_by_tensors, with_ports
+from hmmpetsc.volumes.coarse.directions.bricks import find_bricks
+from hmmpetsc.volumes.coarse.directions.connect import Ways, with_ghosts_at, with_ports
+from hmmpetsc.volumes.coarse.directions.edges import conducts_by_tensors, ends_of_edges
+from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, SubvolumeTables
+from hmmpetsc.volumes.coarse.directions.lattice import ends_of_links, links_of_bricks
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 from hmmpetsc.volumes.coarse.medium import window_boxes
 from hmmpetsc.volumes.coarse.rock_map import RockMap
@@ -24,21 +30,35 @@ from hmmpetsc.volumes.graph import VolumeGraph
 from hmmpetsc.volumes.local_curves import LocalCurves
 
 
+class Directions(NamedTuple):
+    """What the estimate needs of a graph with ports."""
+
+    tables: SubvolumeTables
+    by_tensors: Flags
+    """As `conducts_by_tensors` gives it."""
+    ways: Ways
+
+
 @dataclass(frozen=True, eq=False)
 class LaidCurves:
-    """How the curves of a mesh came about."""
+    """How the curves of a mesh came about. Close it after use."""
 
     plain_volumes: CoarseVolumes
     """Those of one fluid, on which other curves can be laid."""
+    graph: VolumeGraph
+    """Theirs, with any further ghosts that the phases' connections reach."""
     subvolumes: Ints
     """The local ones that have a window. The next two have a row for each."""
     windows: Windows
     is_capillary: Flags
     gradients: Floats | None
     """(own cells, d): the `flow_gradients` by which the limits were chosen. None if no flow was known."""
-    tables: SubvolumeTables | None = None
-    by_tensors: Flags | None = None
-    """As `conducts_by_tensors` gives it. Like `tables`, it is None on all ranks if no window needs a table."""
+    directions: Directions | None = None
+    """None, on all ranks, if no window needs a table."""
+
+    def close(self) -> None:
+        if self.graph.partition is not self.plain_volumes.graph.partition:
+            self.graph.partition.close()
 
 
 class WindowCurves:
@@ -53,65 +73,78 @@ class WindowCurves:
 
     def lay(self, volumes: CoarseVolumes, gradients: Floats | None) -> tuple[CoarseVolumes, LaidCurves]:
         """`gradients` are as in `LaidCurves`. While a limit needs them and they lack, no window gets a table."""
-        graph = volumes.graph
-        subvolumes = np.flatnonzero(self._has_window[graph.subvolumes.rock_type])
-        vertices = graph.volume_of_subvolumes()[subvolumes]
-        facies = graph.subvolumes.rock_type[subvolumes]
-        windows = self.pool.survey(facies, *window_boxes(volumes.mesh, vertices, vertices))
-        survey = windows.survey
-        laid = LaidCurves(volumes, subvolumes, windows, np.zeros(len(subvolumes), dtype=bool), gradients)
-        needs_table = survey.has_several_types
-        if self._problem.multiscale.limit == "capillary":
-            laid = replace(laid, is_capillary=survey.contrast > 0)
-        elif self._problem.multiscale.limit == "auto" and gradients is not None:
-            laid = replace(laid, is_capillary=self.numbers(laid, gradients) < CHANGE_OF_LIMIT)
-        elif self._problem.multiscale.limit == "auto":
-            needs_table = laid.is_capillary
+        laid = self._with_limits(volumes, volumes.graph, gradients)
+        own = self._tables(laid)
+        if own is None:
+            return replace(volumes, graph=replace(volumes.graph, local_curves=self._own_types(laid))), laid
 
-        curves = self._own_types(graph, laid)
-        rows = np.flatnonzero(laid.is_capillary | needs_table)
-        if self._comm.allreduce(len(rows)):
-            own = self._tables(graph, laid, rows)
-            by_tensors = conducts_by_tensors(volumes, own)
-            graph, ports = with_ports(volumes, own, by_tensors)
-            source = np.where(own.number == NO_TABLE, curves.source, len(curves.rock_curves) + own.number)
-            curves = replace(curves, source=source, tables=own.tables, ports=ports)
-            laid = replace(laid, tables=own, by_tensors=by_tensors)
-        return replace(volumes, graph=replace(graph, local_curves=curves)), laid
+        mesh = volumes.mesh
+        by_tensors = conducts_by_tensors(volumes, own)
+        is_on_lattice = np.zeros(len(mesh.cells), dtype=bool)
+        parts = []
+        if isinstance(mesh.base, Box):
+            bricks = find_bricks(volumes, own, by_tensors & ~volumes.medium.acts_by_edges)
+            is_on_lattice = bricks.holds_cell
+            links = links_of_bricks(mesh, volumes.graph, bricks, own)
+            if self._comm.size > 1:
+                laid = self._with_limits(
+                    volumes, with_ghosts_at(laid.graph, links.vertices, len(self._has_window)), gradients
+                )
+                own = self._tables(laid) or own
+            parts.append(ends_of_links(laid.graph, links, own, mesh.base.spacing))
+        parts.append(ends_of_edges(volumes, own, by_tensors, ~is_on_lattice))
+        graph, ports, ways = with_ports(mesh, laid.graph, parts)
+
+        curves = self._own_types(laid)
+        source = np.where(own.number == NO_TABLE, curves.source, len(curves.rock_curves) + own.number)
+        graph = replace(graph, local_curves=replace(curves, source=source, tables=own.tables, ports=ports))
+        return replace(volumes, graph=graph), replace(laid, directions=Directions(own, by_tensors, ways))
 
     def numbers(self, laid: LaidCurves, gradients: Floats) -> Floats:
         """The capillary number of each window, for the (own cells, d) `flow_gradients`."""
-        volumes = laid.plain_volumes
-        mesh = volumes.mesh
-        vertices = volumes.graph.volume_of_subvolumes()[laid.subvolumes]
-        cells = np.arange(len(mesh.cells))[:, None]
-        diagonals = np.einsum("nkk->nk", volumes.medium.values.tensor)
+        mesh, medium = laid.plain_volumes.mesh, laid.plain_volumes.medium
         at_vertices = [
-            mesh.partition.with_ghosts(np.ascontiguousarray(mesh.dual_means(rows, of_corners)))[vertices]
-            for rows, of_corners in (
-                (mesh.with_ghost_cells(gradients), cells),
-                (diagonals, volumes.medium.tensor_index),
-            )
+            mesh.dual_means(mesh.with_ghost_cells(gradients), np.arange(len(mesh.cells))[:, None]),
+            mesh.dual_means(np.einsum("nkk->nk", medium.values.tensor), medium.tensor_index),
         ]
-        return capillary_numbers(self._problem, laid.windows.survey, *at_vertices)
+        vertices = laid.graph.volume_of_subvolumes()[laid.subvolumes]
+        at_windows = (laid.graph.partition.with_ghosts(values)[vertices] for values in at_vertices)
+        return capillary_numbers(self._problem, laid.windows.survey, *at_windows)
 
     def close(self) -> None:
         self.pool.close()
 
-    def _own_types(self, graph: VolumeGraph, laid: LaidCurves) -> LocalCurves:
+    def _with_limits(self, volumes: CoarseVolumes, graph: VolumeGraph, gradients: Floats | None) -> LaidCurves:
+        subvolumes = np.flatnonzero(self._has_window[graph.subvolumes.rock_type])
+        vertices = graph.volume_of_subvolumes()[subvolumes]
+        owned = np.arange(volumes.mesh.owned)
+        boxes = (graph.partition.with_ghosts(values)[vertices] for values in window_boxes(volumes.mesh, owned, owned))
+        windows = self.pool.survey(graph.subvolumes.rock_type[subvolumes], *boxes)
+        is_capillary = (windows.survey.contrast > 0) & (self._problem.multiscale.limit == "capillary")
+        laid = LaidCurves(volumes, graph, subvolumes, windows, is_capillary, gradients)
+        if gradients is None:
+            return laid
+        return replace(laid, is_capillary=self.numbers(laid, gradients) < CHANGE_OF_LIMIT)
+
+    def _own_types(self, laid: LaidCurves) -> LocalCurves:
         """Each window has the main rock type that it holds."""
         survey = laid.windows.survey
         codes, of_window = np.unique(survey.main_code, return_inverse=True)
         rock_curves: list[RockCurves] = [*self._rocks.types, *map(self._rocks.rules.regions.curves, codes.tolist())]
-        source = graph.subvolumes.rock_type.astype(np.int64)
+        source = laid.graph.subvolumes.rock_type.astype(np.int64)
         source[laid.subvolumes] = len(self._rocks.types) + of_window
         factors = np.ones(len(source))
         factors[laid.subvolumes] = survey.pressure_factor
         return LocalCurves(rock_curves, source, factors)
 
-    def _tables(self, graph: VolumeGraph, laid: LaidCurves, rows: Ints) -> SubvolumeTables:
+    def _tables(self, laid: LaidCurves) -> SubvolumeTables | None:
+        """None if no window of any rank needs one."""
+        knows_limits = laid.gradients is not None or self._problem.multiscale.limit != "auto"
+        rows = np.flatnonzero((laid.is_capillary | laid.windows.survey.has_several_types) & knows_limits)
+        if self._comm.allreduce(len(rows)) == 0:
+            return None
         tables, numbers = self.pool.tables(laid.windows, rows, laid.is_capillary[rows])
-        count = len(graph.subvolumes.rock_type)
+        count = len(laid.graph.subvolumes.rock_type)
         own = SubvolumeTables(tables, np.full(count, NO_TABLE), np.zeros(count))
         own.number[laid.subvolumes[rows]] = numbers
         own.permeability[laid.subvolumes[rows]] = laid.windows.survey.permeability[rows]

@@ -1,4 +1,4 @@
-"""The connections of a mesh whose phases have tensors of their own.
+"""The transmissibilities of the phases on the edges of the mesh.
 
 One fluid has the transmissibility T on an edge e. For phase α, with the tensor K_α at the end that it comes from, it is
 
@@ -8,13 +8,8 @@ The first term is that of linear elements. It lets gas drift along dipping lamin
 does not use. The second makes t_α equal T where the phase is alone, whatever an edge's own window or a calibration has
 made of T. W is left out in cells that do not conduct by their corners' tensors, as in rough rock. The phase then has
 the relative permeability of the edge's direction.
-
-t_α may be negative, and need not rise with the phase's saturation. So it is split into what it gains and what it loses
-from level to level. Both parts rise. The first is the mobility of a connection with a positive transmissibility, and
-the second that of one with a negative. The scheme then treats them as it does any others.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +20,10 @@ from hmmpetsc.core.rows import distinct
 from hmmpetsc.core.tensors.stacks import reciprocal
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.simplex import corner_pairs
-from hmmpetsc.volumes.builder import NEGLIGIBLE_CONNECTION, adjacency_of
+from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, PairEnds, SubvolumeTables, from_the_least
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
-from hmmpetsc.volumes.graph import Connections, VolumeGraph
-from hmmpetsc.volumes.local_curves import OWN_CURVES, PortCurves
+from hmmpetsc.volumes.local_curves import OWN_CURVES
 
-NO_TABLE = -1
 _LARGEST_MISMATCH = 0.5
 """A cell conducts by a corner's K⁰ if its transmissibilities differ from what that gives by less than this fraction."""
 _CLOSED_DIRECTION = 1e-12
@@ -42,19 +35,6 @@ _LEAST_GAIN = 1e-13
 _LEAST_LOSS = 1e-6
 
 
-class SubvolumeTables(NamedTuple):
-    tables: CurveTables
-    number: Ints
-    """(sub-volumes,): each one's table, or NO_TABLE."""
-    permeability: Floats
-    """(sub-volumes,): the scale of its table's tensors, in m²."""
-
-    def single_phase(self) -> Floats:
-        """(sub-volumes, m): K⁰ in m², and 0 without a table."""
-        none = np.zeros((1, self.tables.single_phase.shape[1]))
-        return np.concatenate([self.tables.single_phase, none])[self.number] * self.permeability[:, None]
-
-
 class _Pairs(NamedTuple):
     """The pairs of sub-volumes that an edge joins, and of which the first is an owned volume's."""
 
@@ -62,16 +42,6 @@ class _Pairs(NamedTuple):
     transmissibility: Floats
     weights: Floats
     """(pairs, m): W."""
-
-
-class _Ends(NamedTuple):
-    """Each is (2, pairs, 2): for the gains and the losses, at both ends of each pair."""
-
-    curve: Ints
-    factor: Floats
-    """In m³."""
-    greatest: Floats
-    """The most that the factor times the curve gets, in m³."""
 
 
 def element_weights(volumes: CoarseVolumes) -> Floats:
@@ -92,62 +62,38 @@ def conducts_by_tensors(volumes: CoarseVolumes, own: SubvolumeTables) -> Flags:
     return (mismatch.max(axis=1) < _LARGEST_MISMATCH * np.abs(actual).sum(axis=1)) & ~volumes.is_walled
 
 
-def with_ports(volumes: CoarseVolumes, own: SubvolumeTables, by_tensors: Flags) -> tuple[VolumeGraph, PortCurves]:
-    """Collective. The graph with the connections of the phases in place of those of one fluid, and their ports."""
-    graph = volumes.graph
-    volume_of = graph.volume_of_subvolumes()
-    pairs = _pairs(volumes, volume_of, by_tensors)
-    ends, values = _split_ends(pairs, graph.centres[volume_of[pairs.subvolumes]], own)
-
-    size = ends.greatest.max(axis=2)
-    totals = graph.partition.with_ghosts(graph.total_transmissibility)[volume_of[pairs.subvolumes]]
-    pair, part = np.nonzero((size > NEGLIGIBLE_CONNECTION * totals.max(axis=1, initial=0)).T)
-    subvolumes = pairs.subvolumes[pair]
-    order = np.argsort(subvolumes.ravel(), kind="stable")
-    factor = ends.factor[part, pair] / size[part, pair, None]
-    ports = PortCurves(subvolumes.ravel()[order], ends.curve[part, pair].ravel()[order], factor.ravel()[order], values)
-
-    at_ends = volume_of[subvolumes]
-    connections = Connections(
-        volumes=at_ends.astype(np.uint32),
-        subvolumes=(len(volume_of) + np.argsort(order)).reshape(-1, 2).astype(np.uint32),
-        transmissibility=(1 - 2 * part) * size[part, pair],
-        g_dx=graph.gravity * (graph.depth[at_ends[:, 1]] - graph.depth[at_ends[:, 0]]),
-    )
-    return replace(graph, connections=connections, adjacency=adjacency_of(at_ends, graph.partition.owned)), ports
-
-
-def _pairs(volumes: CoarseVolumes, volume_of: Ints, by_tensors: Flags) -> _Pairs:
-    dim = volumes.mesh.dim
-    ends = np.sort(volumes.corner_subvolumes[:, corner_pairs(dim)].reshape(-1, 2), axis=1)
-    first, pair = distinct(ends)
-    weights = (element_weights(volumes) * by_tensors[:, None, None]).reshape(-1, entry_count(dim))
-    columns = [volumes.medium.transmissibilities.ravel(), *weights.T]
-    sums = np.column_stack([sum_by(pair, column, len(first)) for column in columns])
-    kept = np.flatnonzero(volume_of[ends[first, 0]] < volumes.mesh.owned)
-    kept = kept[np.lexsort(ends[first[kept]].T[::-1])]
-    return _Pairs(ends[first[kept]], sums[kept, 0], sums[kept, 1:])
-
-
-def _split_ends(pairs: _Pairs, points: Floats, own: SubvolumeTables) -> tuple[_Ends, Floats]:
-    """`points` is (pairs, 2, d). Also returns `PortCurves.values`."""
+def ends_of_edges(volumes: CoarseVolumes, own: SubvolumeTables, by_tensors: Flags, is_counted: Flags) -> PairEnds:
+    """Both flags are (local cells,). The cells that do not count conduct in another way."""
+    pairs = _pairs(volumes, by_tensors, is_counted)
     signs = np.array([1.0, -1.0])[:, None, None]
     factor = np.maximum(signs * pairs.transmissibility[:, None].repeat(2, axis=1), 0)
-    ends = _Ends(np.full(factor.shape, OWN_CURVES), factor, factor.copy())
+    curve = np.full(factor.shape, OWN_CURVES)
 
     pair, end = np.nonzero(own.number[pairs.subvolumes] != NO_TABLE)
     subvolume = pairs.subvolumes[pair, end]
-    edges = points[pair, 1] - points[pair, 0]
+    points = volumes.mesh.points[volumes.graph.volume_of_subvolumes()[pairs.subvolumes[pair]]]
+    edges = points[:, 1] - points[:, 0]
     weights = _corrected(pairs.weights[pair], pairs.transmissibility[pair], edges, own.single_phase()[subvolume])
     sizes = np.abs(weights).max(axis=1, initial=0)
     weights = (weights * reciprocal(sizes)[:, None]).round(_WEIGHT_DIGITS)
-    first, curve = distinct(np.column_stack([own.number[subvolume], weights]))
+    first, numbers = distinct(np.column_stack([own.number[subvolume], weights]))
+    curve[:, pair, end] = numbers, len(first) + numbers
+    factor[:, pair, end] = sizes * own.permeability[subvolume]
     values = _gains_and_losses(own.tables, own.number[subvolume[first]], weights[first])
-    for part, of_part in enumerate(values):
-        ends.curve[part, pair, end] = part * len(first) + curve
-        ends.factor[part, pair, end] = sizes * own.permeability[subvolume]
-        ends.greatest[part, pair, end] = ends.factor[part, pair, end] * of_part.max(axis=(1, 2), initial=0)[curve]
-    return ends, np.concatenate(values)
+    return PairEnds(
+        pairs.subvolumes, curve, factor, np.concatenate(values), np.zeros((len(pairs.weights), volumes.mesh.dim))
+    )
+
+
+def _pairs(volumes: CoarseVolumes, by_tensors: Flags, is_counted: Flags) -> _Pairs:
+    dim = volumes.mesh.dim
+    ends = np.sort(volumes.corner_subvolumes[is_counted][:, corner_pairs(dim)].reshape(-1, 2), axis=1)
+    first, pair = distinct(ends)
+    weights = (element_weights(volumes) * by_tensors[:, None, None])[is_counted].reshape(-1, entry_count(dim))
+    columns = [volumes.medium.transmissibilities[is_counted].ravel(), *weights.T]
+    sums = np.column_stack([sum_by(pair, column, len(first)) for column in columns])
+    is_kept = volumes.graph.volume_of_subvolumes()[ends[first, 0]] < volumes.mesh.owned
+    return _Pairs(ends[first[is_kept]], sums[is_kept, 0], sums[is_kept, 1:])
 
 
 def _corrected(weights: Floats, transmissibility: Floats, edges: Floats, single_phase: Floats) -> Floats:
@@ -163,10 +109,6 @@ def _corrected(weights: Floats, transmissibility: Floats, edges: Floats, single_
 
 def _gains_and_losses(tables: CurveTables, numbers: Ints, weights: Floats) -> tuple[Floats, Floats]:
     """Both are (n, levels, 2), and summed from the level at which the phase moves least."""
-
-    def from_the_least(values: Floats) -> Floats:
-        return np.stack([values[:, :, 0], values[:, ::-1, 1]], axis=2)
-
     net = from_the_least((tables.tensors[numbers] * weights[:, None, None]).sum(axis=3))
     losses = np.maximum(-np.diff(net, axis=1, prepend=0), 0).cumsum(axis=1)
     trace = (tables.single_phase[numbers] * to_weights(np.eye(tables.dim))).sum(axis=1)
