@@ -45,7 +45,7 @@ class _Cells(NamedTuple):
     gradients: Floats
     """Both (cells, d + 1, d)."""
     volumes: Floats
-    """(cells,), in m³. It is 0 where a cell does not conduct by its tensors."""
+    """(cells,), in m³. It is 0 where a cell's edges do not conduct by its tensors."""
     pairs: Ints
     centroid: float
     """The weight of each other corner at a piece's centroid."""
@@ -58,24 +58,27 @@ class DirectionalFluxes(CellFluxes):
         """Collective."""
         mesh = self._mesh = volumes.mesh
         self._operator = operator
-        own, by_tensors, ways = directions
+        own, by_tensors, is_on_lattice, ways = directions
         shape = volumes.medium.transmissibilities.shape
         self.weights = np.ones(shape)
         self.edges = np.arange(self.weights.size, dtype=np.uint32).reshape(shape)
 
         edges = Edges(mesh)
+        pairs = corner_pairs(mesh.dim)
+        # On a lattice the ways run along the axes, and each cell has one edge along each.
+        is_along_axis = np.count_nonzero(np.diff(mesh.corners[:, pairs], axis=2)[:, :, 0], axis=2) == 1
         sizes = np.abs(volumes.medium.transmissibilities)
+        sizes = np.where(is_on_lattice[:, None], is_along_axis * sizes.mean(axis=1, keepdims=True), sizes)
         sizes = sizes + _LEAST_SHARE * sizes.sum(axis=1, keepdims=True) + TINY_TO_SQUARE
         self._shares = edges.shared(np.ones(len(edges.ends)), sizes).ravel()
-        pairs = corner_pairs(mesh.dim)
         of_cells = mesh.numbers[mesh.cells[:, pairs]].reshape(-1, 2)
-        self._ways = ways.connection
+        self._ways = ways
         self._own_edge_count = mesh.own_cell_count * len(pairs)
         self._keys, self._keys_of_ways = (edge_keys(*ends.T) for ends in (of_cells, ways.vertices))
         self._signs, self._signs_of_ways = (np.sign(np.diff(ends)) for ends in (of_cells, ways.vertices))
 
         centroid = reference_piece(mesh.dim).centroid
-        conducting = mesh.cell_volumes * by_tensors
+        conducting = mesh.cell_volumes * (by_tensors & ~is_on_lattice)
         self._cells = _Cells(volumes.corner_subvolumes, mesh.corners, mesh.gradients, conducting, pairs, centroid)
         self._table = own.number
         self._single_phase = to_matrices(own.single_phase(), mesh.dim)
@@ -89,8 +92,9 @@ class DirectionalFluxes(CellFluxes):
         potentials, rests = self._nodal_values(result.state)
         driven = _edge_fluxes(self._cells, potentials, self._single_phase[:, None] @ rests).reshape(-1, 2)
         own = slice(self._own_edge_count)
+        on_ways = self._signs_of_ways * self._ways.share[:, None] * result.fluxes()[self._ways.connection]
         keys = np.append(self._keys_of_ways, self._keys[own])
-        fluxes = np.concatenate([self._signs_of_ways * result.fluxes()[self._ways], -(self._signs * driven)[own]])
+        fluxes = np.concatenate([on_ways, -(self._signs * driven)[own]])
         left_over = SumTable(self._mesh.comm, keys, fluxes).at(self._keys)
         return driven + self._signs * self._shares[:, None] * left_over
 

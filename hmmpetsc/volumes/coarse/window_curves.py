@@ -36,6 +36,8 @@ class Directions(NamedTuple):
     tables: SubvolumeTables
     by_tensors: Flags
     """As `conducts_by_tensors` gives it."""
+    is_on_lattice: Flags
+    """(local cells,): whether each is part of a brick."""
     ways: Ways
 
 
@@ -98,7 +100,7 @@ class WindowCurves:
         curves = self._own_types(laid)
         source = np.where(own.number == NO_TABLE, curves.source, len(curves.rock_curves) + own.number)
         graph = replace(graph, local_curves=replace(curves, source=source, tables=own.tables, ports=ports))
-        return replace(volumes, graph=graph), replace(laid, directions=Directions(own, by_tensors, ways))
+        return replace(volumes, graph=graph), replace(laid, directions=Directions(own, by_tensors, is_on_lattice, ways))
 
     def numbers(self, laid: LaidCurves, gradients: Floats) -> Floats:
         """The capillary number of each window, for the (own cells, d) `flow_gradients`."""

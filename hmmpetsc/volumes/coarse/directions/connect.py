@@ -23,6 +23,8 @@ class Ways(NamedTuple):
     """(edges,)."""
     vertices: Ints
     """(edges, 2): global numbers, in the connection's direction."""
+    share: Floats
+    """(edges,): of the connection's flux."""
 
 
 def with_ghosts_at(graph: VolumeGraph, vertices: Ints, type_count: int) -> VolumeGraph:
@@ -86,16 +88,16 @@ def _together(parts: Sequence[PairEnds]) -> PairEnds:
 
 
 def _ways(mesh: DualMesh, graph: VolumeGraph, steps: Floats) -> Ways:
-    """`steps` is as in `PairEnds`, by connection. On a lattice the way runs along each axis in turn."""
+    """`steps` is as in `PairEnds`, by connection. On a lattice there is a way from each end, along each axis in turn."""
     ends = graph.connections.volumes
     numbers = graph.partition.numbers[ends]
     is_counted = (ends[:, 1] < graph.partition.owned) | (numbers[:, 0] < numbers[:, 1])
     on_edges = np.flatnonzero(is_counted & (steps[:, 0] == 0))
     on_lattice = np.flatnonzero(is_counted & (steps[:, 0] > 0))
 
-    # A way starts at the lower global number, whichever rank finds it.
-    is_turned = numbers[on_lattice, 0] > numbers[on_lattice, 1]
-    start, stop = graph.centres[np.where(is_turned[:, None], ends[on_lattice, ::-1], ends[on_lattice])].swapaxes(0, 1)
+    start, stop = graph.centres[np.concatenate([ends[on_lattice], ends[on_lattice, ::-1]])].swapaxes(0, 1)
+    is_turned = np.repeat([False, True], len(on_lattice))
+    on_lattice = np.tile(on_lattice, 2)
     offsets = np.rint((stop - start) / steps[on_lattice]).astype(np.int64)
     lengths = np.abs(offsets).sum(axis=1)
     row = np.repeat(np.arange(len(on_lattice)), lengths)
@@ -105,4 +107,5 @@ def _ways(mesh: DualMesh, graph: VolumeGraph, steps: Floats) -> Ways:
     points = start[row, None] + taken * (np.sign(offsets) * steps[on_lattice])[row, None]
     vertices, _ = VertexFinder(mesh, np.zeros((mesh.owned, 0))).at(points)
     vertices = np.where(is_turned[row, None], vertices[:, ::-1], vertices)
-    return Ways(np.append(on_edges, on_lattice[row]), np.concatenate([numbers[on_edges], vertices]))
+    shares = np.repeat([1.0, 0.5], [len(on_edges), len(row)])
+    return Ways(np.append(on_edges, on_lattice[row]), np.concatenate([numbers[on_edges], vertices]), shares)
