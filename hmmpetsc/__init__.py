@@ -6,6 +6,7 @@
     Simulation              step through a case in memory
     Results                 read a results folder. A `Frame` holds its fields at one time
     upscale                 the effective permeability of the blocks of an array, as `Upscaled`
+    upscale_curves          the effective curves of the blocks of a case's rock, as `EffectiveCurves`
     reconstruct             the flow on the rock's own grid at one output time, as `FineFlow`
     InputError              is raised for bad input, and `SolverError` for a step that fails for good
 
@@ -19,13 +20,26 @@ from typing import TYPE_CHECKING, Any
 from hmmpetsc.errors import InputError, SolverError
 
 if TYPE_CHECKING:
-    from hmmpetsc.api import Case, Simulation, Upscaled, build_case, load_case, reconstruct, run, upscale, verify
+    from hmmpetsc.api import (
+        Case,
+        Simulation,
+        Upscaled,
+        build_case,
+        load_case,
+        reconstruct,
+        run,
+        upscale,
+        upscale_curves,
+        verify,
+    )
+    from hmmpetsc.model.effective_curves import EffectiveCurves
     from hmmpetsc.results.fine_flow import FineFlow
     from hmmpetsc.results.reader import Frame, Results
 
 __version__ = "0.1.0"
 __all__ = [
     "Case",
+    "EffectiveCurves",
     "FineFlow",
     "Frame",
     "InputError",
@@ -38,6 +52,7 @@ __all__ = [
     "reconstruct",
     "run",
     "upscale",
+    "upscale_curves",
     "verify",
 ]
 

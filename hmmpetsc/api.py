@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
+from hmmpetsc.model.effective_curves import EffectiveCurves
 from hmmpetsc.parallel.start import start_mpi_and_petsc
 from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame, Results
@@ -365,6 +366,40 @@ def upscale(
     return Upscaled(model.permeability, model.lower, model.upper)
 
 
+def upscale_curves(
+    case: Case,
+    blocks: Sequence[int] | None = None,
+    *,
+    boundary: Literal["periodic", "dirichlet"] | None = None,
+    refine: int = 1,
+    two_sided: bool = False,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+) -> EffectiveCurves:
+    """Find the effective curves of the blocks of a case's rock, as `hmmpetsc upscale --two-phase` does.
+
+    Parameters:
+        case        what `load_case` or `build_case` returns. Only its mesh's bounding box and its rock count
+        blocks      the number of equal blocks along each axis. By default there is one block
+        boundary    the conditions on a block's sides. By default they are the case's own
+        refine      split each voxel into so many along each axis
+        two_sided   take the mean of two bounds on each tensor, and not the upper one
+        output      a file to write, ending in .csv, .h5, .inc or .grdecl. A picture of the curves goes beside it
+        overwrite   replace those files if they exist
+
+    Returns an `EffectiveCurves`, whose help lists its arrays. Raises InputError for a bad argument.
+    """
+    _require_case(case)
+    from hmmpetsc.tasks.upscale import UpscaleOptions
+    from hmmpetsc.tasks.upscale_two_phase import upscale_case
+
+    options = UpscaleOptions(blocks, boundary, refine, two_sided, None if output is None else Path(output), overwrite)
+    outcome = upscale_case(case._checked, None, options, case._comm)
+    said = (*case.warnings, *case.notices)
+    _warn([f"note: {text}" for text in outcome.tensors.notices if text not in said], case._comm)
+    return outcome.curves
+
+
 def reconstruct(
     results: Results,
     index: int = -1,
@@ -389,13 +424,13 @@ def reconstruct(
     _require_results(results)
     comm = start_mpi_and_petsc(comm)
     from hmmpetsc.results.origin import stored_case
-    from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
+    from hmmpetsc.tasks.downscale.flow import Downscaler
     from hmmpetsc.tasks.downscale.grid import aliasing_warnings, fine_edges
 
     problem = stored_case(results, comm).problem
     edges = fine_edges(problem, region, cells)
     downscaler = Downscaler(problem, edges, comm)
-    flow = downscaler.flow_at(results.frame(index, COARSE_FIELDS))
+    flow = downscaler.flow_at(results.frame(index, downscaler.fields_needed(results)))
     _warn([*aliasing_warnings(problem, edges), *downscaler.warnings], comm)
     return flow
 

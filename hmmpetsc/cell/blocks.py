@@ -3,6 +3,7 @@
 Blocks are numbered in C order. `edges` holds their borders along each axis, in m.
 """
 
+from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
@@ -21,7 +22,12 @@ _NO_VOXEL_LIMIT = 1 << 62
 
 
 def field_for_blocks(
-    permeability: Tensor, settings: MultiscaleSettings, lower: Floats, upper: Floats, counts: tuple[int, ...]
+    permeability: Tensor,
+    settings: MultiscaleSettings,
+    lower: Floats,
+    upper: Floats,
+    counts: tuple[int, ...],
+    others: Sequence[Field] = (),
 ) -> WindowedField:
     """The field with windows that are never subsampled, for `counts` blocks along the axes of a box."""
     # With a multiple of the number of blocks, equal blocks on an even grid end exactly on ticks.
@@ -31,6 +37,7 @@ def field_for_blocks(
         settings,
         lower,
         upper,
+        others=others,
         ticks_per_voxel=ticks_per_voxel,
         voxel_limit=_NO_VOXEL_LIMIT,
         formula_resolution=TWO_SCALE_RESOLUTION[permeability.dim],

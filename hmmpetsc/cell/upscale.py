@@ -67,7 +67,7 @@ def upscale(
     settings = MultiscaleSettings(boundary=boundary, two_sided=two_sided, resolution=resolution)
     field = field_for_blocks(permeability, settings, lower, upper, counts)
     edges = block_edges(field, counts)
-    own_blocks = _own_blocks(comm, prod(counts))
+    own_blocks = blocks_of_rank(comm, prod(counts))
     cut = cut_blocks(permeability, edges)
     if cut is not None:
         field = field_for_blocks(cut.permeability, settings, lower, upper, counts)
@@ -79,7 +79,7 @@ def upscale(
             jobs[:, WINDOW] = block_windows(field, edges, own_blocks, refine)
         else:
             jobs[:, WINDOW] = box_windows(field, cut.low[own_blocks], cut.high[own_blocks], refine)
-        _refuse_large_blocks(field, jobs[:, WINDOW])
+        refuse_large_blocks(field, jobs[:, WINDOW])
         own_porosity = None if porosity is None else block_means(porosity, edges, own_blocks)
     with closing(CellWorkers(comm, [field], settings, field.dim, with_indicators=False)) as workers:
         values = values_from_records(workers.run(jobs), field.dim)
@@ -155,14 +155,14 @@ def _box_corners(permeability: Tensor, box: tuple[Floats, Floats] | None) -> tup
     return lower, upper
 
 
-def _own_blocks(comm: MPI.Comm, block_count: int) -> Ints:
+def blocks_of_rank(comm: MPI.Comm, block_count: int) -> Ints:
     """The numbers of the blocks that this rank asks for. In rank order they are all blocks, in order."""
     start = block_count * comm.rank // comm.size
     stop = block_count * (comm.rank + 1) // comm.size
     return np.arange(start, stop)
 
 
-def _refuse_large_blocks(field: WindowedField, windows: Ints) -> None:
+def refuse_large_blocks(field: WindowedField, windows: Ints) -> None:
     voxels = total_voxels(plan_meshes(field, windows).counts).max(initial=0)
     limit = most_voxels(field.sampler.is_diagonal)
     if voxels > limit:

@@ -9,14 +9,16 @@ import numpy as np
 
 from hmmpetsc.cli.printing import grid_shape_text
 from hmmpetsc.core.arrays import Floats
-from hmmpetsc.core.units import MILLIDARCY
+from hmmpetsc.core.units import BAR, MILLIDARCY
+from hmmpetsc.model.effective_curves import EffectiveCurves
 from hmmpetsc.model.upscaled import UpscaledModel
 
 _MAX_TABLE_ROWS = 40
 _COLUMN_WIDTH = 12
+_LEVELS_SHOWN = 11
 
 
-def json_lines(model: UpscaledModel) -> Iterator[str]:
+def json_lines(model: UpscaledModel, curves: EffectiveCurves | None = None) -> Iterator[str]:
     """One JSON object, with a line for each block. A large model is never held as text."""
     block_counts = _block_counts(model)
     last_index = tuple(count - 1 for count in block_counts)
@@ -32,6 +34,14 @@ def json_lines(model: UpscaledModel) -> Iterator[str]:
             "lower": lower[index].tolist(),
             "upper": upper[index].tolist(),
         }
+        if curves is not None:
+            levels = (*index, slice(curves.levels[index]))
+            block["curves"] = {
+                "saturation": curves.saturation[levels].tolist(),
+                "capillary_pressure": curves.capillary_pressure[levels].tolist(),
+                "wetting": (curves.wetting[levels] / MILLIDARCY).tolist(),
+                "nonwetting": (curves.nonwetting[levels] / MILLIDARCY).tolist(),
+            }
         separator = "" if index == last_index else ","
         yield json.dumps(block) + separator
     yield "]}"
@@ -68,6 +78,27 @@ def table_lines(model: UpscaledModel, boundary: str, two_sided: bool) -> Iterato
         yield "--refine narrows the bounds."
     else:
         yield "These are upper bounds, which on rough rock lie well above the true values. --two-sided comes closer."
+
+
+def curve_lines(curves: EffectiveCurves) -> Iterator[str]:
+    """Some levels of the first block."""
+    dim = curves.centres.shape[-1]
+    first = (0,) * dim
+    count = curves.levels[first]
+    yield ""
+    yield f"The curves of block {' '.join(map(str, first))}, at some of its {count} levels. --output writes them all."
+    yield ""
+    yield _table_row("Sw", ["Pc, bar", *(f"{name} {axis}" for name in ("krw", "krn") for axis in "xyz"[:dim])])
+    by_phase = [tensors[first] for tensors in curves.relative_permeabilities()]
+    saturation = curves.saturation[first][:count]
+    for level in np.unique(
+        np.searchsorted(saturation, np.linspace(saturation[0], saturation[-1], _LEVELS_SHOWN)).clip(0, count - 1)
+    ):
+        values = [
+            curves.capillary_pressure[first][level] / BAR,
+            *(kr for each in by_phase for kr in each[level].diagonal()),
+        ]
+        yield _table_row(f"{saturation[level]:.4f}", [f"{value:.4g}" for value in values])
 
 
 def _block_counts(model: UpscaledModel) -> tuple[int, ...]:

@@ -81,6 +81,11 @@ def _totals(summary: Summary, last_record: StepRecord | None) -> dict[str, str]:
     rows["mass error"] = f"{summary['mass_error']:.1e} of the pore volume ({pore_volume:.4g} m3)"
     if summary["estimator"] is not None:
         rows["estimate"] = _estimate_text(summary["estimator"])
+    if limits := summary.get("capillary_limits"):
+        capillary, between, viscous = (f"{100 * limits[name]:.0f} %" for name in ("capillary", "between", "viscous"))
+        rows["curves"] = (
+            f"{capillary} of the flow in the capillary limit, {viscous} in the viscous one, {between} between"
+        )
     if scale == "fine":
         solves = f"{summary['pressure_solves']:,} pressure solves"
     else:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.tables import to_matrices
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.compiled import kernel
 from hmmpetsc.core.tolerances import TINY_TO_SQUARE
@@ -27,6 +26,7 @@ from hmmpetsc.flow.state import FlowState
 from hmmpetsc.flow.tables import VolumeCurves, find_row
 from hmmpetsc.mesh.edges import Edges, edge_keys
 from hmmpetsc.mesh.simplex import corner_pairs
+from hmmpetsc.model.effective_tables import to_matrices
 from hmmpetsc.parallel.sum_table import SumTable
 from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, SubvolumeTables
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes

@@ -4,7 +4,16 @@ from pathlib import Path
 
 from hmmpetsc.errors import InputError
 
-NAMES = ("five_spot", "two_scale", "infiltration", "gravity_3d", "imported_mesh", "adaptive_front")
+NAMES = (
+    "five_spot",
+    "two_scale",
+    "infiltration",
+    "gravity_3d",
+    "imported_mesh",
+    "adaptive_front",
+    "cross_bedding",
+    "cross_bedding_3d",
+)
 
 
 def path(name: str) -> Path:

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.tables import CurveTables
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.core.tolerances import TINY
@@ -29,6 +28,7 @@ from hmmpetsc.model.curve_tables import (
     mobile_unknowns,
     sample_curves,
 )
+from hmmpetsc.model.effective_tables import CurveTables
 from hmmpetsc.model.fluids import Fluids
 from hmmpetsc.volumes.graph import SubVolumes
 from hmmpetsc.volumes.local_curves import LocalCurves, PortCurves

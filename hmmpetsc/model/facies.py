@@ -76,8 +76,8 @@ class FaciesRules:
         """Within a cell, anywhere in the model."""
         return has_leverett(self.regions.rocks) or self._alternates(np.flatnonzero(self.is_fine).tolist())
 
-    def kind_of_rock(self, membership: Flags) -> RockCurves | Facies:
-        """What a cell holds that the (entries,) regions select: its curves if they are the same all over it."""
+    def facies_of(self, membership: Flags) -> Facies:
+        """That of a cell which the (entries,) regions select."""
         regions = self.regions
         is_coarse_member = membership & ~self.is_fine
         entries = {0}
@@ -87,14 +87,18 @@ class FaciesRules:
                     entries |= {number, owner}
                     if is_coarse_member[[number, owner]].all():
                         break
-        facies = Facies(tuple(sorted(entries)))
-        if self._alternates([number for number in entries if self.is_fine[number]]):
+        return Facies(tuple(sorted(entries)))
+
+    def kind_of_rock(self, membership: Flags) -> RockCurves | Facies:
+        """The same, or just its curves if they are the same all over it."""
+        facies = self.facies_of(membership)
+        if self._alternates([number for number in facies.entries if self.is_fine[number]]):
             return facies
         curves = self.first_curves(facies)
         if curves.leverett is None:
             return curves
         if all(isinstance(field, Constant) for field in self.fields(facies)):
-            factor = self.at(facies, regions.mesh.lower[None]).pressure_factor
+            factor = self.at(facies, self.regions.mesh.lower[None]).pressure_factor
             return replace(curves, leverett=None, pressure_factor=float(factor[0]))
         return facies
 

@@ -87,7 +87,7 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Alternation:
-    """A two-scale field that is one field in a part of each period, and another in the rest."""
+    """One field in a part of space, or of each period, and another in the rest."""
 
     conditions: tuple[Field, ...]
     """That part is where none of these is zero."""
@@ -96,7 +96,7 @@ class Alternation:
 
     @property
     def period(self) -> tuple[float, ...] | None:
-        return common_period(self.conditions)
+        return common_period([*self.conditions, self.inside, self.outside])
 
     def at(self, points: Floats, time: float = 0.0, fast: Floats | None = None) -> Floats:
         def values(field: Field, rows: Flags) -> Floats:

@@ -16,12 +16,13 @@ def without_periodic_regions(rocks: Sequence[Rock]) -> tuple[Rock, ...]:
     result = list(rocks)
     for number, region in enumerate(rocks):
         if region.selection.period:
-            result[:number] = [_alternating(rock, region) for rock in result[:number]]
+            result[:number] = [with_region_laid_over(rock, region) for rock in result[:number]]
             result[number] = Rock()
     return tuple(result)
 
 
-def _alternating(rock: Rock, region: Rock) -> Rock:
+def with_region_laid_over(rock: Rock, region: Rock) -> Rock:
+    """With the region's permeability and porosity where its conditions hold."""
     made: dict[tuple[int, int], Field] = {}
 
     def alternation(inside: Field, outside: Field) -> Field:

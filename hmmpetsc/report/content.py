@@ -8,6 +8,7 @@ import numpy as np
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.report.curves import history_curves, verified_curves, well_curves
+from hmmpetsc.report.effective_curves import effective_curves
 from hmmpetsc.report.frames import field_pictures
 from hmmpetsc.report.packing import PageData
 from hmmpetsc.report.planes import Plane, planes_through
@@ -37,6 +38,7 @@ def page_content(results: Results, problem: Problem | None) -> PageData:
     verified    `curves.verified_curves`
     flow        `reconstructed_flow.reconstructed_flow_picture`
     rock        for each plane, its `rock_picture.rock_picture`. At the fine scale, `effective` is the rock
+    curves      `effective_curves.effective_curves`
     remedies    for each part of the error estimate, what lowers it
     paths       each well's `name` and `points`
     """
@@ -67,6 +69,8 @@ def page_content(results: Results, problem: Problem | None) -> PageData:
             content["verified"] = verified_curves(results, results.verification)
     with _noting_failure(notes, "The fine-scale flow is left out"):
         content["flow"] = reconstructed_flow_picture(results.folder)
+    with _noting_failure(notes, "The effective curves are left out"):
+        content["curves"] = effective_curves(results.folder, problem)
     if problem is not None:
         estimate_parts = summary["estimator"]["parts"] if summary["estimator"] else ()
         content["remedies"] = {part: remedy(problem, part) for part in estimate_parts}

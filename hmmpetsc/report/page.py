@@ -13,7 +13,17 @@ from hmmpetsc.results import layout
 from hmmpetsc.results.reader import Results
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPT_NAMES = ("text.js", "packing.js", "plot.js", "images.js", "traces.js", "maps.js", "curves.js", "page.js")
+_SCRIPT_NAMES = (
+    "text.js",
+    "packing.js",
+    "plot.js",
+    "images.js",
+    "traces.js",
+    "maps.js",
+    "curves.js",
+    "laminae.js",
+    "page.js",
+)
 """They share one global scope, and each may use those before it."""
 _PLACE_OF_SCRIPTS = b"<!-- scripts -->"
 

@@ -18,7 +18,8 @@ class FineFlow:
         pressure          (*voxels), in Pa: the wetting phase's, with the variation that the fine rock adds
         velocity          (*voxels, d), in m/s: the total Darcy velocity, likewise
         permeability      (*voxels, d, d), in m²: the rock's own, and not the effective one
-        saturation        (*voxels): the run's wetting saturation, interpolated. The method has no finer one
+        saturation        (*voxels): the wetting saturation. It is each lamina's own where the run was in the
+                          capillary limit, and elsewhere the run's, interpolated
         coarse_pressure   (*voxels), in Pa: the run's wetting pressure, interpolated
         coarse_velocity   (*voxels, d), in m/s: the run's total Darcy velocity, interpolated
     """

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats
+from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.model.upscaled import UpscaledModel
 
@@ -26,6 +26,21 @@ def write_grdecl(path: Path, model: UpscaledModel, thickness: float) -> None:
     with path.open("w") as file:
         for line in _lines(model, thickness):
             file.write(f"{line}\n")
+
+
+def regions_lines(model: UpscaledModel, numbers: Ints) -> Iterator[str]:
+    """The keywords of the REGIONS section, from the (*blocks, d) number of each block's table along each axis."""
+    axes = _file_axes(model)
+    shape = [1, 1, 1]
+    for axis, count in zip(axes, numbers.shape, strict=False):
+        shape[axis] = count
+    backward = model.source.backward if model.source else _USUAL_BACKWARD
+    yield "-- The table of each block, by hmmpetsc, for the REGIONS section."
+    keywords = {"SATNUM": 0} | {f"KRNUM{'XYZ'[axis]}": axes.index(axis) if axis in axes else 0 for axis in range(3)}
+    for keyword, axis in keywords.items():
+        yield f"\n{keyword}"
+        values = np.flip(numbers[..., axis].reshape(shape), tuple(np.flatnonzero(backward).tolist()))
+        yield from _record_lines(values.ravel(order="F").astype(np.float64))
 
 
 def grdecl_losses(model: UpscaledModel) -> list[str]:

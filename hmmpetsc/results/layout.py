@@ -12,6 +12,7 @@ from hmmpetsc.core.files import PARTIAL
 SUMMARY = "summary.json"
 HISTORY = "history.csv"
 WELLS = "wells.csv"
+CURVES = "effective_curves.csv"
 INDEX = "solution.xdmf"
 """The index of the field files, which ParaView opens."""
 REPORT = "report.html"
@@ -55,14 +56,14 @@ def numbered_files(subfolder: Path) -> list[Path]:
 
 def partial_files(folder: Path) -> list[Path]:
     """The half-written files that a run leaves when it is killed while it writes."""
-    patterns = [SUMMARY, HISTORY, WELLS, INDEX, REPORT, CASE, CASE_ARRAYS]
+    patterns = [SUMMARY, HISTORY, WELLS, CURVES, INDEX, REPORT, CASE, CASE_ARRAYS]
     patterns += [f"{FIELDS}/*.h5", f"{CHECKPOINTS}/*.h5", f"{RECONSTRUCTED}/*.h5", RECONSTRUCTED_INDEX]
     return [path for pattern in patterns for path in folder.glob(pattern + PARTIAL)]
 
 
 def derived_files(folder: Path) -> list[Path]:
     """The files that describe the results as they were when the run last ended. A restart makes them stale."""
-    return [*_existing(folder, SUMMARY, REPORT, RECONSTRUCTED_INDEX), *numbered_files(folder / RECONSTRUCTED)]
+    return [*_existing(folder, SUMMARY, CURVES, REPORT, RECONSTRUCTED_INDEX), *numbered_files(folder / RECONSTRUCTED)]
 
 
 def result_files(folder: Path) -> list[Path]:

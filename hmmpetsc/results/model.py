@@ -36,7 +36,7 @@ def write_model(path: Path, model: UpscaledModel, thickness: float = 1.0) -> lis
     is_hdf5 = path.suffix.lower() in _HDF5_SUFFIXES
     with replacing(path) as temporary:
         if is_hdf5:
-            _write_hdf5(temporary, model)
+            write_hdf5(temporary, model)
         else:
             write_grdecl(temporary, model, thickness)
     if is_hdf5:
@@ -44,7 +44,7 @@ def write_model(path: Path, model: UpscaledModel, thickness: float = 1.0) -> lis
     return [f"{path}: {loss}" for loss in grdecl_losses(model)]
 
 
-def _write_hdf5(path: Path, model: UpscaledModel) -> None:
+def write_hdf5(path: Path, model: UpscaledModel) -> None:
     # Writing GRDECL need not wait for this import.
     import h5py
 

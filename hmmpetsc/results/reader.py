@@ -42,6 +42,7 @@ class Frame:
         pore_volume          (n,), in m³: that of the control volume round each vertex
         permeability         (n, d, d), in m²: the effective tensor
         velocity             (n, d), in m/s: the total Darcy velocity
+        capillary_limit      (n,): 1 where a window has that limit, and else 0. Only if the curves vary within windows
         estimator_NAME       (n,): the error indicators of the last step, if the estimator is on
     """
 

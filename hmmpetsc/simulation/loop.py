@@ -12,6 +12,7 @@ from hmmpetsc.core.arrays import Ints
 from hmmpetsc.errors import SolverError
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
+from hmmpetsc.model.effective_curves import EffectiveCurves
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.options import DefaultOptions
@@ -121,6 +122,10 @@ class TimeLoop(ABC):
         summary["verification"] = None
         summary["advice"] = advice(self.problem, summary)
         return summary
+
+    def typical_curves(self) -> EffectiveCurves | None:
+        """The effective curves of a few windows, if there are any."""
+        return None
 
     def close(self) -> None:
         self._cleanup.close()

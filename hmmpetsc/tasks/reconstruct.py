@@ -17,7 +17,7 @@ from hmmpetsc.results import layout
 from hmmpetsc.results.origin import stored_case
 from hmmpetsc.results.reader import Results
 from hmmpetsc.tasks.downscale import files
-from hmmpetsc.tasks.downscale.flow import COARSE_FIELDS, Downscaler
+from hmmpetsc.tasks.downscale.flow import Downscaler
 from hmmpetsc.tasks.downscale.grid import aliasing_warnings, fine_edges
 
 WantedTimes = list[float] | Literal["last", "all"]
@@ -60,7 +60,7 @@ def reconstruct_into_folder(
     edges = fine_edges(problem, region, cells)
     downscaler = Downscaler(problem, edges, comm)
     for output in outputs:
-        flow = downscaler.flow_at(results.frame(output, COARSE_FIELDS))
+        flow = downscaler.flow_at(results.frame(output, downscaler.fields_needed(results)))
         if output == outputs[0]:
             # The earlier files go only once a flow has been computed, so that a request which is refused spares them.
             on_first_rank(comm, partial(files.clear, folder))

@@ -13,7 +13,9 @@ from typing import Literal
 
 from hmmpetsc import __version__
 from hmmpetsc.case import CheckedCase
+from hmmpetsc.core.files import replacing
 from hmmpetsc.errors import InputError, SolverError
+from hmmpetsc.model.effective_curves import EffectiveCurves
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.agree import on_first_rank
 from hmmpetsc.parallel.runtime import MPI
@@ -21,6 +23,7 @@ from hmmpetsc.parallel.unused import unused_option_warnings
 from hmmpetsc.report import write_report
 from hmmpetsc.results import layout
 from hmmpetsc.results.checkpoint import CheckpointFile, CheckpointHeader, CheckpointSearch
+from hmmpetsc.results.curve_files import curve_columns, write_csv
 from hmmpetsc.results.folder import FolderLock
 from hmmpetsc.results.prepare import PreparedFolder, clear_results, cut_back_results
 from hmmpetsc.results.summary import Summary, write_summary
@@ -276,7 +279,8 @@ class _Run:
             self._warn_of_unused_options()
 
         summary = self._summary(status, reason)
-        on_first_rank(self._comm, lambda: self._write_summary_and_report(summary))
+        curves = self._loop.typical_curves()
+        on_first_rank(self._comm, lambda: self._write_summary_and_report(summary, curves))
         return self._comm.bcast(summary)
 
     def _warn_of_unused_options(self) -> None:
@@ -309,8 +313,11 @@ class _Run:
         earlier = self._restarted_from.wall_seconds if self._restarted_from else {}
         return {name: seconds + earlier.get(name, 0.0) for name, seconds in of_this_call.items()}
 
-    def _write_summary_and_report(self, summary: Summary) -> None:
+    def _write_summary_and_report(self, summary: Summary, curves: EffectiveCurves | None) -> None:
         """Rank 0 alone does this, when every other file is whole."""
+        if curves is not None:
+            with replacing(self._folder / layout.CURVES) as temporary:
+                write_csv(temporary, curve_columns(curves))
         write_summary(self._folder, summary)
         if self._problem.output.report:
             write_report_or_warn(self._folder, self._problem, self._observer)

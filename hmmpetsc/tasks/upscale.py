@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +12,17 @@ from hmmpetsc.cell.upscale import upscale
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Field, Tensor
+from hmmpetsc.model.merged_rock import merged_rock
+from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.settings import CellBoundary, MultiscaleSettings
 from hmmpetsc.model.upscaled import UpscaledModel
-from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.readers.grids.read import GridRequest, MissingArray, read_grid, read_permeability
 from hmmpetsc.results.model import check_model_path, write_model
+
+if TYPE_CHECKING:
+    from hmmpetsc.case import CheckedCase
 
 GRID_FLAGS = ("key", "unit", "axes", "shape", "size", "layers")
 """The keys by which a case says how to read a grid file. The command has a flag of the same name for each."""
@@ -55,7 +60,7 @@ class UpscaleOutcome:
 
 
 @dataclass(frozen=True, eq=False)
-class _SourceRock:
+class SourceRock:
     """The rock to upscale, with the settings that its case gives."""
 
     permeability: Tensor
@@ -68,6 +73,8 @@ class _SourceRock:
     resolution: int | None = None
     """The voxels along each side of a block, where the permeability is a formula."""
     boundary: CellBoundary = "periodic"
+    porosity_key: str | None = None
+    """The name of the porosity's array in a grid file."""
 
 
 def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.Comm) -> UpscaleOutcome:
@@ -75,12 +82,22 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
 
     `source` is the path of a case file, or the request for a grid file.
     """
-    source_path = source if isinstance(source, Path) else source.path
     if options.output is not None:
         with collective_errors(comm):
-            _check_output(options.output, source_path, options.overwrite)
+            check_model_path(options.output)
+            check_output(options.output, source if isinstance(source, Path) else source.path, options.overwrite)
 
-    rock = _rock_of_case(source, comm) if isinstance(source, Path) else _rock_of_grid_file(source, comm)
+    rock = _rock_of_case(source, comm) if isinstance(source, Path) else rock_of_grid_file(source, comm)
+    outcome = upscale_rock(rock, options, comm)
+    losses: list[str] = []
+    with collective_errors(comm):
+        if options.output is not None and comm.rank == 0:
+            losses = write_model(options.output, outcome.model, rock.thickness)
+    return replace(outcome, notices=(*outcome.notices, *comm.bcast(losses)))
+
+
+def upscale_rock(rock: SourceRock, options: UpscaleOptions, comm: MPI.Comm) -> UpscaleOutcome:
+    """Nothing is written."""
     boundary = options.boundary or rock.boundary
     model = upscale(
         rock.permeability,
@@ -93,14 +110,10 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
         box=rock.box,
         comm=comm,
     )
-
-    losses: list[str] = []
-    with collective_errors(comm):
-        if comm.rank == 0:
-            losses += notices_on_lost_walls(rock.permeability, model)
-        if options.output is not None and comm.rank == 0:
-            losses += write_model(options.output, model, rock.thickness)
-    return UpscaleOutcome(model, boundary, (*rock.notices, *_notices_on_closed_blocks(model), *comm.bcast(losses)))
+    lost_walls = on_first_rank(comm, lambda: notices_on_lost_walls(rock.permeability, model))
+    return UpscaleOutcome(
+        model, boundary, (*rock.notices, *_notices_on_closed_blocks(model), *(comm.bcast(lost_walls) or ()))
+    )
 
 
 def _notices_on_closed_blocks(model: UpscaledModel) -> list[str]:
@@ -119,9 +132,8 @@ def _notices_on_closed_blocks(model: UpscaledModel) -> list[str]:
     ]
 
 
-def _check_output(output: Path, source: Path, overwrite: bool) -> None:
+def check_output(output: Path, source: Path, overwrite: bool) -> None:
     """Refuse the output file before the work is done, and not after it."""
-    check_model_path(output)
     if not output.exists():
         return
     if source.exists() and output.samefile(source):
@@ -136,23 +148,25 @@ def _blocks_along_each_axis(blocks: Sequence[int] | None, dim: int) -> Sequence[
     return blocks
 
 
-def _rock_of_case(path: Path, comm: MPI.Comm) -> _SourceRock:
-    """The case's rock over the bounding box of its mesh."""
+def _rock_of_case(path: Path, comm: MPI.Comm) -> SourceRock:
     # Upscaling a grid file need not wait for this import.
     from hmmpetsc.case import load_case
 
-    case = load_case(path, comm=comm)
+    return rock_of_case(load_case(path, comm=comm), str(path))
+
+
+def rock_of_case(case: "CheckedCase", name: str) -> SourceRock:
+    """The case's rock over the bounding box of its mesh. `name` is what a message calls the case."""
     problem = case.problem
-    rock, *regions = problem.rocks
-    has_other_fields = any(region.permeability or region.porosity for region in regions)
-    if rock.permeability is None or has_other_fields:
+    if any(rock.selection.group != "all" and (rock.permeability or rock.porosity) for rock in problem.rocks):
         raise InputError(
-            f"{path}: rock.region sets its own permeability or porosity, and upscale takes one field of each. "
-            "Name a grid file, or write the regions into one formula with where()"
+            f"{name}: a rock.region gives a group of the mesh its own permeability or porosity, and blocks know no "
+            "groups. Select it with `where`"
         )
-    return _SourceRock(
-        permeability=rock.permeability,
-        porosity=rock.porosity,
+    permeability, porosity = merged_rock(Regions(problem.mesh, problem.rocks))
+    return SourceRock(
+        permeability=permeability,
+        porosity=porosity,
         thickness=problem.mesh.thickness,
         notices=(*case.warnings, *case.notices, *_notices_on_settings(problem.multiscale)),
         box=(problem.mesh.lower, problem.mesh.upper),
@@ -169,7 +183,7 @@ def _notices_on_settings(settings: MultiscaleSettings) -> list[str]:
     return [f"upscale does not use {', '.join(given)}. See --blocks and --two-sided"] if given else []
 
 
-def _rock_of_grid_file(request: GridRequest, comm: MPI.Comm) -> _SourceRock:
+def rock_of_grid_file(request: GridRequest, comm: MPI.Comm) -> SourceRock:
     """The file's permeability at the grid's own size, with its porosity if it has one."""
     parsed_files: dict[Any, Any] = {}
     try:
@@ -182,16 +196,16 @@ def _rock_of_grid_file(request: GridRequest, comm: MPI.Comm) -> _SourceRock:
         notices.append(
             f"{request.path}: cells are taken as 1 m a side. Their shape matters: if it differs, give --size."
         )
-    porosity, porosity_notices = _read_porosity(request, comm, parsed_files)
+    porosity, porosity_key, porosity_notices = _read_porosity(request, comm, parsed_files)
     notices += porosity_notices
     distinct_notices = tuple(dict.fromkeys(notices))
-    return _SourceRock(loaded.tensor, porosity, loaded.thickness or 1.0, distinct_notices)
+    return SourceRock(loaded.tensor, porosity, loaded.thickness or 1.0, distinct_notices, porosity_key=porosity_key)
 
 
 def _read_porosity(
     request: GridRequest, comm: MPI.Comm, parsed_files: dict[Any, Any]
-) -> tuple[Field | None, tuple[str, ...]]:
-    """The porosity in the file of this request, and the notices on it. A faulty one is left out with a notice."""
+) -> tuple[Field | None, str | None, tuple[str, ...]]:
+    """The porosity in the file of this request, its name, and the notices on it. A faulty one is left out."""
     for name in _POROSITY_NAMES:
         porosity_request = replace(request, key=name, default_key="PORO", scale=None)
         try:
@@ -199,9 +213,9 @@ def _read_porosity(
         except MissingArray:
             continue
         except InputError as error:
-            return None, (f"porosity is left out: {error}",)
-        return loaded.grid, loaded.notices
-    return None, ()
+            return None, None, (f"porosity is left out: {error}",)
+        return loaded.grid, name, loaded.notices
+    return None, None, ()
 
 
 def _has_cells_of_one_metre(permeability: Tensor) -> bool:

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hmmpetsc.cell.two_phase.tables import CurveTables
 from hmmpetsc.core.arrays import Floats, Ints
 from hmmpetsc.model.curves import RockCurves
+from hmmpetsc.model.effective_tables import CurveTables
 
 OWN_CURVES = -1
 """In place of a port's curve: it has its sub-volume's own relative permeabilities, times its factor."""

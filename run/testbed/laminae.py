@@ -23,13 +23,31 @@ def rock(is_coarse, period):
     }
 
 
+def laminate(normal, period):
+    """Equal laminae of the two rocks. The entries of the normal are whole numbers."""
+    across = " + ".join(f"{entry} * {axis}" for entry, axis in zip(normal, "XYZ", strict=False))
+    return rock(f"({across} + 8.001) % 1 < 0.5", period)
+
+
+def core_flood(direction, period, cells, speed=1, **tables):
+    """Gas pushes water "across" or "along" the laminae. At a greater speed the same volume enters sooner."""
+    given = {
+        "mesh": {"size": [1, 0.01], "cells": [cells, 1]},
+        "rock": laminate((1, 0) if direction == "across" else (0, 1), period),
+        "fluids": GAS_AND_WATER,
+        "initial": {"saturation": 1},
+        "boundary": [{"group": "xmin", "inflow": {"nonwetting": 2e-7 * speed}}, {"group": "xmax", "pressure": 1e5}],
+        "time": {"end": 1e5 / speed, "step": 1000 / speed},
+    }
+    return flows.problem(**given | tables)
+
+
 def rising_gas(period, cells, rises_to_the_right=True, **tables):
     """Gas enters at the bottom, and rises through laminae that dip by 45°."""
-    across = "Y - X" if rises_to_the_right else "Y + X"
     inlet = "0.125 < x < 0.375" if rises_to_the_right else "0.625 < x < 0.875"
     given = {
         "mesh": flows.box(2, cells),
-        "rock": rock(f"({across} + 1.001) % 1 < 0.5", period),
+        "rock": laminate((-1 if rises_to_the_right else 1, 1), period),
         "fluids": GAS_AND_WATER | {"gravity": [0, -9.81]},
         "initial": {"saturation": 1},
         "boundary": [
@@ -58,14 +76,16 @@ def imbibition(period, cells, **tables):
     return flows.problem(**given | tables)
 
 
-def laminate_curves(pressure):
-    """At capillary pressures in Pa, for equal laminae: the mean saturation, and the (n, 2) k kr of both phases in m²,
-    along and across them."""
+def laminate_tensors(pressure, normal):
+    """For a `laminate` at capillary pressures in Pa: the mean saturation, and the phases' (n, 2, d, d) tensors in m²."""
     permeability = np.array([COARSE, TIGHT])
     saturation = np.minimum(ENTRY * np.sqrt(COARSE / permeability) / pressure[:, None], 1) ** 2
     by_lamina = permeability * np.stack([saturation**2, (1 - saturation) ** 2], axis=1)
     with np.errstate(divide="ignore"):
-        return saturation.mean(axis=1), by_lamina.mean(axis=2), 1 / (1 / by_lamina).mean(axis=2)
+        along, across = by_lamina.mean(axis=2), 1 / (1 / by_lamina).mean(axis=2)
+    projection = np.outer(normal, normal) / np.dot(normal, normal)
+    tensors = np.multiply.outer(across, projection) + np.multiply.outer(along, np.eye(len(normal)) - projection)
+    return saturation.mean(axis=1), tensors
 
 
 def moments(result):

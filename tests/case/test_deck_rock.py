@@ -156,10 +156,14 @@ def test_an_inactive_cell_takes_the_type_of_its_neighbour(tmp_path):
 
 def test_a_mesh_that_is_too_coarse_for_satnum_draws_a_warning(tmp_path):
     # The centres of the two triangles lie in the second and the third cell.
-    case = with_satnum(tmp_path, "SATNUM\n3 1 1 1 /", cells=(1, 1))
+    case = with_satnum(tmp_path, "SATNUM\n3 1 1 1 /", cells=(1, 1), capillary_pressure={**DECK, "table": 1})
     assert "% of the rock gets the curves of another table, and no cell has table 3" in case.warnings[0]
     assert float(case.warnings[0].split(" %")[0].split()[-1]) == pytest.approx(25, abs=1)
     assert tables_of_cells(with_satnum(tmp_path, "SATNUM\n3 1 1 1 /", cells=(1, 1), scale="fine")) == [3, 1, 1, 1]
+
+
+def test_the_windows_see_a_satnum_whose_capillary_pressures_differ(tmp_path):
+    assert with_satnum(tmp_path, "SATNUM\n3 1 1 1 /", cells=(1, 1)).warnings == ()
 
 
 def test_several_tables_without_satnum_draw_a_warning(tmp_path):

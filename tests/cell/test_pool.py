@@ -77,10 +77,9 @@ def test_restored_rows_serve_only_the_same_settings():
     rock, (points, sizes) = isotropic(rough((16, 16))), vertices(4, 4)
     with make_pool(rock) as pool:
         first, saved = ask(pool, points, sizes), pool.export()
-    for boundary, solves in (("periodic", 7), ("dirichlet", 32)):
+    for boundary, solves in (("periodic", 0), ("dirichlet", 25)):
         with make_pool(rock, boundary=boundary) as pool:
             pool.restore(*saved)
-            pool.solves = 7
             assert np.array_equal(ask(pool, points, sizes).tensor, first.tensor) == (boundary == "periodic")
             assert pool.solves == solves
 

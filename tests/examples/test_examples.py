@@ -24,7 +24,11 @@ INJECTED = {
     "gravity_3d": ("nonwetting_in", 70 * 240),
     "imported_mesh": ("nonwetting_in", 0.04 * 30 * 100 * 300),
     "adaptive_front": ("wetting_in", 0.1 * 30 * 70),
+    "cross_bedding": ("nonwetting_in", 0.02 * 1.5 * 14),
+    "cross_bedding_3d": ("nonwetting_in", 0.03 * 4 * 12),
 }
+SPREAD = {"cross_bedding": 0.15, "cross_bedding_3d": 0.15}
+"""The least range of the saturation, where the gas fills only the coarse laminae."""
 
 
 @pytest.mark.parametrize("name", examples.NAMES)
@@ -34,7 +38,7 @@ def test_an_example_runs_to_its_end(tmp_path, name):
     assert done.stderr == "" and (tmp_path / "report.html").exists()
     assert summary["mass_error"] < 1e-6
     low, high = summary["saturation_range"]
-    assert -1e-6 <= low < high - 0.3 and high <= 1 + 1e-6
+    assert -1e-6 <= low < high - SPREAD.get(name, 0.3) and high <= 1 + 1e-6
     if name in INJECTED:
         column, volume = INJECTED[name]
         last = list(csv.DictReader((tmp_path / "history.csv").read_text().splitlines()))[-1]

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
 from hmmpetsc.readers.saturation_tables import open_tables, read_capillary_pressure, read_relative_permeability
 from tests.readers.support import write
@@ -35,6 +36,27 @@ def test_empty_columns_keep_their_place_without_a_header(tmp_path):
     assert (curve.saturation, curve.pressure) == ((0.2, 0.8), (3000, 0))
     with pytest.raises(InputError, match="krw is missing"):
         read_relative_permeability(path)
+
+
+@given(tension=st.floats(1, 80), porosity=st.floats(0.01, 0.5), millidarcies=st.floats(0.01, 1e4))
+def test_leveretts_j_gives_the_pressure_that_eclipse_states(tmp_path_factory, tension, porosity, millidarcies):
+    """In METRIC units, Pc in bar is 0.318316 × σ in dyn/cm × J × √(φ / k in mD)."""
+    folder = tmp_path_factory.mktemp("j")
+    deck = open_tables(write(folder, f"JFUNC\nWATER {tension!r} /\nSWOF\n{ROWS}/", "a.inc"))
+    columns = open_tables(write(folder, "Sw,J\n0.2,3\n0.4,2\n0.8,0", "a.csv"))
+    for curve in deck.capillary_pressure(1, None), columns.capillary_pressure(1, None, 1e-3 * tension):
+        (factor,) = curve.leverett.factors(np.full((1, 3), millidarcies * MILLIDARCY), np.array([porosity]))
+        expected = 0.318316e5 * tension * np.array([3, 2, 0]) * np.sqrt(porosity / millidarcies)
+        assert factor * np.array(curve.pressure) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [("WATER", "surface tension"), ("OIL 30", "none of WATER"), ("BOTH 30 3* Z", "only the direction XY")],
+)
+def test_a_bad_jfunc_is_refused(tmp_path, record, message):
+    with pytest.raises(InputError, match=message):
+        read_capillary_pressure(write(tmp_path, f"JFUNC\n{record} /\nSWOF\n{ROWS}/", "a.inc"))
 
 
 def test_the_unit_of_pressure_is_never_guessed(tmp_path):
@@ -136,7 +158,7 @@ def test_a_fault_is_named_in_the_terms_of_its_keyword(tmp_path, text, message):
         ("MULTIPLY\nPCW 2 /\n/", "MULTIPLY: PCW"),
         ("OPERATE\nKRO 6* MULTX PORO 2 /\n/", "OPERATE: KRO"),
         ("EQUALREG\nSWU 0.9 1 M /\n/", "EQUALREG: SWU"),
-        ("JFUNC\nWATER 30 /", "JFUNC"),
+        ("JFUNCR\nWATER 30 /", "JFUNCR"),
         ("SATOPTS\n'HYSTER' /", "SATOPTS: HYSTER"),
         ("SATOPTS\nDIRECT /", "SATOPTS: DIRECT"),
         ("TOLCRIT\n0.01 /", "TOLCRIT"),

@@ -148,7 +148,7 @@ _PRESSURE_TABLE = TableKind(
             QuantityKind(
                 units.SURFACE_TENSION, low=0, excludes_low=True, plausible=(0, 1), likely_units=("mN/m", "dyn/cm")
             ),
-            "σ cos θ. It says that the table holds Leverett's J, and Pc is then σ cos θ × J × √(φ / k) in all rock.",
+            "The product σ cos θ. With it the table holds Leverett's J, and Pc is σ cos θ × J × √(φ / k) in all rock.",
             default_in_words="that of a deck's JFUNC",
         ),
     ),

@@ -13,7 +13,10 @@ So each level takes one ordinary cell problem for each phase α.
 
     rock      reads the permeability, the porosity and the curves in a batch of windows
     path      finds the saturations at a level
-    levels    chooses the levels, and solves their cell problems
-    tables    is what comes of that
+    levels    chooses the levels, and solves their cell problems. `model.effective_tables` is what comes of that
+    survey    sums a window up without a solve
     pool      does all this on all ranks, once for windows that are equal or multiples of one another, and keeps it
+    upscale   does it for the blocks of a coarse grid
+
+`facies_windows` lays the windows of both.
 """

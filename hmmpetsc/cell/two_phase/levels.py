@@ -15,11 +15,11 @@ from hmmpetsc.cell.cells import CellBatch
 from hmmpetsc.cell.solver import CellSolver
 from hmmpetsc.cell.two_phase.path import Levels, Path
 from hmmpetsc.cell.two_phase.rock import WindowRock
-from hmmpetsc.cell.two_phase.tables import PHASES, CurveTables, entry_count, to_entries, to_matrices
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.tensors import stacks
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.model.curves import RockCurves
+from hmmpetsc.model.effective_tables import PHASES, CurveTables, entry_count, record_width, to_entries, to_matrices
 from hmmpetsc.model.settings import CellBoundary
 
 _NEGLIGIBLE = 1e-4
@@ -103,6 +103,10 @@ class Tabulator:
             rows = rows.at(cells[:, None], rows.progress.argsort(axis=1, kind="stable"))
         rows = rows.at(cells[:, None], np.minimum(np.arange(room), count[:, None] - 1))
         return CurveTables(count, single_phase, rows.progress, rows.saturation, rows.pressure, rows.tensors)
+
+    def record_width(self, dim: int) -> int:
+        """That of the records of its tables."""
+        return record_width(dim, self._accuracy.most_levels)
 
     def close(self) -> None:
         self._solver.close()

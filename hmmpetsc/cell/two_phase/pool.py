@@ -7,7 +7,6 @@ or multiples of one another share it, on whichever mesh they occur. Each is made
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,23 +16,17 @@ from hmmpetsc.cell.cache import RecordCache
 from hmmpetsc.cell.interpolation import nearest_nodes
 from hmmpetsc.cell.keys import FIELD, JOB, SIGNATURE, WINDOW, job_width, key_width, settings_signature
 from hmmpetsc.cell.meshes import CellMeshes, mesh_batches
-from hmmpetsc.cell.two_phase.levels import Accuracy, Tabulator
-from hmmpetsc.cell.two_phase.rock import Scales, WindowRock, read_windows
+from hmmpetsc.cell.two_phase.facies_windows import FaciesWindows
+from hmmpetsc.cell.two_phase.levels import Tabulator
 from hmmpetsc.cell.two_phase.survey import Survey, survey_records, survey_width
-from hmmpetsc.cell.two_phase.tables import CurveTables, record_width
-from hmmpetsc.cell.windows import WindowedField
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.rows import distinct, groups
+from hmmpetsc.model.effective_tables import CurveTables
 from hmmpetsc.model.facies import Facies, FaciesRules
 from hmmpetsc.model.settings import MultiscaleSettings
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
-
-OF_A_PERIOD = Accuracy(most_levels=96, tolerance=0.01)
-"""Periodic rock has few distinct cells, and its limit is exact."""
-OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05)
-"""Other rock has a table for each vertex, and windows that are themselves further off than this."""
 
 _WINDOWS_PER_TABLE = 10
 """The cache of tables holds so many times fewer than `multiscale.cache`."""
@@ -52,23 +45,6 @@ class Windows:
     survey: Survey
 
 
-class FaciesWindows:
-    """How windows are laid on one facies, and read."""
-
-    def __init__(self, rules: FaciesRules, facies: Facies, settings: MultiscaleSettings) -> None:
-        mesh = rules.regions.mesh
-        self.field = WindowedField(
-            rules.permeability(facies), settings, mesh.lower, mesh.upper, others=rules.fields(facies)
-        )
-        self.is_two_sided = self.field.is_gridded if settings.two_sided is None else settings.two_sided
-        self._read = partial(rules.at, facies)
-        tensors = [rules.regions.rocks[number].permeability for number in facies.entries]
-        self._is_diagonal = all(tensor.is_diagonal for tensor in tensors if tensor)
-
-    def read(self, meshes: CellMeshes) -> tuple[WindowRock, Scales]:
-        return read_windows(self.field, meshes, self._read, self._is_diagonal)
-
-
 class CurvePool:
     """Every method but `export` is collective. Results depend neither on the ranks nor on what else is asked for.
 
@@ -83,13 +59,14 @@ class CurvePool:
         self._settings = settings
         self._mesh = rules.regions.mesh
         self._curves_of = rules.regions.curves
-        self._facies = {number: FaciesWindows(rules, each, settings) for number, each in enumerate(facies) if each}
-        has_period = any(each.field.period is not None for each in self._facies.values())
-        accuracy = OF_A_PERIOD if has_period else OF_A_WINDOW
+        self._facies = {
+            number: FaciesWindows.of_a_run(rules, each, settings) for number, each in enumerate(facies) if each
+        }
+        accuracy = max(each.accuracy for each in self._facies.values())
         self._tabulator = Tabulator(settings.boundary, self._curves_of, accuracy)
         self._signature = settings_signature(settings, with_indicators=False)
         dim = self._mesh.dim
-        self._table_width = record_width(dim, accuracy.most_levels)
+        self._table_width = self._tabulator.record_width(dim)
         self._caches = {
             "window": RecordCache(comm, settings.cache, key_width(dim), survey_width(dim)),
             "curve": RecordCache(comm, settings.cache // _WINDOWS_PER_TABLE, _TABLE_KEY_WIDTH, self._table_width),

@@ -60,6 +60,16 @@ class WindowRock:
         """(cells, samples)."""
         return np.asarray(stacks.diagonal(self.permeability).max(axis=-1) > 0)
 
+    def take(self, rows: Ints) -> "WindowRock":
+        return replace(
+            self,
+            widths=tuple(widths[rows] for widths in self.widths),
+            permeability=self.permeability[rows],
+            pores=self.pores[rows],
+            curve_code=self.curve_code[rows],
+            pressure_factor=self.pressure_factor[rows],
+        )
+
     def hashes(self) -> Ints:
         """(cells,): 64 bits that are equal for equal cells."""
         shapes = [*self.shape, *(end for part in self.inner or () for end in (part.start, part.stop))]

@@ -82,6 +82,7 @@ function hideEmptyParts() {
     "fine-rock": Boolean(DATA.rock),
     "verified-section": Boolean(DATA.verified),
     "verified-wells": DATA.verified?.wells.length > 0,
+    "curves-section": Boolean(DATA.curves),
     "flow-section": Boolean(DATA.flow),
     "wells-section": DATA.wells.length > 0,
     "wetting-share": DATA.wells.some((well) => waterCut(well).some(Number.isFinite)),
@@ -162,6 +163,7 @@ function stopPlaying() {
 function drawEverything() {
   const drawn = [drawChosenFrame(), drawChosenRock()];
   if (DATA.verified) drawn.push(drawVerified(DATA.verified));
+  if (DATA.curves) drawn.push(setUpEffectiveCurves());
   if (DATA.flow) drawn.push(drawReconstructedFlow(DATA.flow));
   if (DATA.wells.length > 0) drawn.push(drawWells(DATA.wells));
   if (DATA.summary.estimator) drawn.push(drawEstimate(DATA.summary.estimator));

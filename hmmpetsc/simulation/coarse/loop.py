@@ -15,12 +15,13 @@ from hmmpetsc.estimate.indicators import Estimate
 from hmmpetsc.estimate.names import INDICATORS
 from hmmpetsc.flow.result import StepResult
 from hmmpetsc.flow.state import FlowState
+from hmmpetsc.model.effective_curves import EffectiveCurves
 from hmmpetsc.model.problem import Equilibrium
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretiser
 from hmmpetsc.simulation.coarse.limits import LimitMemory, LimitWatch
 from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
-from hmmpetsc.simulation.coarse.output import snapshot
+from hmmpetsc.simulation.coarse.output import snapshot, typical_curves
 from hmmpetsc.simulation.coarse.remarks import mixed_factors_warning, sealed_off_remarks
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
@@ -51,6 +52,9 @@ class CoarseLoop(TimeLoop):
     def snapshot(self) -> Snapshot:
         indicators = self._indicators_or_zeros() if self.problem.estimator.enabled else None
         return snapshot(self.discretisation, self.present, self.time, indicators)
+
+    def typical_curves(self) -> EffectiveCurves | None:
+        return typical_curves(self.discretisation)
 
     def _set_up(self, stored: StoredState | None, cleanup: ExitStack) -> None:
         scalars = CoarseScalars.from_record(stored.scalars) if stored else CoarseScalars(MeshMemory(), cell_solves=0)

@@ -13,15 +13,16 @@ import numpy as np
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.core.lattice import middles
 from hmmpetsc.errors import InputError
-from hmmpetsc.mesh.lattice import interpolation
+from hmmpetsc.mesh.lattice import Interpolation, interpolation
 from hmmpetsc.model.fields import Tensor
 from hmmpetsc.model.lattice_rock import LatticeRock
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.parallel.runtime import MPI
+from hmmpetsc.results.field_file import open_field_file
 from hmmpetsc.results.fine_flow import FineFlow
-from hmmpetsc.results.reader import Frame
+from hmmpetsc.results.reader import Frame, Results
 from hmmpetsc.tasks.downscale.response import (
     CORRECTOR_ROW,
     VELOCITY_ROWS,
@@ -30,8 +31,8 @@ from hmmpetsc.tasks.downscale.response import (
     uniform_response,
 )
 
-COARSE_FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
-"""The coarse fields that a frame must hold."""
+_COARSE_FIELDS = ("saturation", "pressure", "velocity", "global_pressure")
+_FIELDS_OF_LAMINAE = ("capillary_pressure", "capillary_limit")
 
 _VOXELS_PER_BATCH = 300_000
 """The responses of so many are computed at a time, which bounds the memory."""
@@ -40,6 +41,10 @@ _LEVEL_ROUNDING = 0.4
 to a whole number, so that rounding errors decide nothing."""
 _RESOLVING_SPACING = 0.6
 """A mesh resolves a grid if its spacing is below this fraction of the smallest voxel: one half, with a margin."""
+_OF_ONE_FLUID = (
+    "the saturation is that of each lamina, but the velocity and the pressure vary within a window as for one fluid. "
+    "Where both fluids flow, the more mobile one's laminae carry more than that"
+)
 
 
 class Downscaler:
@@ -64,8 +69,14 @@ class Downscaler:
         self._levels = np.full(voxel_count, np.nan)
         """The level of the mesh for which each response was computed. NaN where there is none yet."""
 
+    @staticmethod
+    def fields_needed(results: Results) -> tuple[str, ...]:
+        """Those that a frame of these results must hold."""
+        with open_field_file(results.field_files[0]) as file:
+            return _COARSE_FIELDS + _FIELDS_OF_LAMINAE * ("capillary_limit" in file)
+
     def flow_at(self, frame: Frame) -> FineFlow:
-        """Collective. The whole fine flow at the time of a frame, which must hold the `COARSE_FIELDS`."""
+        """Collective. The whole fine flow at the time of a frame, which must hold the `fields_needed`."""
         onto_grid = interpolation(frame.points, frame.cells, self._axes)
         inside = onto_grid.inside
         if not inside.any():
@@ -90,10 +101,21 @@ class Downscaler:
             pressure=self._on_grid(coarse_pressure + pressure_detail),
             velocity=self._on_grid(velocity),
             permeability=self._on_grid(self._rock.permeability(inside)),
-            saturation=self._on_grid(saturation),
+            saturation=self._on_grid(self._fine_saturation(frame, onto_grid)),
             coarse_pressure=self._on_grid(coarse_pressure),
             coarse_velocity=self._on_grid(coarse_velocity),
         )
+
+    def _fine_saturation(self, frame: Frame, onto_grid: Interpolation) -> Floats:
+        """A vertex in the capillary limit gives each voxel the saturation that the voxel's curve has at its Pc."""
+        at_corners = frame["saturation"][onto_grid.vertices]
+        if "capillary_limit" in frame.fields:
+            is_capillary = (frame["capillary_limit"][onto_grid.vertices] > 0) & onto_grid.inside[:, None]
+            pressure = frame["capillary_pressure"][onto_grid.vertices]
+            at_corners = self._rock.saturations_at(pressure, at_corners, is_capillary)
+            if is_capillary.any() and _OF_ONE_FLUID not in self.warnings:
+                self.warnings.append(_OF_ONE_FLUID)
+        return (onto_grid.weights * at_corners).sum(axis=1)
 
     def _on_grid(self, values: Floats) -> Floats:
         """From (voxels, ...) to an array that is indexed [x, y] or [x, y, z] first."""

@@ -9,6 +9,7 @@ import numpy as np
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.fields import Tensor
+from hmmpetsc.model.periodic_regions import without_periodic_regions
 from hmmpetsc.model.problem import Problem
 
 Region = Sequence[Sequence[float]]
@@ -43,6 +44,7 @@ def aliasing_warnings(problem: Problem, edges: Sequence[Floats]) -> list[str]:
     """A list of one warning if the voxels are too large to show the period of a two-scale formula, else of none."""
     largest_voxel = np.array([np.diff(borders).max() for borders in edges])
     periods = [tensor.period for tensor in _permeabilities(problem) if tensor.period]
+    periods += [rock.selection.period for rock in problem.rocks if rock.selection.period]
     voxels_per_period = min(((period / largest_voxel).min() for period in periods), default=math.inf)
     if voxels_per_period > _LEAST_VOXELS_PER_PERIOD:
         return []
@@ -53,7 +55,7 @@ def aliasing_warnings(problem: Problem, edges: Sequence[Floats]) -> list[str]:
 
 
 def _permeabilities(problem: Problem) -> list[Tensor]:
-    return [rock.permeability for rock in problem.rocks if rock.permeability is not None]
+    return [rock.permeability for rock in without_periodic_regions(problem.rocks) if rock.permeability is not None]
 
 
 def _box(problem: Problem, region: Region | None) -> tuple[Floats, Floats]:

@@ -88,7 +88,7 @@ def _together(parts: Sequence[PairEnds]) -> PairEnds:
 
 
 def _ways(mesh: DualMesh, graph: VolumeGraph, steps: Floats) -> Ways:
-    """`steps` is as in `PairEnds`, by connection. On a lattice there is a way from each end, along each axis in turn."""
+    """`steps` is as in `PairEnds`, by connection. On a lattice a way runs from each end, axis by axis."""
     ends = graph.connections.volumes
     numbers = graph.partition.numbers[ends]
     is_counted = (ends[:, 1] < graph.partition.owned) | (numbers[:, 0] < numbers[:, 1])

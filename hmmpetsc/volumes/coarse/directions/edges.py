@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.tables import CurveTables, entry_count, to_weights
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.rows import distinct
 from hmmpetsc.core.tensors.stacks import reciprocal
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.simplex import corner_pairs
+from hmmpetsc.model.effective_tables import CurveTables, entry_count, to_weights
 from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, PairEnds, SubvolumeTables, from_the_least
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 from hmmpetsc.volumes.local_curves import OWN_CURVES

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.tables import CurveTables
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.model.effective_tables import CurveTables
 
 NO_TABLE = -1
 GAINS, LOSSES = range(2)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.tables import CurveTables, to_matrices
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.rows import distinct, find
 from hmmpetsc.core.tensors.selling import lattice_directions, lattice_weights
 from hmmpetsc.mesh.dual import DualMesh
+from hmmpetsc.model.effective_tables import CurveTables, to_matrices
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.partition import owner_of
 from hmmpetsc.volumes.coarse.directions.bricks import Bricks
@@ -35,7 +35,7 @@ _ENDS = slice(0, 2)
 _ROCK_TYPE, _REACH, _DIRECTION, _LEVEL = range(2, 6)
 
 
-class Links(NamedTuple):
+class LatticeLinks(NamedTuple):
     """Those that touch an owned vertex."""
 
     rows: Ints
@@ -48,7 +48,7 @@ class Links(NamedTuple):
         return self.rows[:, _ENDS]
 
 
-def links_of_bricks(mesh: DualMesh, graph: VolumeGraph, bricks: Bricks, own: SubvolumeTables) -> Links:
+def links_of_bricks(mesh: DualMesh, graph: VolumeGraph, bricks: Bricks, own: SubvolumeTables) -> LatticeLinks:
     """Collective."""
     rows, volumes = [np.zeros((0, 6), np.int64)], [np.zeros(0)]
     level = np.rint(np.log2(mesh.base.spacing[0] / bricks.sizes[:, 0])).astype(np.int64)
@@ -68,16 +68,16 @@ def links_of_bricks(mesh: DualMesh, graph: VolumeGraph, bricks: Bricks, own: Sub
                 )
                 volumes.append(volume[chosen] / len(starts))
 
-    links = Links(np.concatenate(rows), np.concatenate(volumes))
+    links = LatticeLinks(np.concatenate(rows), np.concatenate(volumes))
     owners = owner_of(graph.partition.ranges, links.vertices)
     sent, end = np.nonzero(np.column_stack([np.ones(len(owners), dtype=bool), owners[:, 0] != owners[:, 1]]))
     route = Route(mesh.comm, owners[sent, end])
-    links = Links(route.send(links.rows[sent]), route.send(links.volume[sent]))
+    links = LatticeLinks(route.send(links.rows[sent]), route.send(links.volume[sent]))
     first, number_of_link = distinct(links.rows)
-    return Links(links.rows[first], sum_by(number_of_link, links.volume, len(first)))
+    return LatticeLinks(links.rows[first], sum_by(number_of_link, links.volume, len(first)))
 
 
-def ends_of_links(graph: VolumeGraph, links: Links, own: SubvolumeTables, spacing: Floats) -> PairEnds:
+def ends_of_links(graph: VolumeGraph, links: LatticeLinks, own: SubvolumeTables, spacing: Floats) -> PairEnds:
     """The graph must hold all their vertices. `spacing` is (d,): that of the base mesh, in m."""
     known = np.column_stack([graph.partition.numbers[graph.volume_of_subvolumes()], graph.subvolumes.rock_type])
     wanted = np.column_stack([links.vertices.ravel(), links.rows[:, _ROCK_TYPE].repeat(2)])

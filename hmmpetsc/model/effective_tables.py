@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.model.effective_curves import EffectiveCurves
 
 PHASES = 2
 """The wetting one comes first."""
@@ -46,6 +47,21 @@ class CurveTables:
         is_diagonal = np.equal(*np.triu_indices(self.dim))
         traces = self.tensors[..., is_diagonal].sum(axis=-1)
         return traces / self.single_phase[:, is_diagonal].sum(axis=-1)[:, None, None]
+
+    def in_units(
+        self, numbers: Ints, centres: Floats, permeability: Floats, pressure_factor: Floats
+    ) -> EffectiveCurves:
+        """The curves of some windows. All but their (..., d) centres have one shape: each one's table and scales."""
+        tensors = to_matrices(self.tensors[numbers], self.dim) * permeability[..., None, None, None, None]
+        return EffectiveCurves(
+            centres=centres,
+            levels=self.count[numbers],
+            permeability=to_matrices(self.single_phase[numbers], self.dim) * permeability[..., None, None],
+            saturation=self.saturation[numbers],
+            capillary_pressure=self.pressure[numbers] * pressure_factor[..., None],
+            wetting=tensors[..., 0, :, :],
+            nonwetting=tensors[..., 1, :, :],
+        )
 
     def to_records(self) -> Floats:
         arrays = [getattr(self, field.name) for field in fields(self)]
