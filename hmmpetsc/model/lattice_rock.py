@@ -30,7 +30,7 @@ class LatticeRock:
         self._with_laminae = Regions(mesh, problem.rocks)
         self._regions = Regions(mesh, without_periodic_regions(problem.rocks))
         self._membership = np.ones((len(problem.rocks), len(self.points)), bool)
-        self._holders = np.zeros(len(self.points), np.int64)
+        self._holders: Ints = np.zeros(len(self.points), np.int64)
         if len(problem.rocks) > 1:
             self._holders = holding_cells(mesh.corners, mesh.cell_count, axes)
             cells, cell_of_point = np.unique(self._holders.clip(0), return_inverse=True)

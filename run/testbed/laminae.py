@@ -77,7 +77,7 @@ def imbibition(period, cells, **tables):
 
 
 def laminate_tensors(pressure, normal):
-    """For a `laminate` at capillary pressures in Pa: the mean saturation, and the phases' (n, 2, d, d) tensors in m²."""
+    """For a `laminate` at values of Pc in Pa: the mean saturation, and the phases' (n, 2, d, d) tensors in m²."""
     permeability = np.array([COARSE, TIGHT])
     saturation = np.minimum(ENTRY * np.sqrt(COARSE / permeability) / pressure[:, None], 1) ** 2
     by_lamina = permeability * np.stack([saturation**2, (1 - saturation) ** 2], axis=1)

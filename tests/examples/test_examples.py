@@ -24,7 +24,7 @@ INJECTED = {
     "gravity_3d": ("nonwetting_in", 70 * 240),
     "imported_mesh": ("nonwetting_in", 0.04 * 30 * 100 * 300),
     "adaptive_front": ("wetting_in", 0.1 * 30 * 70),
-    "cross_bedding": ("nonwetting_in", 0.02 * 1.5 * 14),
+    "cross_bedding": ("nonwetting_in", 0.02 * 1.5 * 12),
     "cross_bedding_3d": ("nonwetting_in", 0.03 * 4 * 12),
 }
 SPREAD = {"cross_bedding": 0.15, "cross_bedding_3d": 0.15}

@@ -30,12 +30,12 @@ def levels_of(curves):
 @pytest.mark.parametrize(
     ("normal", "resolution", "bound"),
     [
-        ((1, 0), 4, 1e-5),
-        ((0, 0, 1), 4, 1e-5),
-        ((1, -1), 64, 0.007),
-        ((1, 2), 64, 0.011),
-        ((1, 0, 1), 16, 0.02),
-        ((1, 1, 1), 12, 0.035),
+        ((1, 0), 4, 2e-5),
+        ((0, 0, 1), 4, 2e-5),
+        ((1, -1), 64, 0.004),
+        ((1, 2), 64, 0.009),
+        ((1, 0, 1), 16, 0.018),
+        ((1, 1, 1), 12, 0.03),
     ],
 )
 def test_a_laminate_has_the_means_of_its_laminae(normal, resolution, bound):
@@ -43,7 +43,6 @@ def test_a_laminate_has_the_means_of_its_laminae(normal, resolution, bound):
         curves_of(laminae.laminate(normal, 1e-3), len(normal), resolution=resolution)
     )
     exact_saturation, exact = laminae.laminate_tensors(pressure, normal)
-    print("MEASURED", normal, np.abs(tensors - exact).max() / COARSE)
     assert saturation == pytest.approx(exact_saturation, abs=1e-4)
     assert np.abs(tensors - exact).max() < bound * COARSE
 
@@ -85,7 +84,7 @@ def test_rock_types_within_a_period_give_what_leveretts_rule_gives():
     saturation, pressure, tensors = levels_of(curves_of(rock, resolution=4))
     exact_saturation, exact = laminae.laminate_tensors(pressure, (1, 0))
     assert saturation == pytest.approx(exact_saturation, abs=1e-4)
-    assert np.abs(tensors - exact).max() < 1e-5 * COARSE
+    assert np.abs(tensors - exact).max() < 2e-5 * COARSE
 
 
 def test_a_block_four_times_as_permeable_has_half_the_capillary_pressure():

@@ -1,0 +1,83 @@
+"""Effective curves beside runs that resolve the laminae, and the picture of the example.
+
+`periods` takes about ten minutes, and `cost` as long. The resolved runs are those of the fine scale.
+"""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from hmmpetsc import examples
+from hmmpetsc.case import load_case
+from hmmpetsc.parallel.runtime import MPI
+from run.studies.console import chosen_parts, print_table
+from run.studies.plots import plt
+from run.testbed import flows, laminae
+from run.testbed.paths import ROOT
+
+CASES = {"inclined laminae": laminae.rising_gas, "tight inclusions": laminae.imbibition}
+PERIODS_A_SIDE = (4, 8, 16)
+THIN = 1e-3
+"""The period of the coarse runs, in m."""
+
+
+def centre(problem) -> np.ndarray:
+    return laminae.moments(flows.simulate(problem))[0]
+
+
+def resolved(case, periods: int, cells_per_period: int):
+    return case(1 / periods, periods * cells_per_period, **laminae.FINE)
+
+
+def periods() -> None:
+    """The centre of the fluid that has entered, in m, and its distance from that of the capillary limit."""
+
+    def rows(case):
+        ours = centre(case(THIN, 64))
+
+        def row(name, found):
+            return [name, *(f"{value:.4f}" for value in (*found, np.linalg.norm(found - ours)))]
+
+        yield row("effective curves, 64² cells", ours)
+        yield row("effective curves, 32² cells", centre(case(THIN, 32)))
+        yield row("one set of curves", centre(case(THIN, 64, **laminae.ONE_SET_OF_CURVES)))
+        for count in PERIODS_A_SIDE:
+            for cells in (8, 16):
+                yield row(f"period 1/{count} m, {cells} cells in it", centre(resolved(case, count, cells)))
+
+    for name, case in CASES.items():
+        print_table(name, ["run", "x", "y", "distance"], rows(case))
+
+
+def cost() -> None:
+    """Tight inclusions at 64 periods a side. The first run only loads the kernels."""
+
+    def row(name, problem):
+        start = time.perf_counter()
+        found = centre(problem)
+        return [name, time.perf_counter() - start, *(f"{value:.4f}" for value in found)]
+
+    centre(laminae.imbibition(1 / 64, 4))
+    problems = {"32² cells": laminae.imbibition(1 / 64, 32), "resolved": resolved(laminae.imbibition, 64, 8)}
+    print_table("64 periods a side", ["run", "seconds", "x", "y"], (row(*item) for item in problems.items()))
+
+
+def picture(path: Path = ROOT / "docs" / "pictures" / "cross-bedding.png") -> None:
+    """The example `cross_bedding`, beside the same with one set of curves."""
+    figure, panels = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained", sharey=True)
+    settings = {"each lamina has its own entry pressure": [], "one set of curves": ["multiscale.limit=viscous"]}
+    for panel, (title, overrides) in zip(panels, settings.items(), strict=True):
+        last = flows.simulate(load_case(examples.path("cross_bedding"), overrides, MPI.COMM_SELF).problem).last
+        gas = 1 - last.fields["saturation"]
+        image = panel.tripcolor(*last.points.T, last.cells, gas, shading="gouraud", cmap="magma_r", vmin=0, vmax=0.2)
+        panel.hlines([2, 4, 6], 0, 12, colors="grey", linewidths=0.5)
+        panel.set(title=title, xlabel="x (m)", aspect=1, xlim=(0, 12), ylim=(0, 8))
+    panels[0].set_ylabel("height (m)")
+    figure.colorbar(image, label="CO₂ saturation")
+    figure.savefig(path, dpi=90)
+
+
+if __name__ == "__main__":
+    for study in chosen_parts(__doc__, [periods, cost, picture]):
+        study()
