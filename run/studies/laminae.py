@@ -4,17 +4,15 @@
 """
 
 import time
-from pathlib import Path
 
 import numpy as np
 
 from hmmpetsc import examples
 from hmmpetsc.case import load_case
 from hmmpetsc.parallel.runtime import MPI
+from run.studies import plots
 from run.studies.console import chosen_parts, print_table
-from run.studies.plots import plt
 from run.testbed import flows, laminae
-from run.testbed.paths import ROOT
 
 CASES = {"inclined laminae": laminae.rising_gas, "tight inclusions": laminae.imbibition}
 PERIODS_A_SIDE = (4, 8, 16)
@@ -63,9 +61,9 @@ def cost() -> None:
     print_table("64 periods a side", ["run", "seconds", "x", "y"], (row(*item) for item in problems.items()))
 
 
-def picture(path: Path = ROOT / "docs" / "pictures" / "cross-bedding.png") -> None:
+def picture() -> None:
     """The example `cross_bedding`, beside the same with one set of curves."""
-    figure, panels = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained", sharey=True)
+    figure, panels = plots.figure(2, height=3)
     settings = {"each lamina has its own entry pressure": [], "one set of curves": ["multiscale.limit=viscous"]}
     for panel, (title, overrides) in zip(panels, settings.items(), strict=True):
         last = flows.simulate(load_case(examples.path("cross_bedding"), overrides, MPI.COMM_SELF).problem).last
@@ -75,7 +73,7 @@ def picture(path: Path = ROOT / "docs" / "pictures" / "cross-bedding.png") -> No
         panel.set(title=title, xlabel="x (m)", aspect=1, xlim=(0, 12), ylim=(0, 8))
     panels[0].set_ylabel("height (m)")
     figure.colorbar(image, label="CO₂ saturation")
-    figure.savefig(path, dpi=90)
+    plots.save(figure, "cross-bedding")
 
 
 if __name__ == "__main__":
