@@ -383,7 +383,7 @@ def upscale_curves(
         blocks      the number of equal blocks along each axis. By default there is one block
         boundary    the conditions on a block's sides. By default they are the case's own
         refine      split each voxel into so many along each axis
-        two_sided   take the mean of two bounds on each tensor, and not the upper one
+        two_sided   take the mean of two bounds on each tensor, as is always done for gridded rock
         output      a file to write, ending in .csv, .h5, .inc or .grdecl. A picture of the curves goes beside it
         overwrite   replace those files if they exist
 

@@ -189,7 +189,8 @@ def _print_outcome(
         for line in json_lines(outcome.model, two_phase.curves if two_phase else None):
             print(line)
     else:
-        for line in table_lines(outcome.model, outcome.boundary, arguments.two_sided):
+        is_two_sided = two_phase.is_two_sided if two_phase else arguments.two_sided
+        for line in table_lines(outcome.model, outcome.boundary, is_two_sided):
             print(line)
         for line in curve_lines(two_phase.curves) if two_phase else ():
             print(line)

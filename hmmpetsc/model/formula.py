@@ -59,6 +59,11 @@ class Formula:
         """The names of the variables that the formula uses."""
         return frozenset(step for step in self.steps if isinstance(step, str))
 
+    @property
+    def fast_axes(self) -> list[int]:
+        """Those along which it varies within a period."""
+        return [axis for axis in range(len(self.period or ())) if _FAST_VARIABLES[axis] in self.variables]
+
     def require_dimension(self, dim: int) -> None:
         """Refuse the formula if it uses an axis that a model of this dimension lacks."""
         if dim < 3 and self.variables & {"z", "Z"}:

@@ -42,6 +42,7 @@ class TwoPhaseOutcome:
     tensors: UpscaleOutcome
     curves: EffectiveCurves
     written: list[Path]
+    is_two_sided: bool
 
 
 def upscale_case(case: CheckedCase, source: Path | None, options: UpscaleOptions, comm: MPI.Comm) -> TwoPhaseOutcome:
@@ -60,6 +61,8 @@ def upscale_case(case: CheckedCase, source: Path | None, options: UpscaleOptions
         require_few_blocks(math.prod(options.blocks or ()))
 
     rock = rock_of_case(case, name)
+    # The upper bound alone lets a phase pass between voxels that touch only at an edge.
+    options = replace(options, two_sided=options.two_sided or rock.permeability.is_gridded)
     tensors = upscale_rock(rock, options, comm)
     regions = Regions(problem.mesh, problem.rocks)
     settings = MultiscaleSettings(
@@ -75,7 +78,8 @@ def upscale_case(case: CheckedCase, source: Path | None, options: UpscaleOptions
         if options.output is not None and comm.rank == 0:
             is_gas = problem.fluids.name_of("nonwetting") == "gas"
             notices += write_two_phase_model(options.output, tensors.model, curves, rock.thickness, is_gas)
-    return TwoPhaseOutcome(replace(tensors, notices=(*tensors.notices, *comm.bcast(notices))), curves, paths)
+    tensors = replace(tensors, notices=(*tensors.notices, *comm.bcast(notices)))
+    return TwoPhaseOutcome(tensors, curves, paths, options.two_sided)
 
 
 def case_of_grid_file(

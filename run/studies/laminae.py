@@ -61,6 +61,23 @@ def cost() -> None:
     print_table("64 periods a side", ["run", "seconds", "x", "y"], (row(*item) for item in problems.items()))
 
 
+def limits() -> None:
+    """The centre of the gas in m, as a flood across laminae of 1/128 m gets quicker."""
+    period = 1 / 128
+    across = 2 / (1 / laminae.COARSE + 1 / laminae.TIGHT)
+    contrast = laminae.ENTRY * (np.sqrt(laminae.COARSE / laminae.TIGHT) - 1)
+    drop = laminae.GAS_AND_WATER["wetting"]["viscosity"] * laminae.CORE_VELOCITY / across * period
+
+    def row(speed):
+        runs = [(1024, laminae.FINE), *((400, {"multiscale": {"limit": name}}) for name in ("capillary", "viscous"))]
+        centres = [centre(laminae.core_flood("across", period, cells, speed, **tables))[0] for cells, tables in runs]
+        return [speed * drop / contrast, *centres]
+
+    print_table(
+        "Between the limits", ["Ca", "resolved", "capillary", "viscous"], map(row, 5 * 10.0 ** np.arange(-1, 5))
+    )
+
+
 def picture() -> None:
     """The example `cross_bedding`, beside the same with one set of curves."""
     figure, panels = plots.figure(2, height=3)
@@ -77,5 +94,5 @@ def picture() -> None:
 
 
 if __name__ == "__main__":
-    for study in chosen_parts(__doc__, [periods, cost, picture]):
+    for study in chosen_parts(__doc__, [periods, cost, limits, picture]):
         study()

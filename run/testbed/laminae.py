@@ -8,6 +8,8 @@ from run.testbed import flows
 COARSE, TIGHT = 1000 * MILLIDARCY, 100 * MILLIDARCY
 ENTRY = 2000.0
 """That of the coarse rock, in Pa."""
+CORE_VELOCITY = 2e-7
+"""In m/s."""
 FINE = {"solver": {"scale": "fine"}}
 ONE_SET_OF_CURVES = {"multiscale": {"limit": "viscous"}}
 GAS_AND_WATER = {"wetting": {"viscosity": 1e-3, "density": 1000}, "nonwetting": {"viscosity": 1e-4, "density": 600}}
@@ -25,7 +27,7 @@ def rock(is_coarse, period):
 
 def laminate(normal, period):
     """Equal laminae of the two rocks. The entries of the normal are whole numbers."""
-    across = " + ".join(f"{entry} * {axis}" for entry, axis in zip(normal, "XYZ", strict=False))
+    across = " + ".join(f"{entry} * {axis}" for entry, axis in zip(normal, "XYZ", strict=False) if entry)
     return rock(f"({across} + 8.001) % 1 < 0.5", period)
 
 
@@ -36,7 +38,10 @@ def core_flood(direction, period, cells, speed=1, **tables):
         "rock": laminate((1, 0) if direction == "across" else (0, 1), period),
         "fluids": GAS_AND_WATER,
         "initial": {"saturation": 1},
-        "boundary": [{"group": "xmin", "inflow": {"nonwetting": 2e-7 * speed}}, {"group": "xmax", "pressure": 1e5}],
+        "boundary": [
+            {"group": "xmin", "inflow": {"nonwetting": CORE_VELOCITY * speed}},
+            {"group": "xmax", "pressure": 1e5},
+        ],
         "time": {"end": 1e5 / speed, "step": 1000 / speed},
     }
     return flows.problem(**given | tables)

@@ -74,7 +74,7 @@ def test_two_laminated_beds_stay_in_equilibrium(scale):
     upper = rock["permeability"] | {"formula": f"where(Y < 0.25, {COARSE}, {TIGHT / 2})"}
     rock["region"] = [{"where": "y > 0.5", "permeability": upper}]
     start = {"equilibrium": {"level": 0, "capillary_pressure": 1.5 * ENTRY}}
-    mesh = {"size": [1, 1], "cells": [32, 32]}
+    mesh = {"size": [1, 1], "cells": [2, 32]}
     given = {"rock": rock, "initial": start, "boundary": [], "solver": {"scale": scale}, "mesh": mesh}
     result = flows.simulate(laminae.rising_gas(1, 8, **given))
     assert np.ptp(result["saturation"]) > 0.1

@@ -13,6 +13,7 @@ from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.box import Box
 from hmmpetsc.model.boundaries import Boundary
 from hmmpetsc.model.cell_grid import CellGrid, cell_grid, sample_rock
+from hmmpetsc.model.formula import Formula
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock import Rock
 from hmmpetsc.model.wells import Well
@@ -79,11 +80,17 @@ def estimate_active_cells(box: Box, rocks: tuple[Rock, ...], grid: CellGrid) -> 
 
 def _check_periods(grid: CellGrid, rocks: tuple[Rock, ...], location: KeyLocation) -> None:
     """A two-scale formula is sampled once in each cell, which shows false patterns unless the cells resolve it."""
-    fields = [
-        field for rock in rocks for field in (rock.permeability, rock.porosity, rock.selection) if field is not None
-    ]
+    fields = [rock.porosity for rock in rocks]
+    for rock in rocks:
+        fields += [*rock.selection.conditions, *(rock.permeability.parts if rock.permeability else ())]
     widest = np.array([np.diff(edges).max() for edges in grid.edges])
-    cells_per_period = min(((field.period / widest).min() for field in fields if field.period), default=np.inf)
+    counts = [
+        field.period[axis] / widest[axis]
+        for field in fields
+        if isinstance(field, Formula) and field.period
+        for axis in field.fast_axes
+    ]
+    cells_per_period = min(counts, default=np.inf)
     fault = f"a period of the rock spans only {cells_per_period:.2g} cells"
     if cells_per_period < _LEAST_CELLS_PER_PERIOD:
         raise InputError(f'{fault}, which would sample a false pattern. Raise mesh.cells, or use "coarse"')

@@ -14,7 +14,7 @@ from hmmpetsc.core.tensors.stacks import reciprocal
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
-CHANGE_OF_LIMIT = 1.0
+CHANGE_OF_LIMIT = 3.0
 """The capillary limit is the closer one below this number, and the viscous one above it."""
 SURELY_CAPILLARY = 0.03
 SURELY_VISCOUS = 30.0
