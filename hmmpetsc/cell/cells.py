@@ -22,23 +22,14 @@ def along(values: NDArray[Scalar], axis: int, dim: int) -> NDArray[Scalar]:
 
 
 @dataclass(frozen=True, eq=False)
-class CellBatch:
-    """The rock of some windows, without units: each cell is scaled to the volume 1, and its greatest K to 1.
-
-    Where an array has one axis for all voxels, they are in C order, with the last axis of space running fastest.
-    """
+class VoxelBatch:
+    """Some cells with the same numbers of voxels."""
 
     widths: tuple[Floats, ...]
     """For each axis, (cells, voxels along it)."""
-    permeability: Floats
-    """(cells, voxels, d, d), or (cells, voxels, d, 1) if K is diagonal: the mean of K in each voxel."""
-    inner: tuple[slice, ...] | None = None
-    """With oversampling, the voxels along each axis that K_eff is averaged over."""
-    harmonic: Floats | None = None
-    """If K can jump within a voxel, its harmonic mean in each, in the shape of `permeability`."""
 
     def __len__(self) -> int:
-        return len(self.permeability)
+        return len(self.widths[0])
 
     @property
     def dim(self) -> int:
@@ -48,6 +39,21 @@ class CellBatch:
     def shape(self) -> tuple[int, ...]:
         """The number of voxels along each axis."""
         return tuple(widths.shape[1] for widths in self.widths)
+
+
+@dataclass(frozen=True, eq=False)
+class CellBatch(VoxelBatch):
+    """The rock of some windows, without units: each cell is scaled to the volume 1, and its greatest K to 1.
+
+    Where an array has one axis for all voxels, they are in C order, with the last axis of space running fastest.
+    """
+
+    permeability: Floats
+    """(cells, voxels, d, d), or (cells, voxels, d, 1) if K is diagonal: the mean of K in each voxel."""
+    inner: tuple[slice, ...] | None = None
+    """With oversampling, the voxels along each axis that K_eff is averaged over."""
+    harmonic: Floats | None = None
+    """If K can jump within a voxel, its harmonic mean in each, in the shape of `permeability`."""
 
     @property
     def node_shape(self) -> tuple[int, ...]:

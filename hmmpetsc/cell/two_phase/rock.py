@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.cells import CellBatch, along
+from hmmpetsc.cell.cells import CellBatch, VoxelBatch, along
 from hmmpetsc.cell.meshes import CellMeshes, without_last_bits
 from hmmpetsc.cell.sampler import POINTS_PER_VOXEL
 from hmmpetsc.cell.windows import WindowedField
@@ -25,15 +25,14 @@ RockReader = Callable[[Floats, Floats | None], PointRock]
 
 
 @dataclass(frozen=True, eq=False)
-class WindowRock:
+class WindowRock(VoxelBatch):
     """It has no units, so that windows which are multiples of one another come out equal.
 
     Samples are in the order of the voxels of a `CellBatch`. Dead ones have no pores here, since no fluid reaches them.
     """
 
-    widths: tuple[Floats, ...]
     inner: tuple[slice, ...] | None
-    """Both as in `CellBatch`."""
+    """As in `CellBatch`."""
     permeability: Floats
     """(cells, samples, d, d), or (cells, samples, d, 1) if K is diagonal."""
     pores: Floats
@@ -42,18 +41,6 @@ class WindowRock:
     """(cells, samples)."""
     pressure_factor: Floats
     """(cells, samples): Leverett's, over its mean."""
-
-    def __len__(self) -> int:
-        return len(self.pores)
-
-    @property
-    def dim(self) -> int:
-        return len(self.widths)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The number of voxels along each axis."""
-        return tuple(widths.shape[1] for widths in self.widths)
 
     @property
     def is_live(self) -> Flags:
