@@ -1,6 +1,6 @@
 """Effective curves beside runs that resolve the laminae, and the picture of the example.
 
-`periods` takes about ten minutes, and `cost` as long. The resolved runs are those of the fine scale.
+`periods` takes about five minutes, and `cost` ten. The resolved runs are those of the fine scale.
 """
 
 import time
