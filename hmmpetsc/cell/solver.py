@@ -82,8 +82,10 @@ class _DiscreteProblem:
 class CellSolver:
     """Solves batches of cells on this rank, and keeps what cells of one shape share. Close it after use."""
 
-    def __init__(self, boundary: CellBoundary) -> None:
+    def __init__(self, boundary: CellBoundary, tolerance: float = TOLERANCE) -> None:
+        """`tolerance` is as `TOLERANCE` describes. The error in K_eff goes with its square."""
         self._boundary = boundary
+        self._tolerance = tolerance
         self._systems: dict[tuple[Method, tuple[int, ...]], CellSystem] = {}
         """In the order of their last use."""
 
@@ -94,7 +96,7 @@ class CellSolver:
         basis = np.empty((len(cells), *cells.node_shape, cells.dim))
         for rows, collapsed in _collapse_constant_axes(cells, self._boundary):
             system = self._system(method, collapsed.shape)
-            tensors[rows], values = _solve_in_batches(system, method, collapsed, self._boundary)
+            tensors[rows], values = _solve_in_batches(system, method, collapsed, self._boundary, self._tolerance)
             # Along a collapsed axis, the first layer of nodes is broadcast to all.
             layers = _first_layer_where(np.not_equal(collapsed.shape, cells.shape))
             unknown_at_node = system.new_numbers[node_numbers(collapsed.shape, self._boundary)[layers]]
@@ -109,7 +111,7 @@ class CellSolver:
         tensors = np.empty((len(cells), cells.dim, cells.dim))
         for rows, collapsed in _collapse_constant_axes(cells.for_lower_bound(), self._boundary):
             system = self._system(method, collapsed.shape)
-            tensors[rows], _ = _solve_in_batches(system, method, collapsed, self._boundary)
+            tensors[rows], _ = _solve_in_batches(system, method, collapsed, self._boundary, self._tolerance)
         return tensors
 
     def close(self) -> None:
@@ -136,20 +138,22 @@ class CellSolver:
 
 
 def _solve_in_batches(
-    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary
+    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary, tolerance: float
 ) -> tuple[Floats, Floats]:
     """The tensors, (cells, d, d), and the solutions' values, (d, cells, unknowns + 1), of any number of cells."""
     tensors = []
     values = []
     for start in range(0, len(cells), system.batch_size):
         batch = cells.take(slice(start, start + system.batch_size))
-        batch_tensors, batch_values = _solve_batch(system, method, batch, boundary)
+        batch_tensors, batch_values = _solve_batch(system, method, batch, boundary, tolerance)
         tensors.append(batch_tensors)
         values.append(batch_values)
     return np.concatenate(tensors), np.concatenate(values, axis=1)
 
 
-def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary) -> tuple[Floats, Floats]:
+def _solve_batch(
+    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary, tolerance: float
+) -> tuple[Floats, Floats]:
     """What `_solve_in_batches` returns, for as many cells as fit into one matrix."""
     layout = system.layout
     form = make_form(method, cells, boundary)
@@ -168,7 +172,7 @@ def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, boundary:
         matrices[:, diagonal] += dead_rock.anchors(matrices[:, diagonal], components, boundary, system.is_direct)
         solver = system.solver_for(matrices[:, ENTRIES])
         if system.needs_tolerance:
-            solution = _iterate(solver, problem, cells)
+            solution = _iterate(solver, problem, cells, tolerance)
         else:
             solution = _solve_once(solver, problem)
     return _effective_tensors(method, cells, problem, solution), solution.values
@@ -181,7 +185,7 @@ def _solve_once(solver: BlockSolver, problem: _DiscreteProblem) -> _Solution:
     return problem.solution_from(unknowns)
 
 
-def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch) -> _Solution:
+def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch, tolerance: float) -> _Solution:
     """Solve a batch of one cell to a tolerance that suits its K_eff: one far below the mean of K needs a tight one."""
     mean_k = np.empty(cell.dim)
     for axis in range(cell.dim):
@@ -194,7 +198,7 @@ def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch) ->
     assumed_ratios = np.full(cell.dim, _FIRST_RATIO)
     is_pending = np.ones(cell.dim, bool)
     while True:
-        tolerances = TOLERANCE * assumed_ratios * typical_norms
+        tolerances = tolerance * assumed_ratios * typical_norms
         for axis, loads in enumerate(problem.loads):
             if is_pending[axis]:
                 solver.solve(loads[:, UNKNOWNS], unknowns[axis, :, UNKNOWNS], tolerances[axis])

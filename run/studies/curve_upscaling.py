@@ -18,6 +18,11 @@ from run.testbed.opm_flow import read_summary
 TENSION = 11
 """In dyn/cm, which is mN/m."""
 WHOLE = (slice(None),) * 3
+PEER_COLUMNS = {"Pc [Pa]": 0, "Sw": 1, "krw_x": 2, "krw_z": 4, "krn_x": 11, "krn_z": 13}
+"""It has nine entries for each phase, of which the diagonal comes first."""
+REPEATS = 5
+SMALL_SIDE = 6
+"""In voxels."""
 
 
 def write_curves(path: Path) -> Path:
@@ -47,31 +52,58 @@ def run_ours(grid: Path, curves: Path, *options):
     return timed(sys.executable, "-m", "hmmpetsc", "upscale", grid, "--two-phase", "--overwrite", *scaling, *options)
 
 
+def run_peer(grid: Path, curves: Path) -> tuple[float, dict[str, np.ndarray]]:
+    """Its seconds, and its columns by the names of ours."""
+    output = grid.with_suffix(".txt")
+    seconds = timed("upscale_relperm", "-bc", "p", "-surfaceTension", TENSION, "-output", output, grid, curves).seconds
+    table = np.loadtxt(output)
+    return seconds, {name: table[:, place] for name, place in PEER_COLUMNS.items()}
+
+
+def our_columns(grid: Path, curves: Path, *options) -> tuple[float, dict[str, np.ndarray]]:
+    output = grid.with_suffix(".csv")
+    return run_ours(grid, curves, "--output", output, *options).seconds, read_csv(output)
+
+
+def kr_difference(columns: dict[str, np.ndarray], other: dict[str, np.ndarray]) -> float:
+    """The largest one along x and z, at the saturations of the first."""
+    keys = [key for key in PEER_COLUMNS if key.startswith("kr")]
+    return max(np.abs(np.interp(columns["Sw"], other["Sw"], other[key]) - columns[key]).max() for key in keys)
+
+
 def peer(folder: Path) -> None:
-    """Whole processes. A difference is the largest one in kr, at the saturations of the peer's 30 levels."""
+    """Whole processes, which take turns. The first of ours only loads the kernels."""
     curves = write_curves(folder / "curves.txt")
 
     def rows():
         for name, permeability in rocks((BLOCK_SIDE,) * 3).items():
             grid = write_rock(folder / "block.grdecl", permeability)
-            options = ["-bc", "p", "-surfaceTension", TENSION, "-output", folder / "peer.txt"]
-            seconds = timed("upscale_relperm", *options, grid, curves).seconds
-            # Pc, Sw, and then nine entries for each phase, of which the diagonal comes first.
-            theirs = np.loadtxt(folder / "peer.txt")
-            for ours in ([], ["--refine", "2"]):
-                own_seconds = run_ours(grid, curves, "--output", folder / "ours.csv", *ours).seconds
-                columns = read_csv(folder / "ours.csv")
-                places = {"krw_x": 2, "krw_z": 4, "krn_x": 11, "krn_z": 13}
-                differences = [
-                    np.abs(np.interp(theirs[:, 1], columns["Sw"], columns[key]) - theirs[:, place]).max()
-                    for key, place in places.items()
-                ]
-                saturation = np.interp(-theirs[:, 0], -columns["Pc [Pa]"], columns["Sw"])
-                differences.append(np.abs(saturation - theirs[:, 1]).max())
-                yield [name, " ".join(ours), seconds, own_seconds, len(columns["Sw"]), *differences]
+            _, ours = our_columns(grid, curves)
+            runs = [(*run_peer(grid, curves), our_columns(grid, curves)[0]) for _ in range(REPEATS)]
+            peer_seconds, (theirs, *_), own_seconds = zip(*runs, strict=True)
+            ratios = np.divide(peer_seconds, own_seconds)
+            saturation = np.interp(-theirs["Pc [Pa]"], -ours["Pc [Pa]"], ours["Sw"])
+            times = [np.median(peer_seconds), np.median(own_seconds), np.median(ratios), ratios.min()]
+            yield [name, *times, kr_difference(theirs, ours), np.abs(saturation - theirs["Sw"]).max()]
 
-    header = ["block", "options", "peer, s", "ours, s", "levels", "krw x", "krw z", "krn x", "krn z", "Sw at a Pc"]
+    header = ["block", "peer, s", "ours, s", "median ratio", "least ratio", "kr differs by", "Sw at a Pc differs by"]
     print_table("Beside upscale_relperm", header, rows())
+
+
+def refined(folder: Path) -> None:
+    """Each voxel of a small random block is split. The figures are the largest differences in kr."""
+    curves = write_curves(folder / "curves.txt")
+    permeability = rocks((SMALL_SIDE,) * 3)["random"]
+    grid = write_rock(folder / "block.grdecl", permeability)
+    _, finest = our_columns(grid, curves, "--refine", 12)
+
+    def row(parts):
+        _, theirs = run_peer(write_rock(folder / "split.grdecl", np.kron(permeability, np.ones((parts,) * 3))), curves)
+        _, ours = our_columns(grid, curves, "--refine", parts)
+        return [parts, kr_difference(theirs, ours), kr_difference(theirs, finest), kr_difference(ours, finest)]
+
+    header = ["parts of a voxel's side", "peer from ours", "peer from ours with 12", "ours from ours with 12"]
+    print_table("As the voxels are split", header, map(row, (1, 2, 4)))
 
 
 def flow(folder: Path) -> None:
@@ -89,6 +121,6 @@ def flow(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for study in chosen_parts(__doc__, [peer, flow]):
+    for study in chosen_parts(__doc__, [peer, refined, flow]):
         with tempfile.TemporaryDirectory() as scratch:
             study(Path(scratch))

@@ -3,16 +3,18 @@
 from functools import partial
 
 from hmmpetsc.cell.meshes import CellMeshes
+from hmmpetsc.cell.solver import TOLERANCE
 from hmmpetsc.cell.two_phase.levels import Accuracy
 from hmmpetsc.cell.two_phase.rock import Scales, WindowRock, read_windows
 from hmmpetsc.cell.windows import WindowedField
 from hmmpetsc.model.facies import Facies, FaciesRules
 from hmmpetsc.model.settings import MultiscaleSettings
 
-_OF_A_PERIOD = Accuracy(most_levels=96, tolerance=0.01)
+_OF_A_PERIOD = Accuracy(most_levels=96, tolerance=0.01, solver_tolerance=TOLERANCE)
 """Periodic rock has few distinct cells, and its limit is exact."""
-_OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05)
-"""Other rock has a table for each vertex, and windows that are themselves further off than this."""
+_OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05, solver_tolerance=0.03)
+"""Other rock has a table for each vertex, and windows that are themselves further off than this. Their iterations stop
+when the tensors are within a tenth of that, as measured on blocks of SPE10."""
 
 
 class FaciesWindows:

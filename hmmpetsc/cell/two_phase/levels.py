@@ -37,6 +37,9 @@ _BATCH_SAMPLES = 400_000
 class Accuracy(NamedTuple):
     most_levels: int
     tolerance: float
+    """Of the straight lines between levels."""
+    solver_tolerance: float
+    """As `cell.solver.TOLERANCE`."""
 
 
 class _Rows(NamedTuple):
@@ -73,7 +76,7 @@ class Tabulator:
 
     def __init__(self, boundary: CellBoundary, curves_of: Callable[[int], RockCurves], accuracy: Accuracy) -> None:
         # A phase leaves voxels dead, and under Neumann conditions one such voxel on a side would close the cell.
-        self._solver = CellSolver("periodic" if boundary == "neumann" else boundary)
+        self._solver = CellSolver("periodic" if boundary == "neumann" else boundary, accuracy.solver_tolerance)
         self._curves_of = curves_of
         self._accuracy = accuracy
         self.solves = 0
