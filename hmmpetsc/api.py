@@ -21,7 +21,8 @@ from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.effective_curves import EffectiveCurves
+from hmmpetsc.model.effective_curves import EffectiveCurves as EffectiveCurves
+from hmmpetsc.model.effective_curves import PhasePair, UpscaledCurves
 from hmmpetsc.parallel.start import start_mpi_and_petsc
 from hmmpetsc.results.fine_flow import FineFlow
 from hmmpetsc.results.reader import Frame, Results
@@ -375,7 +376,8 @@ def upscale_curves(
     two_sided: bool = False,
     output: PathLike | None = None,
     overwrite: bool = False,
-) -> EffectiveCurves:
+    phases: PhasePair | None = None,
+) -> UpscaledCurves:
     """Find the effective curves of the blocks of a case's rock, as `hmmpetsc upscale --two-phase` does.
 
     Parameters:
@@ -383,18 +385,22 @@ def upscale_curves(
         blocks      the number of equal blocks along each axis. By default there is one block
         boundary    the conditions on a block's sides. By default they are the case's own
         refine      split each voxel into so many along each axis
-        two_sided   take the mean of two bounds on each tensor, as is always done for gridded rock
+        two_sided   take the mean of two bounds on each tensor, as is always done for grids, regions and formulas that
+                    jump, unless the rock has a period
         output      a file to write, ending in .csv, .h5, .inc or .grdecl. A picture of the curves goes beside it
         overwrite   replace those files if they exist
+        phases      "water-oil", "water-gas" or "oil-gas": Eclipse's tables are then SWOF, SWFN and SGFN, or SGOF. By
+                    default the files of the rock's curves decide, or else the density of the non-wetting fluid
 
-    Returns an `EffectiveCurves`, whose help lists its arrays. Raises InputError for a bad argument.
+    Returns an `EffectiveCurves`, whose help lists its arrays. It also has `porosity`, as (*blocks): that of the rock
+    with permeability, which is the one to use with the curves. Raises InputError for a bad argument.
     """
     _require_case(case)
     from hmmpetsc.tasks.upscale import UpscaleOptions
     from hmmpetsc.tasks.upscale_two_phase import upscale_case
 
     options = UpscaleOptions(blocks, boundary, refine, two_sided, None if output is None else Path(output), overwrite)
-    outcome = upscale_case(case._checked, None, options, case._comm)
+    outcome = upscale_case(case._checked, None, options, case._comm, phases)
     said = (*case.warnings, *case.notices)
     _warn([f"note: {text}" for text in outcome.tensors.notices if text not in said], case._comm)
     return outcome.curves

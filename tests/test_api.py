@@ -20,7 +20,7 @@ PROMISED = {
     "build_case": "tables folder comm",
     "run": "case output overwrite restart max_steps",
     "upscale": "permeability blocks size boundary refine two_sided comm",
-    "upscale_curves": "case blocks boundary refine two_sided output overwrite",
+    "upscale_curves": "case blocks boundary refine two_sided output overwrite phases",
     "EffectiveCurves": "centres levels permeability saturation capillary_pressure wetting nonwetting",
     "reconstruct": "results index region cells comm",
     "verify": "results comm",

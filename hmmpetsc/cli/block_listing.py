@@ -10,7 +10,7 @@ import numpy as np
 from hmmpetsc.cli.printing import grid_shape_text
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import BAR, MILLIDARCY
-from hmmpetsc.model.effective_curves import EffectiveCurves
+from hmmpetsc.model.effective_curves import UpscaledCurves
 from hmmpetsc.model.upscaled import UpscaledModel
 
 _MAX_TABLE_ROWS = 40
@@ -18,7 +18,7 @@ _COLUMN_WIDTH = 12
 _LEVELS_SHOWN = 11
 
 
-def json_lines(model: UpscaledModel, curves: EffectiveCurves | None = None) -> Iterator[str]:
+def json_lines(model: UpscaledModel, curves: UpscaledCurves | None = None) -> Iterator[str]:
     """One JSON object, with a line for each block. A large model is never held as text."""
     block_counts = _block_counts(model)
     last_index = tuple(count - 1 for count in block_counts)
@@ -80,10 +80,10 @@ def table_lines(model: UpscaledModel, boundary: str, two_sided: bool) -> Iterato
         yield "These are upper bounds, which on rough rock lie well above the true values. --two-sided comes closer."
 
 
-def curve_lines(curves: EffectiveCurves) -> Iterator[str]:
-    """Some levels of the first block."""
+def curve_lines(curves: UpscaledCurves) -> Iterator[str]:
+    """Some levels of the first live block."""
     dim = curves.centres.shape[-1]
-    first = (0,) * dim
+    first = np.unravel_index(curves.blocks_to_show()[0], curves.levels.shape)
     count = curves.levels[first]
     yield ""
     yield f"The curves of block {' '.join(map(str, first))}, at some of its {count} levels. --output writes them all."

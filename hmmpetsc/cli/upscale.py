@@ -38,6 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--two-phase", action="store_true", help="give the effective capillary pressure and relative permeabilities too"
     )
+    add(
+        "--phases",
+        choices=("water-oil", "water-gas", "oil-gas"),
+        help="with --two-phase: write SWOF, SWFN and SGFN, or SGOF (default: as the tables that were read)",
+    )
     add("--ranks", type=int, metavar="N", help="spread the blocks over N processes")
     add("--output", type=Path, metavar="FILE", help="write the model, as .grdecl or .h5, or curves as .csv or .inc")
     add("--overwrite", action="store_true", help="replace the output file if it exists")
@@ -82,7 +87,7 @@ def main(arguments: argparse.Namespace) -> int:
     )
     if arguments.two_phase:
         return _two_phase(source, options, arguments)
-    if flags := _given_flags(arguments, _CURVE_FLAGS):
+    if flags := _given_flags(arguments, (*_CURVE_FLAGS, "phases")):
         raise InputError(f"{flags}: only --two-phase uses curves. Add it")
     outcome = upscale_file(source, options, comm)
     with collective_errors(comm):
@@ -107,7 +112,7 @@ def _two_phase(source: "Path | GridRequest", options: "UpscaleOptions", argument
             case = case_of_grid_file(source, keys, _curve_keys(arguments), comm)
         except InputError as error:
             raise InputError(_in_terms_of_flags(str(error))) from None
-    outcome = upscale_case(case, arguments.file, options, comm)
+    outcome = upscale_case(case, arguments.file, options, comm, arguments.phases)
     with collective_errors(comm):
         if comm.rank == 0:
             _print_outcome(outcome.tensors, arguments, outcome)

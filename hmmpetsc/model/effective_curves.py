@@ -1,10 +1,14 @@
 """The effective curves of some blocks of rock."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from hmmpetsc.core.arrays import Floats, Ints
+
+PhasePair = Literal["water-oil", "water-gas", "oil-gas"]
+"""What a deck calls the wetting and the non-wetting phase."""
 
 _CLOSED = 1e-12
 """A block is closed along an axis if its K there is below this fraction of the trace."""
@@ -45,9 +49,37 @@ class EffectiveCurves:
         is_open = diagonal > _CLOSED * trace
         inverse_roots = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(diagonal.shape), where=is_open)
 
-        def relative(tensors: Floats) -> Floats:
-            mean = np.einsum("...kk->...", tensors)[..., None] / np.where(trace > 0, trace, 1.0)
-            of_closed_axes = (mean * ~is_open)[..., None] * np.eye(diagonal.shape[-1])
+        def relative(tensors: Floats, mean: Floats) -> Floats:
+            of_closed_axes = (mean[..., None] * ~is_open)[..., None] * np.eye(diagonal.shape[-1])
             return tensors * inverse_roots[..., None] * inverse_roots[..., None, :] + of_closed_axes
 
-        return relative(self.wetting), relative(self.nonwetting)
+        means = self._means()
+        return relative(self.wetting, means[..., 0]), relative(self.nonwetting, means[..., 1])
+
+    def _means(self) -> Floats:
+        """(*blocks, levels, 2): kr_w and kr_n, each as the trace of the phase's tensor over that of K."""
+        trace = np.einsum("...kk->...", self.permeability)[..., None, None]
+        of_phases = np.stack([np.einsum("...kk->...", each) for each in (self.wetting, self.nonwetting)], axis=-1)
+        return of_phases / np.where(trace > 0, trace, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class UpscaledCurves(EffectiveCurves):
+    """The `EffectiveCurves` of the blocks of an upscaled model, of which some may be dead.
+
+    Further attributes:
+        porosity      (*blocks): of the rock that has permeability. The saturation is of these pores
+        mean_curves   (*blocks, levels, 2): kr_w and kr_n, each as the trace of the phase's tensor over that of K.
+                      A block without permeability has those of its rock types, though its tensors are 0
+    """
+
+    porosity: Floats
+    mean_curves: Floats
+
+    def blocks_to_show(self) -> Ints:
+        """The numbers, in C order, of the blocks with pores that a fluid can reach. If none has any, those of all."""
+        is_live = self.porosity > 0
+        return np.flatnonzero(is_live) if is_live.any() else np.arange(is_live.size)
+
+    def _means(self) -> Floats:
+        return self.mean_curves

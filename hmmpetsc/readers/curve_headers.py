@@ -14,6 +14,8 @@ _HEADER_PATTERNS = {
     "krn": r"kr(el)?(n|nw|o|ow|oil|g|gas|co2|nonwetting)|(oil|gas|nonwetting)(kr|relperm|relativepermeability)?",
     "Pc": r"pc(ow|wo|gw|nw)?|pcap|(capillary)?pressure",
 }
+_NONWETTING_FLUID = {"gas": r"kr(el)?(g|co2)|gas", "oil": r"kr(el)?o|oil"}
+"""How a header of krn begins if it names the fluid."""
 _LEVERETT_J = r"(leverett)?j(func|function)?(sw?)?|leverett"
 """It stands in for Pc in a file that has none."""
 # The columns of a file without a header, by how many it has.
@@ -40,6 +42,15 @@ def find_column(path: Path, sheet: Sheet, name: str) -> tuple[int, str]:
         raise InputError(f"{path}: cannot tell which of {_columns_in_words(sheet)} is {name}. Head them {headings}.")
     ((position, unit_in_name),) = found.items()
     return position, _usual_spelling(sheet.units[position] or unit_in_name)
+
+
+def nonwetting_fluid(sheet: Sheet) -> str | None:
+    """What the header of krn calls that phase: "gas" or "oil". None if it says neither, or there is no such column."""
+    positions = list(_candidates(sheet, "krn"))
+    if sheet.names is None or len(positions) != 1:
+        return None
+    header = _PUNCTUATION.sub("", sheet.names[positions[0]])
+    return next((fluid for fluid, pattern in _NONWETTING_FLUID.items() if re.match(pattern, header)), None)
 
 
 def is_leverett_j(header: str) -> bool:

@@ -15,10 +15,11 @@ from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import MILLIDARCY, PRESSURE, unit_factor
 from hmmpetsc.errors import InputError
 from hmmpetsc.model.curves import TabulatedPressure, TabulatedRelPerm
+from hmmpetsc.model.effective_curves import PhasePair
 from hmmpetsc.model.leverett import Leverett
 from hmmpetsc.readers import limits
 from hmmpetsc.readers.curve_columns import CurveColumns, CurveName
-from hmmpetsc.readers.curve_headers import find_column, is_leverett_j
+from hmmpetsc.readers.curve_headers import find_column, is_leverett_j, nonwetting_fluid
 from hmmpetsc.readers.eclipse.curve_deck import CurveDeck
 from hmmpetsc.readers.eclipse.curve_families import COLUMN_NAMES
 from hmmpetsc.readers.eclipse.j_function import JFunction
@@ -30,6 +31,11 @@ _MIN_MOBILE_RANGE = 1e-12
 """A narrower range of saturations in which both phases flow is only rounding."""
 _UNIT_TOLERANCE = 1e-6
 """Two factors to Pa that differ by less than this fraction are the same unit."""
+_PHASE_PAIRS: dict[tuple[str, str], PhasePair] = {
+    ("WATER", "OIL"): "water-oil",
+    ("WATER", "GAS"): "water-gas",
+    ("OIL", "GAS"): "oil-gas",
+}
 
 
 def read_relative_permeability(path: Path | str, table: int = 1) -> TabulatedRelPerm:
@@ -107,6 +113,10 @@ class TableFile(ABC):
         return None
 
     @abstractmethod
+    def phases(self) -> PhasePair | None:
+        """Those whose curves these are, if the file says."""
+
+    @abstractmethod
     def _columns(self, curve: CurveName, table: int) -> CurveColumns: ...
 
     @abstractmethod
@@ -163,6 +173,10 @@ class _DeckTables(TableFile):
             f"{family.wetting.lower()}, and the non-wetting one {family.nonwetting.lower()}."
         ]
 
+    def phases(self) -> PhasePair | None:
+        family = self._deck.family
+        return _PHASE_PAIRS[family.wetting, family.nonwetting] if self._deck.states_its_phases else None
+
     def table_count(self, curve: CurveName) -> int:
         keyword, _ = self._place_of_curve[curve]
         return self._deck.table_count(keyword)
@@ -196,6 +210,10 @@ class _SheetTable(TableFile):
         row_count = len(self._sheet.values)
         if row_count > limits.TABLE_ROWS:
             raise InputError(f"{path}: {row_count:,} rows are past the limit of {limits.TABLE_ROWS:,}. Thin them.")
+
+    def phases(self) -> PhasePair | None:
+        fluid = nonwetting_fluid(self._sheet)
+        return None if fluid is None else _PHASE_PAIRS["WATER", fluid.upper()]
 
     def _columns(self, curve: CurveName, table: int) -> CurveColumns:
         if table != 1:

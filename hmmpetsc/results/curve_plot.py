@@ -7,7 +7,7 @@ import numpy as np
 
 from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.units import BAR
-from hmmpetsc.model.effective_curves import EffectiveCurves
+from hmmpetsc.model.effective_curves import UpscaledCurves
 
 MOST_BLOCKS_DRAWN = 12
 _COLOURS = ("#0072b2", "#d55e00", "#009e73")
@@ -25,11 +25,12 @@ class _Line(NamedTuple):
     colour: str
 
 
-def curves_as_svg(curves: EffectiveCurves) -> str:
-    """Of some blocks that are spread evenly over all."""
+def curves_as_svg(curves: UpscaledCurves) -> str:
+    """Of some blocks that are spread evenly over the live ones."""
     dim = curves.centres.shape[-1]
     count = curves.levels.size
-    blocks = np.linspace(0, count - 1, min(count, MOST_BLOCKS_DRAWN)).round().astype(np.int64)
+    live = curves.blocks_to_show()
+    blocks = live[np.linspace(0, len(live) - 1, min(len(live), MOST_BLOCKS_DRAWN)).round().astype(np.int64)]
     saturation, pressure = (each.reshape(count, -1)[blocks] for each in (curves.saturation, curves.capillary_pressure))
     panels = []
     for title, tensors in zip(("Wetting kr", "Non-wetting kr"), curves.relative_permeabilities(), strict=True):

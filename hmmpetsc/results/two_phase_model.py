@@ -1,7 +1,7 @@
 """Writing an upscaled model with its effective curves. The suffix of the file chooses what is written.
 
     .csv            the curves
-    .h5, .hdf5      the model as `results.model` writes it, and the arrays of `EffectiveCurves` in the group `curves`
+    .h5, .hdf5      the model as `results.model` writes it, and the arrays of `UpscaledCurves` in the group `curves`
     .inc            the saturation tables, and each block's numbers in NAME.regions.inc
     .grdecl         the model, the tables in NAME.props.inc, and the numbers in NAME.regions.inc
 
@@ -16,7 +16,7 @@ import h5py
 from hmmpetsc.core.files import replace_text, replacing
 from hmmpetsc.core.units import MILLIDARCY
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.effective_curves import EffectiveCurves
+from hmmpetsc.model.effective_curves import PhasePair, UpscaledCurves
 from hmmpetsc.model.upscaled import UpscaledModel
 from hmmpetsc.results.curve_files import curve_columns, eclipse_tables, props_lines, write_csv
 from hmmpetsc.results.curve_plot import curves_as_svg
@@ -40,8 +40,12 @@ def two_phase_paths(path: Path) -> list[Path]:
     return [path, *(path.with_suffix(suffix) for suffix in (*_FURTHER_SUFFIXES[path.suffix.lower()], ".svg"))]
 
 
+def holds_eclipse_tables(path: Path) -> bool:
+    return path.suffix.lower() in (".inc", ".grdecl")
+
+
 def write_two_phase_model(
-    path: Path, model: UpscaledModel, curves: EffectiveCurves, thickness: float, is_gas: bool
+    path: Path, model: UpscaledModel, curves: UpscaledCurves, thickness: float, phases: PhasePair
 ) -> list[str]:
     """Call it on one rank. Returns a sentence for each thing that the files lack."""
     *paths, picture = two_phase_paths(path)
@@ -55,9 +59,10 @@ def write_two_phase_model(
             write_hdf5(temporary, model)
             _add_curves(temporary, curves)
     else:
-        tables, numbers = eclipse_tables(curves)
-        _write_lines(paths[-2], props_lines(tables, is_gas))
+        tables, numbers, changes = eclipse_tables(curves)
+        _write_lines(paths[-2], props_lines(tables, phases))
         _write_lines(paths[-1], regions_lines(model, numbers))
+        losses += [f"{paths[-2]}: {change}" for change in changes]
         losses += _lost_entries(paths[-2], curves)
     replace_text(picture, curves_as_svg(curves))
     return losses
@@ -67,7 +72,7 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
     replace_text(path, "".join(f"{line}\n" for line in lines))
 
 
-def _add_curves(path: Path, curves: EffectiveCurves) -> None:
+def _add_curves(path: Path, curves: UpscaledCurves) -> None:
     """Permeabilities are in mD, as in the rest of the file."""
     with h5py.File(path, "a") as file:
         group = file.create_group("curves")
@@ -75,7 +80,7 @@ def _add_curves(path: Path, curves: EffectiveCurves) -> None:
             group[name] = values / MILLIDARCY if name in ("permeability", "wetting", "nonwetting") else values
 
 
-def _lost_entries(path: Path, curves: EffectiveCurves) -> list[str]:
+def _lost_entries(path: Path, curves: UpscaledCurves) -> list[str]:
     columns = curve_columns(curves)
     largest = max(abs(values).max() for name, values in columns.items() if name.startswith("kr") and len(name) > 5)
     if largest < _LEAST_LOST_ENTRY:

@@ -88,7 +88,7 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
             check_output(options.output, source if isinstance(source, Path) else source.path, options.overwrite)
 
     rock = _rock_of_case(source, comm) if isinstance(source, Path) else rock_of_grid_file(source, comm)
-    outcome = upscale_rock(rock, options, comm)
+    outcome = outcome_of(rock, upscale_rock(rock, options, comm), options, comm)
     losses: list[str] = []
     with collective_errors(comm):
         if options.output is not None and comm.rank == 0:
@@ -96,20 +96,24 @@ def upscale_file(source: Path | GridRequest, options: UpscaleOptions, comm: MPI.
     return replace(outcome, notices=(*outcome.notices, *comm.bcast(losses)))
 
 
-def upscale_rock(rock: SourceRock, options: UpscaleOptions, comm: MPI.Comm) -> UpscaleOutcome:
+def upscale_rock(rock: SourceRock, options: UpscaleOptions, comm: MPI.Comm) -> UpscaledModel:
     """Nothing is written."""
-    boundary = options.boundary or rock.boundary
-    model = upscale(
+    return upscale(
         rock.permeability,
         rock.porosity,
         _blocks_along_each_axis(options.blocks, rock.permeability.dim),
-        boundary=boundary,
+        boundary=options.boundary or rock.boundary,
         refine=options.refine,
         two_sided=options.two_sided,
         resolution=rock.resolution,
         box=rock.box,
         comm=comm,
     )
+
+
+def outcome_of(rock: SourceRock, model: UpscaledModel, options: UpscaleOptions, comm: MPI.Comm) -> UpscaleOutcome:
+    """The model of this rock, with the notices on both."""
+    boundary = options.boundary or rock.boundary
     lost_walls = on_first_rank(comm, lambda: notices_on_lost_walls(rock.permeability, model))
     return UpscaleOutcome(
         model, boundary, (*rock.notices, *_notices_on_closed_blocks(model), *(comm.bcast(lost_walls) or ()))

@@ -4,28 +4,37 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from hmmpetsc.case import CheckedCase, build_case
 from hmmpetsc.cell.two_phase.upscale import require_few_blocks, upscale_curves
+from hmmpetsc.core.arrays import Floats
 from hmmpetsc.errors import InputError
-from hmmpetsc.model.effective_curves import EffectiveCurves
+from hmmpetsc.model.effective_curves import PhasePair, UpscaledCurves
 from hmmpetsc.model.facies import FaciesRules
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.settings import MultiscaleSettings
-from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.agree import collective_errors, on_first_rank
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.readers.grids.read import GridRequest
-from hmmpetsc.results.two_phase_model import two_phase_paths, write_two_phase_model
+from hmmpetsc.readers.saturation_tables import open_tables
+from hmmpetsc.results.two_phase_model import holds_eclipse_tables, two_phase_paths, write_two_phase_model
 from hmmpetsc.tasks.upscale import (
     UpscaleOptions,
     UpscaleOutcome,
     check_output,
+    outcome_of,
     rock_of_case,
     rock_of_grid_file,
     upscale_rock,
+)
+from hmmpetsc.tasks.upscale_resolution import (
+    jumps_within_voxels,
+    needs_both_bounds,
+    notices_on_bounds,
+    notices_on_sampling,
 )
 
 _STAND_INS = {
@@ -34,19 +43,23 @@ _STAND_INS = {
     "time": {"end": 86400},
     "multiscale": {"calibrate": False},
 }
-"""What a case needs besides its rock. The curves depend on none of it."""
+"""What a case needs besides its rock. The curves depend on none of it. The fluids are water and oil."""
 
 
 @dataclass(frozen=True, eq=False)
 class TwoPhaseOutcome:
     tensors: UpscaleOutcome
-    curves: EffectiveCurves
+    curves: UpscaledCurves
     written: list[Path]
     is_two_sided: bool
 
 
-def upscale_case(case: CheckedCase, source: Path | None, options: UpscaleOptions, comm: MPI.Comm) -> TwoPhaseOutcome:
-    """`source` is the file that was read, if there is one."""
+def upscale_case(
+    case: CheckedCase, source: Path | None, options: UpscaleOptions, comm: MPI.Comm, phases: PhasePair | None = None
+) -> TwoPhaseOutcome:
+    """`source` is the file that was read, if there is one. `phases` chooses the keywords of Eclipse's tables."""
+    if phases is not None and phases not in get_args(PhasePair):
+        raise InputError(f"phases: give one of {', '.join(get_args(PhasePair))}, not {phases!r}")
     problem = case.problem
     name = str(source or case.name)
     paths = [] if options.output is None else two_phase_paths(options.output)
@@ -60,26 +73,79 @@ def upscale_case(case: CheckedCase, source: Path | None, options: UpscaleOptions
     if all(isinstance(count, int) for count in options.blocks or ()):
         require_few_blocks(math.prod(options.blocks or ()))
 
+    notices = []
+    if options.output is None or not holds_eclipse_tables(options.output):
+        if phases is not None:
+            notices.append("the choice of phases is not used: only an output in .inc or .grdecl names them")
+    elif phases is None:
+        phases, notice = on_first_rank(comm, lambda: _phases_of(case))
+        notices.append(notice)
+
     rock = rock_of_case(case, name)
-    # The upper bound alone lets a phase pass between voxels that touch only at an edge.
-    options = replace(options, two_sided=options.two_sided or rock.permeability.is_gridded)
-    tensors = upscale_rock(rock, options, comm)
     regions = Regions(problem.mesh, problem.rocks)
+    is_two_sided = options.two_sided or rock.permeability.is_gridded or needs_both_bounds(regions)
+    options = replace(options, two_sided=is_two_sided)
+    model = upscale_rock(rock, options, comm)
+    if jumps_within_voxels(regions):
+        notices += notices_on_bounds(
+            model if is_two_sided else upscale_rock(rock, replace(options, two_sided=True), comm)
+        )
     settings = MultiscaleSettings(
-        boundary=tensors.boundary,
-        two_sided=options.two_sided,
+        boundary=options.boundary or rock.boundary,
+        two_sided=is_two_sided,
         resolution=None if rock.permeability.edges and not rock.permeability.period else rock.resolution,
         limit=problem.multiscale.limit,
     )
-    curves = upscale_curves(regions, tensors.model.edges, settings, int(options.refine), comm)
+    blocks = upscale_curves(regions, model.edges, settings, int(options.refine), comm)
+    notices += notices_on_sampling(regions, blocks)
 
-    notices = _notices(regions, tensors, curves)
+    assert model.porosity is not None
+    notices += _notices_on_dead_pores(model.porosity, blocks.dead_pore_fraction)
+    porosity = model.porosity * (1 - blocks.dead_pore_fraction)
+    model = replace(model, porosity=porosity)
+    curves = UpscaledCurves(**vars(blocks.curves), porosity=porosity, mean_curves=blocks.mean_curves)
+    tensors = outcome_of(rock, model, options, comm)
+    notices += _notices(regions, tensors, curves)
     with collective_errors(comm):
         if options.output is not None and comm.rank == 0:
-            is_gas = problem.fluids.name_of("nonwetting") == "gas"
-            notices += write_two_phase_model(options.output, tensors.model, curves, rock.thickness, is_gas)
+            notices += write_two_phase_model(options.output, model, curves, rock.thickness, phases or "water-oil")
     tensors = replace(tensors, notices=(*tensors.notices, *comm.bcast(notices)))
-    return TwoPhaseOutcome(tensors, curves, paths, options.two_sided)
+    return TwoPhaseOutcome(tensors, curves, paths, is_two_sided)
+
+
+def _phases_of(case: CheckedCase) -> tuple[PhasePair, str]:
+    """Those that the files of its curves name, or else those of its densities. The notice says which."""
+    stated = {pair for path in _curve_files(case.document) if (pair := open_tables(path).phases()) is not None}
+    finding = (
+        f"the rock's curves are of {' and '.join(sorted(stated))}" if stated else "the rock's curves name no phases"
+    )
+    phases: PhasePair
+    if len(stated) == 1:
+        phases, reason = stated.pop(), "like those that were read"
+    elif case.problem.fluids.name_of("nonwetting") == "gas":
+        phases, reason = "water-gas", f"since {finding}, and the non-wetting fluid is as light as a gas"
+    else:
+        phases, reason = "water-oil", f"since {finding}, and no fluid is known to be as light as a gas"
+    return phases, f"the written tables are of {phases}, {reason}. --phases (in Python, `phases`) chooses others"
+
+
+def _curve_files(document: Mapping[str, Any]) -> list[Path]:
+    """Those of the rock and of its regions, each once."""
+    tables = [document["rock"], *document["rock"].get("region", ())]
+    curves = [table.get(key, {}) for table in tables for key in ("relative_permeability", "capillary_pressure")]
+    return sorted({Path(curve["file"]) for curve in curves if "file" in curve})
+
+
+def _notices_on_dead_pores(porosity: Floats, dead_fraction: Floats) -> list[str]:
+    """Both are (*blocks), and the blocks are of one size."""
+    dead_porosity = porosity * dead_fraction
+    if not dead_porosity.any():
+        return []
+    return [
+        f"{100 * dead_porosity.sum() / porosity.sum():.3g} % of the pore volume lies in rock without permeability, "
+        f"which no fluid can enter or leave. The porosity and the curves leave it out, in "
+        f"{np.count_nonzero(dead_porosity):,} of {porosity.size:,} blocks. Use the curves only with this porosity"
+    ]
 
 
 def case_of_grid_file(
@@ -101,7 +167,7 @@ def case_of_grid_file(
     return replace(case, warnings=tuple(text for text in case.warnings if "mesh." not in text))
 
 
-def _notices(regions: Regions, tensors: UpscaleOutcome, curves: EffectiveCurves) -> list[str]:
+def _notices(regions: Regions, tensors: UpscaleOutcome, curves: UpscaledCurves) -> list[str]:
     notices = []
     if not FaciesRules(regions, np.arange(len(regions.rocks)) > 0).curves_may_vary:
         notices.append(

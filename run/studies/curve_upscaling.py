@@ -23,6 +23,13 @@ PEER_COLUMNS = {"Pc [Pa]": 0, "Sw": 1, "krw_x": 2, "krw_z": 4, "krn_x": 11, "krn
 REPEATS = 5
 SMALL_SIDE = 6
 """In voxels."""
+PVT = {
+    "WATER": "PVTW\n 300 1 1e-5 {viscosity} 0 /",
+    "OIL": "PVCDO\n 300 1 1e-5 {viscosity} 0 /",
+    "GAS": "PVDG\n 100 1.002 {viscosity}\n 1100 0.992 {viscosity} /",
+}
+"""Each has a volume factor of 1 at 300 bar, and a compressibility of 1e-5 per bar."""
+STARTS = {"WATER": "SWAT", "GAS": "SGAS"}
 
 
 def write_curves(path: Path) -> Path:
@@ -106,18 +113,58 @@ def refined(folder: Path) -> None:
     print_table("As the voxels are split", header, map(row, (1, 2, 4)))
 
 
-def flow(folder: Path) -> None:
-    """Flow runs a flood on the blocks and the tables that `upscale` wrote."""
-    grid = write_rock(folder / "fine.grdecl", rocks((6, 22, 24))["layered"], corner_points=False)
-    run_ours(grid, write_curves(folder / "curves.txt"), "--blocks", *DECK_BLOCKS, "--output", folder / "model.grdecl")
-    needed = re.findall(r"^--   (.*)", (folder / "model.props.inc").read_text(), re.MULTILINE)
-    deck = DECK.replace("UNIFOUT", "\n".join(["UNIFOUT", *needed]))
-    deck = re.sub(r"SWOF[^/]*/", "INCLUDE\n 'model.props.inc' /", deck)
+def deck_of(phases: str, props: str) -> str:
+    """The flood of `DECK`, on the written tables. Every pair of phases has the same densities and viscosities.
+
+    With water and gas, Flow 2022.10 aborts on EQUIL, and on a cell that starts without gas.
+    """
+    wetting, nonwetting = phases.upper().split("-")
+    needed = re.findall(r"^--   (.*)", props, re.MULTILINE)
+    densities = {wetting: 1025, nonwetting: 849}
+    fluids = ["INCLUDE\n 'model.props.inc' /\nDENSITY"]
+    fluids.append(" ".join(str(densities.get(phase, 1)) for phase in ("OIL", "WATER", "GAS")) + " /")
+    fluids += [PVT[wetting].format(viscosity=0.3), PVT[nonwetting].format(viscosity=3)]
+    cells = np.prod(DECK_BLOCKS)
+    saturations = {wetting: 0.25, nonwetting: 0.75}
+    start = [f"{keyword}\n {cells}*{saturations[phase]} /" for phase, keyword in STARTS.items() if phase in saturations]
+
+    deck = DECK.replace("OIL\nWATER", "\n".join([wetting, nonwetting, *needed]))
+    deck = re.sub(r"SWOF.*(?=\nROCK)", "\n".join(fluids), deck, flags=re.DOTALL)
+    deck = re.sub(r"SWAT[^/]*/", "\n".join(start), deck)
+    deck = deck.replace("1* OIL", f"1* {nonwetting}").replace("1* WATER", f"1* {wetting}")
+    deck = deck.replace("INJ WATER", f"INJ {wetting}")
     deck = deck.replace("SOLUTION", "REGIONS\nINCLUDE\n 'model.regions.inc' /\nSOLUTION")
-    (folder / "COARSE.DATA").write_text(deck.replace("SCHEDULE", "SUMMARY\nFOPT\nSCHEDULE"))
-    timed("flow", folder / "COARSE.DATA", "--threads-per-process=1", f"--output-dir={folder}")
-    days, oil = read_summary(folder / "COARSE.DATA", "TIME", "FOPT")[:, -1]
-    print(f"Flow ran the tables for {days:g} days, and produced {oil:.0f} m³ of oil")
+    return deck.replace("SCHEDULE", f"SUMMARY\nF{wetting[0]}PT\nF{nonwetting[0]}PT\nSCHEDULE")
+
+
+def flow(folder: Path) -> None:
+    """Flow runs one flood on the blocks and the tables that `upscale` wrote, under each pair of names for its fluids.
+
+    A column of blocks has no permeability, and another is closed along the vertical. The second run of each pair
+    shows whether Flow uses the tables of each axis.
+    """
+    permeability = rocks((6, 22, 24))["layered"]
+    permeability[5, 21] = 0
+    permeability[5, 0, 2::8] = 0
+    grid = write_rock(folder / "fine.grdecl", permeability, corner_points=False)
+    curves = write_curves(folder / "curves.txt")
+
+    def produced(phases):
+        timed("flow", folder / "COARSE.DATA", "--threads-per-process=1", f"--output-dir={folder}")
+        return read_summary(folder / "COARSE.DATA", *(f"F{phase[0].upper()}PT" for phase in phases.split("-")))[:, -1]
+
+    def row(phases):
+        run_ours(grid, curves, "--blocks", *DECK_BLOCKS, "--phases", phases, "--output", folder / "model.grdecl")
+        (folder / "COARSE.DATA").write_text(deck_of(phases, (folder / "model.props.inc").read_text()))
+        by_axis = produced(phases)
+        regions = folder / "model.regions.inc"
+        regions.write_text(regions.read_text().split("KRNUMX")[0])
+        return [phases, *by_axis, *produced(phases)]
+
+    header = ["phases", "wetting, m³", "non-wetting, m³", "wetting without KRNUM", "non-wetting without KRNUM"]
+    print_table(
+        "Produced in 100 days by Flow, on the written tables", header, map(row, ("water-oil", "water-gas", "oil-gas"))
+    )
 
 
 if __name__ == "__main__":

@@ -43,6 +43,12 @@ class CurveDeck:
         return METRIC.pressure if "RUNSPEC" in self._names else None
 
     @property
+    def states_its_phases(self) -> bool:
+        """Whether it names them, or has all the tables of its family. SWFN alone may go with oil or with gas."""
+        family = self.family
+        return {family.wetting, family.nonwetting} <= self._names or set(family.keywords) <= self._names
+
+    @property
     def doubts(self) -> list[str]:
         """Each reason why these may not be the curves that the deck means."""
         family = self.family
