@@ -77,12 +77,13 @@ def anchors(diagonals: Floats, components: CellComponents, boundary: CellBoundar
     return result.reshape(diagonals.shape)
 
 
-def has_dead_plane(cells: CellBatch) -> Flags:
-    """(cells, d): whether a whole layer of dead voxels lies across each axis of the inner box."""
-    inner = cells.inner or ()
+def has_dead_plane(cells: CellBatch, spans_margins: bool) -> Flags:
+    """(cells, d): whether a layer of dead voxels lies across each axis of the inner box, and if asked its margins."""
+    inner = cells.inner or (slice(None),) * cells.dim
     result = np.empty((len(cells), cells.dim), bool)
     for axis in range(cells.dim):
-        is_live = cells.permeability_along(axis)[:, *inner] > 0
+        box = [slice(None) if spans_margins and other != axis else part for other, part in enumerate(inner)]
+        is_live = cells.permeability_along(axis)[:, *box] > 0
         within_layer = tuple(1 + other for other in range(cells.dim) if other != axis)
         is_live_layer = is_live.any(axis=within_layer)
         result[:, axis] = ~np.all(is_live_layer, axis=1)

@@ -41,6 +41,14 @@ _LEAST_MEAN = 1e-200
 """A floor under the mean of K, which is zero along a dead axis."""
 
 
+class _Rules(NamedTuple):
+    """The arguments of `CellSolver`."""
+
+    boundary: CellBoundary
+    tolerance: float
+    walls_span_margins: bool
+
+
 class _Solution(NamedTuple):
     values: Floats
     """(d, cells, unknowns + 1): w_i, or y_i + w_i under Neumann conditions."""
@@ -82,10 +90,13 @@ class _DiscreteProblem:
 class CellSolver:
     """Solves batches of cells on this rank, and keeps what cells of one shape share. Close it after use."""
 
-    def __init__(self, boundary: CellBoundary, tolerance: float = TOLERANCE) -> None:
-        """`tolerance` is as `TOLERANCE` describes. The error in K_eff goes with its square."""
+    def __init__(self, boundary: CellBoundary, tolerance: float = TOLERANCE, walls_span_margins: bool = False) -> None:
+        """`tolerance` is as `TOLERANCE` describes. The error in K_eff goes with its square.
+
+        A dead layer across the inner box closes its axis. If `walls_span_margins`, it must cross the margins too.
+        """
         self._boundary = boundary
-        self._tolerance = tolerance
+        self._rules = _Rules(boundary, tolerance, walls_span_margins)
         self._systems: dict[tuple[Method, tuple[int, ...]], CellSystem] = {}
         """In the order of their last use."""
 
@@ -96,7 +107,7 @@ class CellSolver:
         basis = np.empty((len(cells), *cells.node_shape, cells.dim))
         for rows, collapsed in _collapse_constant_axes(cells, self._boundary):
             system = self._system(method, collapsed.shape)
-            tensors[rows], values = _solve_in_batches(system, method, collapsed, self._boundary, self._tolerance)
+            tensors[rows], values = _solve_in_batches(system, method, collapsed, self._rules)
             # Along a collapsed axis, the first layer of nodes is broadcast to all.
             layers = _first_layer_where(np.not_equal(collapsed.shape, cells.shape))
             unknown_at_node = system.new_numbers[node_numbers(collapsed.shape, self._boundary)[layers]]
@@ -111,7 +122,7 @@ class CellSolver:
         tensors = np.empty((len(cells), cells.dim, cells.dim))
         for rows, collapsed in _collapse_constant_axes(cells.for_lower_bound(), self._boundary):
             system = self._system(method, collapsed.shape)
-            tensors[rows], _ = _solve_in_batches(system, method, collapsed, self._boundary, self._tolerance)
+            tensors[rows], _ = _solve_in_batches(system, method, collapsed, self._rules)
         return tensors
 
     def close(self) -> None:
@@ -137,24 +148,21 @@ class CellSolver:
             self._systems.pop(oldest).close()
 
 
-def _solve_in_batches(
-    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary, tolerance: float
-) -> tuple[Floats, Floats]:
+def _solve_in_batches(system: CellSystem, method: Method, cells: CellBatch, rules: _Rules) -> tuple[Floats, Floats]:
     """The tensors, (cells, d, d), and the solutions' values, (d, cells, unknowns + 1), of any number of cells."""
     tensors = []
     values = []
     for start in range(0, len(cells), system.batch_size):
         batch = cells.take(slice(start, start + system.batch_size))
-        batch_tensors, batch_values = _solve_batch(system, method, batch, boundary, tolerance)
+        batch_tensors, batch_values = _solve_batch(system, method, batch, rules)
         tensors.append(batch_tensors)
         values.append(batch_values)
     return np.concatenate(tensors), np.concatenate(values, axis=1)
 
 
-def _solve_batch(
-    system: CellSystem, method: Method, cells: CellBatch, boundary: CellBoundary, tolerance: float
-) -> tuple[Floats, Floats]:
+def _solve_batch(system: CellSystem, method: Method, cells: CellBatch, rules: _Rules) -> tuple[Floats, Floats]:
     """What `_solve_in_batches` returns, for as many cells as fit into one matrix."""
+    boundary = rules.boundary
     layout = system.layout
     form = make_form(method, cells, boundary)
     matrices, loads = assembly.assemble(layout, system.sparsity, form, cells.dim)
@@ -172,10 +180,10 @@ def _solve_batch(
         matrices[:, diagonal] += dead_rock.anchors(matrices[:, diagonal], components, boundary, system.is_direct)
         solver = system.solver_for(matrices[:, ENTRIES])
         if system.needs_tolerance:
-            solution = _iterate(solver, problem, cells, tolerance)
+            solution = _iterate(solver, problem, cells, rules.tolerance)
         else:
             solution = _solve_once(solver, problem)
-    return _effective_tensors(method, cells, problem, solution), solution.values
+    return _effective_tensors(method, cells, problem, solution, rules), solution.values
 
 
 def _solve_once(solver: BlockSolver, problem: _DiscreteProblem) -> _Solution:
@@ -210,7 +218,9 @@ def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch, to
         assumed_ratios = np.where(is_pending, ratios, assumed_ratios)
 
 
-def _effective_tensors(method: Method, cells: CellBatch, problem: _DiscreteProblem, solution: _Solution) -> Floats:
+def _effective_tensors(
+    method: Method, cells: CellBatch, problem: _DiscreteProblem, solution: _Solution, rules: _Rules
+) -> Floats:
     """(cells, d, d), with exact zeros along the axes that dead rock closes. It may overwrite the gradients."""
     open_axes = problem.open_axes
     if cells.inner:
@@ -221,7 +231,7 @@ def _effective_tensors(method: Method, cells: CellBatch, problem: _DiscreteProbl
         tensors = solution.energies
     if cells.inner or problem.boundary == "dirichlet":
         # Flow would pass round a wall, through the margins or by way of the sides.
-        open_axes &= ~dead_rock.has_dead_plane(cells)
+        open_axes &= ~dead_rock.has_dead_plane(cells, rules.walls_span_margins)
     return stacks.restricted(tensors, open_axes)
 
 

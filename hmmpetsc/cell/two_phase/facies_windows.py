@@ -1,12 +1,18 @@
 """How windows are laid on one facies, and read."""
 
+from dataclasses import replace
 from functools import partial
+from typing import Final
+
+import numpy as np
 
 from hmmpetsc.cell.meshes import CellMeshes
 from hmmpetsc.cell.solver import TOLERANCE
+from hmmpetsc.cell.two_phase.dips import DippingLaminae
 from hmmpetsc.cell.two_phase.levels import Accuracy
 from hmmpetsc.cell.two_phase.rock import Scales, WindowRock, read_windows
 from hmmpetsc.cell.windows import WindowedField
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.model.facies import Facies, FaciesRules
 from hmmpetsc.model.settings import MultiscaleSettings
 
@@ -15,6 +21,8 @@ _OF_A_PERIOD = Accuracy(most_levels=96, tolerance=0.01, solver_tolerance=TOLERAN
 _OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05, solver_tolerance=0.03)
 """Other rock has a table for each vertex, and windows that are themselves further off than this. Their iterations stop
 when the tensors are within a tenth of that, as measured on blocks of SPE10."""
+_OVERSAMPLING_OF_DIPS = 2.0
+_FORMULA_RESOLUTION_OF_DIPS = {2: 16, 3: 8}
 
 
 class FaciesWindows:
@@ -34,5 +42,46 @@ class FaciesWindows:
         field = WindowedField(rules.permeability(facies), settings, mesh.lower, mesh.upper, others=rules.fields(facies))
         return cls(rules, facies, field)
 
+    def place(self, centres: Floats, sizes: Floats) -> Ints:
+        """The windows of dual volumes with these (n, d) centres and sizes, in m."""
+        return self.field.place_windows(centres, sizes, np.ones(len(centres), np.int64))
+
     def read(self, meshes: CellMeshes) -> tuple[WindowRock, Scales]:
         return read_windows(self.field, meshes, self._read, self._is_diagonal)
+
+
+class DipWindows(FaciesWindows):
+    """Those on laminae that dip. They have a margin, with a linear pressure on its sides, which cuts no lamina.
+
+    Dual volumes that are too small to stand for the laminae share the windows of a lattice of tiles.
+    """
+
+    BOUNDARY: Final = "dirichlet"
+
+    def __init__(
+        self, rules: FaciesRules, facies: Facies, settings: MultiscaleSettings, laminae: DippingLaminae
+    ) -> None:
+        mesh = rules.regions.mesh
+        field = WindowedField(
+            rules.permeability(facies),
+            replace(settings, oversampling=max(settings.oversampling, _OVERSAMPLING_OF_DIPS)),
+            mesh.lower,
+            mesh.upper,
+            others=rules.fields(facies),
+            formula_resolution=_FORMULA_RESOLUTION_OF_DIPS[mesh.dim],
+        )
+        super().__init__(rules, facies, field)
+        self._laminae = laminae
+
+    def are_needed(self, sizes: Floats) -> Flags:
+        """Whether dual volumes of these (n, d) sizes, in m, fail to resolve the laminae."""
+        return np.asarray((sizes > self._laminae.resolving_size).any(axis=1))
+
+    def place(self, centres: Floats, sizes: Floats) -> Ints:
+        lower, upper = self.field.lower, self.field.upper
+        counts = np.maximum(np.floor((upper - lower) / self._laminae.tile), 1)
+        tile = (upper - lower) / counts
+        # A vertex on the border between two tiles takes the upper one, whatever rounding has done to it.
+        numbers = np.clip(np.floor((centres - lower) / tile + 1e-9), 0, counts - 1)
+        is_small = sizes < tile * (1 - 1e-9)
+        return super().place(np.where(is_small, lower + (numbers + 0.5) * tile, centres), np.maximum(sizes, tile))

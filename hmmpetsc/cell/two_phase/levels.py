@@ -74,9 +74,17 @@ class _Batch:
 class Tabulator:
     """Makes tables on this rank. `solves` counts their cell problems. Close it after use."""
 
-    def __init__(self, boundary: CellBoundary, curves_of: Callable[[int], RockCurves], accuracy: Accuracy) -> None:
+    def __init__(
+        self,
+        boundary: CellBoundary,
+        curves_of: Callable[[int], RockCurves],
+        accuracy: Accuracy,
+        is_for_dips: bool = False,
+    ) -> None:
         # A phase leaves voxels dead, and under Neumann conditions one such voxel on a side would close the cell.
-        self._solver = CellSolver("periodic" if boundary == "neumann" else boundary, accuracy.solver_tolerance)
+        boundary = "periodic" if boundary == "neumann" else boundary
+        # A lamina with a shallow dip can cover a whole layer of the inner box, and yet let a phase rise along it.
+        self._solver = CellSolver(boundary, accuracy.solver_tolerance, walls_span_margins=is_for_dips)
         self._curves_of = curves_of
         self._accuracy = accuracy
         self.solves = 0

@@ -16,7 +16,8 @@ from hmmpetsc.cell.cache import RecordCache
 from hmmpetsc.cell.interpolation import nearest_nodes
 from hmmpetsc.cell.keys import FIELD, JOB, SIGNATURE, WINDOW, job_width, key_width, settings_signature
 from hmmpetsc.cell.meshes import CellMeshes, mesh_batches
-from hmmpetsc.cell.two_phase.facies_windows import FaciesWindows
+from hmmpetsc.cell.two_phase.dips import find_dipping_laminae
+from hmmpetsc.cell.two_phase.facies_windows import DipWindows, FaciesWindows
 from hmmpetsc.cell.two_phase.levels import Tabulator
 from hmmpetsc.cell.two_phase.survey import Survey, survey_records, survey_width
 from hmmpetsc.core.arrays import Flags, Floats, Ints
@@ -33,7 +34,7 @@ _WINDOWS_PER_TABLE = 10
 
 # The columns of a table's key. A request has a job after them.
 _IS_CAPILLARY = 1
-_TABLE_KEY_WIDTH = 4
+_TABLE_KEY_WIDTH = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,14 @@ class Windows:
     """Some windows that have been surveyed."""
 
     jobs: Ints
-    """(n, job width), as `cell.keys` describes. A field's number is that of its facies."""
+    """(n, job width), as `cell.keys` describes. A field's number is that of its facies, or for `DipWindows` its
+    complement, ~number."""
     survey: Survey
+
+    @property
+    def is_on_dips(self) -> Flags:
+        """(n,)."""
+        return self.jobs[:, FIELD] < 0
 
 
 class CurvePool:
@@ -62,8 +69,13 @@ class CurvePool:
         self._facies = {
             number: FaciesWindows.of_a_run(rules, each, settings) for number, each in enumerate(facies) if each
         }
+        with collective_errors(comm):
+            for number, each in enumerate(facies):
+                if each and (laminae := find_dipping_laminae(rules, each, self._facies[number].field)):
+                    self._facies[~number] = DipWindows(rules, each, settings, laminae)
         accuracy = max(each.accuracy for each in self._facies.values())
         self._tabulator = Tabulator(settings.boundary, self._curves_of, accuracy)
+        self._tabulator_of_dips = Tabulator(DipWindows.BOUNDARY, self._curves_of, accuracy, is_for_dips=True)
         self._signature = settings_signature(settings, with_indicators=False)
         dim = self._mesh.dim
         self._table_width = self._tabulator.record_width(dim)
@@ -82,14 +94,17 @@ class CurvePool:
         keys[:, SIGNATURE] = self._signature
         jobs = keys[:, JOB]
         jobs[:, FIELD] = facies
-        for rows in groups(facies[:, None]):
-            field = self._facies[facies[rows[0]]].field
-            jobs[rows, WINDOW] = field.place_windows(centres[rows], sizes[rows], np.ones(len(rows), np.int64))
+        for number, windows in self._facies.items():
+            if isinstance(windows, DipWindows):
+                jobs[(facies == ~number) & windows.are_needed(sizes), FIELD] = number
+        for rows in groups(jobs[:, [FIELD]]):
+            jobs[rows, WINDOW] = self._facies[jobs[rows[0], FIELD]].place(centres[rows], sizes[rows])
         return Windows(jobs, Survey.from_records(self._caches["window"].get(keys, self._survey_records)))
 
     def tables(self, windows: Windows, rows: Ints, is_capillary: Flags) -> tuple[CurveTables, Ints]:
         """The distinct tables of some rows of the windows, each in its limit, and the number of each row's table."""
-        keys = np.column_stack([np.full(len(rows), self._signature), is_capillary, windows.survey.cell_hash[rows]])
+        signatures = np.full(len(rows), self._signature)
+        keys = np.column_stack([signatures, is_capillary, windows.is_on_dips[rows], windows.survey.cell_hash[rows]])
         first, numbers = distinct(keys)
         records = self._caches["curve"].get(keys[first], self._table_records, hints=windows.jobs[rows[first]])
         return CurveTables.from_records(records, self._mesh.dim), numbers
@@ -108,6 +123,7 @@ class CurvePool:
 
     def close(self) -> None:
         self._tabulator.close()
+        self._tabulator_of_dips.close()
 
     def _batches(self, jobs: Ints) -> Iterator[tuple[FaciesWindows, Ints, CellMeshes]]:
         for rows in groups(jobs[:, [FIELD]]):
@@ -124,13 +140,13 @@ class CurvePool:
 
     def _table_records(self, requests: Ints) -> Floats:
         records = np.empty((len(requests), self._table_width))
-        solves_before = self._tabulator.solves
         with collective_errors(self._comm):
             for of_limit in groups(requests[:, [_IS_CAPILLARY]]):
                 is_capillary = bool(requests[of_limit[0], _IS_CAPILLARY])
                 for facies, rows, meshes in self._batches(requests[of_limit, -job_width(self._mesh.dim) :]):
                     rock, _ = facies.read(meshes)
-                    tables = self._tabulator.tabulate(rock, is_capillary, facies.is_two_sided)
+                    tabulator = self._tabulator_of_dips if isinstance(facies, DipWindows) else self._tabulator
+                    tables = tabulator.tabulate(rock, is_capillary, facies.is_two_sided)
                     records[of_limit[rows]] = tables.to_records()
-        self.solves += int(reduced(self._comm, self._tabulator.solves - solves_before))
+        self.solves = int(reduced(self._comm, self._tabulator.solves + self._tabulator_of_dips.solves))
         return records

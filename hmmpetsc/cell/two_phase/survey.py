@@ -54,8 +54,7 @@ def survey_records(rock: WindowRock, scales: Scales, sizes: Floats, curves_of: C
     codes, rock_type = np.unique(rock.curve_code, return_inverse=True)
     is_live = rock.is_live & rock.pores.any(axis=1, keepdims=True)
     weights = is_live / np.maximum(is_live.sum(axis=1, keepdims=True), 1)
-    pressure = np.array([_typical_pressure(curves_of(code)) for code in codes.tolist()])[rock_type]
-    pressure = pressure * rock.pressure_factor * scales.pressure_factor[:, None]
+    pressure = typical_pressures(rock.curve_code, curves_of) * rock.pressure_factor * scales.pressure_factor[:, None]
     mean = (weights * pressure).sum(axis=1)
     contrast = 2 * np.sqrt((weights * (pressure - mean[:, None]) ** 2).sum(axis=1))
     contrast[contrast <= _LEAST_CONTRAST * np.abs(mean)] = 0
@@ -68,9 +67,12 @@ def survey_records(rock: WindowRock, scales: Scales, sizes: Floats, curves_of: C
     return np.column_stack([*halves, *scales, contrast, codes[pores_of_types.argmax(axis=1)], type_count > 1, lengths])
 
 
-def _typical_pressure(curves: RockCurves) -> float:
-    _, _, pressure = curves.at(np.mean([curves.mobile_range], axis=1))
-    return float(pressure[0])
+def typical_pressures(curve_codes: Ints, curves_of: Callable[[int], RockCurves]) -> Floats:
+    """The Pc of each code's curves in the middle of their mobile range, in Pa and without Leverett's factor."""
+    codes, rock_type = np.unique(curve_codes, return_inverse=True)
+    all_curves = map(curves_of, codes.tolist())
+    pressures = np.concatenate([curves.at(np.mean([curves.mobile_range], axis=1))[2] for curves in all_curves])
+    return pressures[rock_type]
 
 
 def _varies_along(rock: WindowRock, values: Floats | Ints) -> Flags:

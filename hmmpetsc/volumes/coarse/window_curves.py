@@ -20,7 +20,7 @@ from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.volumes.coarse.capillary_numbers import CHANGE_OF_LIMIT, capillary_numbers
 from hmmpetsc.volumes.coarse.directions.bricks import find_bricks
 from hmmpetsc.volumes.coarse.directions.connect import Ways, with_ghosts_at, with_ports
-from hmmpetsc.volumes.coarse.directions.edges import conducts_by_tensors, ends_of_edges
+from hmmpetsc.volumes.coarse.directions.edges import conducts_by_tensors, ends_of_edges, on_dipping_laminae
 from hmmpetsc.volumes.coarse.directions.ends import NO_TABLE, SubvolumeTables
 from hmmpetsc.volumes.coarse.directions.lattice import ends_of_links, links_of_bricks
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
@@ -81,17 +81,19 @@ class WindowCurves:
             return replace(volumes, graph=replace(volumes.graph, local_curves=self._own_types(laid))), laid
 
         mesh = volumes.mesh
+        is_on_dips = np.zeros(len(own.number), dtype=bool)
+        is_on_dips[laid.subvolumes] = laid.windows.is_on_dips
+        volumes, follows_dips = on_dipping_laminae(volumes, own, is_on_dips)
         by_tensors = conducts_by_tensors(volumes, own)
         is_on_lattice = np.zeros(len(mesh.cells), dtype=bool)
         parts = []
         if isinstance(mesh.base, Box):
-            bricks = find_bricks(volumes, own, by_tensors & ~volumes.medium.acts_by_edges)
+            bricks = find_bricks(volumes, own, follows_dips | (by_tensors & ~volumes.medium.acts_by_edges))
             is_on_lattice = bricks.holds_cell
             links = links_of_bricks(mesh, volumes.graph, bricks, own)
             if self._comm.size > 1:
-                laid = self._with_limits(
-                    volumes, with_ghosts_at(laid.graph, links.vertices, len(self._has_window)), gradients
-                )
+                wider = with_ghosts_at(laid.graph, links.vertices, len(self._has_window))
+                laid = self._with_limits(laid.plain_volumes, wider, gradients)
                 own = self._tables(laid) or own
             parts.append(ends_of_links(laid.graph, links, own, mesh.base.spacing))
         parts.append(ends_of_edges(volumes, own, by_tensors, ~is_on_lattice))

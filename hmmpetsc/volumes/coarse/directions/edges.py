@@ -10,6 +10,7 @@ made of T. W is left out in cells that do not conduct by their corners' tensors,
 the relative permeability of the edge's direction.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +55,34 @@ def element_weights(volumes: CoarseVolumes) -> Floats:
 
 def conducts_by_tensors(volumes: CoarseVolumes, own: SubvolumeTables) -> Flags:
     """(local cells,): whether W counts in each."""
-    if isinstance(volumes.mesh.base, LayeredBox):
-        return np.zeros(len(volumes.mesh.cells), dtype=bool)
-    actual = volumes.medium.transmissibilities
-    by_corner = np.einsum("cem,cam->cae", element_weights(volumes), own.single_phase()[volumes.corner_subvolumes])
-    mismatch = np.abs(by_corner - actual[:, None]).sum(axis=2) * (own.number[volumes.corner_subvolumes] != NO_TABLE)
-    return (mismatch.max(axis=1) < _LARGEST_MISMATCH * np.abs(actual).sum(axis=1)) & ~volumes.is_walled
+    return _agrees(volumes, own, _by_corner(volumes, own), volumes.medium.transmissibilities)
+
+
+def on_dipping_laminae(volumes: CoarseVolumes, own: SubvolumeTables, is_on_dips: Flags) -> tuple[CoarseVolumes, Flags]:
+    """Let each cell amid dipping laminae conduct by its corners' tables, if those agree. Also returns which do.
+
+    The window of an edge cuts such laminae, and a calibration fits only one direction of flow. Neither leaves what a
+    phase needs to drift along them. `is_on_dips` is (sub-volumes,).
+    """
+    by_corner = _by_corner(volumes, own)
+    means = by_corner.mean(axis=1)
+    is_chosen = (is_on_dips & (own.number != NO_TABLE))[volumes.corner_subvolumes].all(axis=1)
+    is_chosen &= _agrees(volumes, own, by_corner, means)
+    transmissibilities = np.where(is_chosen[:, None], means, volumes.medium.transmissibilities)
+    return replace(volumes, medium=replace(volumes.medium, transmissibilities=transmissibilities)), is_chosen
+
+
+def _by_corner(volumes: CoarseVolumes, own: SubvolumeTables) -> Floats:
+    """(local cells, d + 1, edges), in m³: W : K⁰ with each corner's K⁰."""
+    return np.einsum("cem,cam->cae", element_weights(volumes), own.single_phase()[volumes.corner_subvolumes])
+
+
+def _agrees(volumes: CoarseVolumes, own: SubvolumeTables, by_corner: Floats, transmissibilities: Floats) -> Flags:
+    """(local cells,): whether the corners that have a table give about these (local cells, edges) values."""
+    has_table = own.number[volumes.corner_subvolumes] != NO_TABLE
+    mismatch = np.abs(by_corner - transmissibilities[:, None]).sum(axis=2) * has_table
+    agrees = mismatch.max(axis=1) < _LARGEST_MISMATCH * np.abs(transmissibilities).sum(axis=1)
+    return agrees & ~volumes.is_walled & (not isinstance(volumes.mesh.base, LayeredBox))
 
 
 def ends_of_edges(volumes: CoarseVolumes, own: SubvolumeTables, by_tensors: Flags, is_counted: Flags) -> PairEnds:
