@@ -25,7 +25,7 @@ class CellFluxes:
     def __init__(self, volumes: CoarseVolumes) -> None:
         """Collective."""
         self._mesh = volumes.mesh
-        first, second = (volumes.corner_subvolumes[:, corners] for corners in corner_pairs(volumes.mesh.dim).T)
+        first, second = np.moveaxis(volumes.edge_subvolumes(), 2, 0)
         self.weights = np.where(first < second, 1, -1) * volumes.medium.transmissibilities
 
         # An edge between two ghosts is no connection of this rank, but its cells need it too.

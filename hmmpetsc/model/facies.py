@@ -7,7 +7,7 @@ than the mesh selects, unless all rock has one capillary pressure.
 The other regions cut the model into *facies*. Within one, the rock follows from the place alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from hmmpetsc.mesh.base import BaseMesh
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.curves import RockCurves
 from hmmpetsc.model.fields import Constant, Field, Grid, Tensor
-from hmmpetsc.model.regions import Regions, has_leverett
+from hmmpetsc.model.regions import Regions, has_leverett, has_several_pressures
 from hmmpetsc.model.rock import CURVE_PROPERTIES, Rock
 
 _FINER_THAN_THE_MESH = 1.5
@@ -53,8 +53,7 @@ def is_finer_than_mesh(grid: Grid, mesh: BaseMesh) -> bool:
 
 def fine_regions(mesh: BaseMesh, rocks: Sequence[Rock], with_grids: bool) -> Flags:
     """(entries,). Unless `with_grids`, only those with a period are fine."""
-    pressures = {rock.capillary_pressure for rock in rocks if rock.capillary_pressure}
-    with_grids = with_grids and (len(pressures) > 1 or has_leverett(rocks))
+    with_grids = with_grids and has_several_pressures(rocks)
 
     def is_fine(rock: Rock) -> bool:
         grids = [condition for condition in rock.selection.conditions if isinstance(condition, Grid)]
@@ -156,3 +155,10 @@ def rock_at(regions: Regions, membership: Flags, points: Floats, fast: Floats | 
     codes = regions.curve_codes(membership, merges_equal_curves=True)
     factors = regions.pressure_factors(codes, np.einsum("nkk->nk", permeability), porosity)
     return PointRock(permeability, porosity, codes, factors)
+
+
+def typical_pressures(curve_codes: Ints, curves_of: Callable[[int], RockCurves]) -> Floats:
+    """The Pc of each code's curves in the middle of their mobile range, in Pa and without Leverett's factor."""
+    codes, rock_type = np.unique(curve_codes, return_inverse=True)
+    all_curves = map(curves_of, codes.tolist())
+    return np.array([curves.at(np.mean([curves.mobile_range], axis=1))[2][0] for curves in all_curves])[rock_type]

@@ -52,6 +52,11 @@ def has_leverett(rocks: Sequence[Rock]) -> bool:
     return any(rock.leverett for rock in rocks) or any(table.leverett for table in tables)
 
 
+def has_several_pressures(rocks: Sequence[Rock]) -> bool:
+    """Whether the capillary pressure curve may differ from place to place."""
+    return len({rock.capillary_pressure for rock in rocks if rock.capillary_pressure}) > 1 or has_leverett(rocks)
+
+
 class Regions:
     """The rock and its regions on a base mesh. For each property, the last entry that selects a cell and sets it wins.
 

@@ -69,6 +69,26 @@ class RockLines:
             result[rows, axis] = self.along_axis(turns[0], turns[1], axis)
         return result
 
+    def tight_points(self, starts: Floats, stops: Floats) -> Floats:
+        """(n, d): on each way of `stairs`, a point in the rock that resists most."""
+        worst_axis = self.stairs(starts, stops).argmax(axis=1)
+        low = np.where(np.arange(starts.shape[1]) < worst_axis[:, None], stops, starts)
+        high = np.where(np.arange(starts.shape[1]) <= worst_axis[:, None], stops, starts)
+        for axis in range(starts.shape[1]):
+            rows = np.flatnonzero(worst_axis == axis)
+            for _ in range(2 * _MOST_CUTS):
+                middles = (low[rows] + high[rows]) / 2
+                before, after = (self.along_axis(ends[rows], middles, axis) for ends in (low, high))
+                lengths = np.abs(high[rows, axis] - low[rows, axis])
+                is_missed = (
+                    2 * _resistance(lengths, self._least(middles, middles, axis, is_point=True)) < before + after
+                )
+                for ends, moves in ((high, is_missed & (before >= after)), (low, is_missed & (before < after))):
+                    ends[rows[moves]] = middles[moves]
+                if not len(rows := rows[is_missed]):
+                    break
+        return (low + high) / 2
+
     def _along_axis(self, starts: Floats, stops: Floats, axis: int) -> Floats:
         low = np.minimum(starts[:, axis], stops[:, axis])
         high = np.maximum(starts[:, axis], stops[:, axis])

@@ -230,7 +230,7 @@ def test_a_cell_of_the_rock_stays_whole_where_the_mesh_is_coarser():
     flow = solve_fine_flow(problem, grid, [0.0], 0.0, MPI.COMM_SELF)
     with flows.opened(problem) as simulation:
         volumes = simulation.discretisation.volumes
-        no_walls = Barriers(volumes.mesh, None, volumes.medium.transmissibilities, np.zeros((0, 2)), True)
+        no_walls = Barriers(volumes.mesh, None, volumes.medium.transmissibilities, np.zeros((0, 2)), True, False)
         samples = take_samples(volumes.mesh, no_walls, split, flow)
     pieces = np.unique(np.column_stack([split.parents(samples.indices), samples.vertex]), axis=0)
     assert len(samples.vertex) >= 4 * grid.cell_count

@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.cell.two_phase.survey import typical_pressures
 from hmmpetsc.cell.windows import WindowedField
 from hmmpetsc.core.arrays import Flags, Floats
 from hmmpetsc.core.lattice import lattice_points
 from hmmpetsc.core.tensors.stacks import diagonal, reciprocal
-from hmmpetsc.model.facies import Facies, FaciesRules
+from hmmpetsc.model.facies import Facies, FaciesRules, typical_pressures
 
 _PATCHES = 32
 _PATCH_SIDE = {2: 32, 3: 16}

@@ -11,6 +11,7 @@ import numpy as np
 from hmmpetsc.cell.two_phase.rock import Scales, WindowRock
 from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.model.curves import RockCurves
+from hmmpetsc.model.facies import typical_pressures
 
 _LEAST_CONTRAST = 0.02
 """A Pc that varies by less than this fraction within a window counts as uniform, and the two limits as one."""
@@ -65,14 +66,6 @@ def survey_records(rock: WindowRock, scales: Scales, sizes: Floats, curves_of: C
     halves = np.divmod(rock.hashes().view(np.uint64), np.uint64(1 << _HALF_BITS))
     lengths = sizes * (_varies_along(rock, rock.curve_code) | _varies_along(rock, rock.pressure_factor))
     return np.column_stack([*halves, *scales, contrast, codes[pores_of_types.argmax(axis=1)], type_count > 1, lengths])
-
-
-def typical_pressures(curve_codes: Ints, curves_of: Callable[[int], RockCurves]) -> Floats:
-    """The Pc of each code's curves in the middle of their mobile range, in Pa and without Leverett's factor."""
-    codes, rock_type = np.unique(curve_codes, return_inverse=True)
-    all_curves = map(curves_of, codes.tolist())
-    pressures = np.concatenate([curves.at(np.mean([curves.mobile_range], axis=1))[2] for curves in all_curves])
-    return pressures[rock_type]
 
 
 def _varies_along(rock: WindowRock, values: Floats | Ints) -> Flags:

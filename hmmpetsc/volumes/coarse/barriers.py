@@ -46,31 +46,44 @@ class Barriers:
     caps        (local cells, edges), in m³: the most that each may conduct. It is infinite unless the edge is cut
     is_walled   (local cells,): whether one of its corners has a cut edge
     is_wide     (local vertices,): whether it stands for a wide part of the rock, as it does far from any wall
+    anchors     (local vertices, d), in m
     sides       None if the rock can have no wall
     """
 
     def __init__(
-        self, mesh: DualMesh, lines: RockLines | None, transmissibilities: Floats, pins: Floats, is_upscaled: bool
+        self,
+        mesh: DualMesh,
+        lines: RockLines | None,
+        transmissibilities: Floats,
+        pins: Floats,
+        is_upscaled: bool,
+        may_seal: bool,
     ) -> None:
         """Collective. `transmissibilities` is (local cells, edges), as the windows give them.
 
         The vertex nearest to each of the (n, d) `pins` stands for that point's side, however little rock that has.
         Where the mesh resolves the rock, as it should unless that `is_upscaled`, only dead rock counts as a wall.
+
+        A window that holds a wall conducts little, and the wall then hardly stands out from it. That will do for one
+        fluid. But if walls `may_seal`, none must be missed, so each vertex also judges by its neighbours' rock.
         """
         self._mesh = mesh
         self.caps = np.full(transmissibilities.shape, np.inf)
         self.is_walled = np.zeros(len(mesh.cells), dtype=bool)
         self.is_wide = np.ones(len(mesh.points), dtype=bool)
+        self.anchors = mesh.points
         self.sides: Sides | None = None
         if lines is None or lines.is_uniform:
             return
         sizes = mesh.dual_sizes()
         self._thresholds = _vertex_permeabilities(mesh, transmissibilities) / WALL_CONTRAST
+        if may_seal:
+            self._thresholds = _greatest_at_vertices(mesh, self._thresholds[mesh.cells].max(axis=1))
         self._thresholds[_resolves_grids(lines, sizes) | (not is_upscaled)] = 0
         self._neighbourhoods = Neighbourhoods(mesh.base, lines, mesh.points, sizes)
-        self._anchors = self._neighbourhoods.probes.copy()
+        self.anchors = self._neighbourhoods.probes.copy()
         self._cut_edges(lines, pins)
-        self.sides = Sides(mesh.base, lines, SideRows(mesh.points, sizes, self._anchors, self._thresholds))
+        self.sides = Sides(mesh.base, lines, SideRows(mesh.points, sizes, self.anchors, self._thresholds))
 
     def limited(self, medium: Medium) -> Medium:
         """A cell with a cut edge also loses its negative parts, which would no longer balance."""
@@ -84,7 +97,7 @@ class Barriers:
         if self.sides is None:
             return self
         mesh = self._mesh
-        first, second = np.moveaxis(compartment_at(self._anchors)[mesh.cells[:, corner_pairs(mesh.dim)]], 2, 0)
+        first, second = np.moveaxis(compartment_at(self.anchors)[mesh.cells[:, corner_pairs(mesh.dim)]], 2, 0)
         result = copy(self)
         result.caps = np.where((first != second) & (self.caps == 0), 0.0, np.inf)
         result.is_walled = _walled_cells(mesh, result.caps == 0)
@@ -133,13 +146,13 @@ class Barriers:
         mesh = self._mesh
         searched = vertices[vertices < mesh.owned]
         found = self._neighbourhoods.anchors(searched, self._thresholds[searched])
-        self._anchors[searched] = found.points
+        self.anchors[searched] = found.points
         flags = np.zeros((len(mesh.points), 4), np.int64)
         flags[searched] = np.column_stack([np.ones(len(searched)), found.is_wide, ~found.is_open, found.is_broad])
         pinned, pins = _nearest_owned_vertices(mesh, pins)
-        self._anchors[pinned] = self._neighbourhoods.nodes_at(pinned, pins, self._thresholds[pinned])
+        self.anchors[pinned] = self._neighbourhoods.nodes_at(pinned, pins, self._thresholds[pinned])
         flags[pinned] = [1, 0, 0, 0]
-        for values in (self._anchors, flags):
+        for values in (self.anchors, flags):
             mesh.partition.update_ghosts(values)
         return flags.T > 0
 
@@ -147,7 +160,7 @@ class Barriers:
         """For (n, 2) pairs of vertices: whether a way through either neighbourhood joins their anchors."""
         both_ways = np.concatenate([ends, ends[:, ::-1]])
         found_ways = self._neighbourhoods.relations(
-            both_ways[:, 0], self._anchors, self._thresholds, self._anchors[both_ways[:, 1]]
+            both_ways[:, 0], self.anchors, self._thresholds, self.anchors[both_ways[:, 1]]
         )
         is_joined = (found_ways == JOINED).reshape(2, -1)
         # Only the search with the stricter threshold can tell. The other may take the wall for ordinary rock.
@@ -156,7 +169,7 @@ class Barriers:
 
     def _simple_ways(self, lines: RockLines, ends: Ints) -> tuple[Floats, Flags]:
         """For (n, 2) pairs of vertices: the resistance between their anchors, and whether it is suspect."""
-        starts, stops = self._anchors[ends].swapaxes(0, 1)
+        starts, stops = self.anchors[ends].swapaxes(0, 1)
         legs = lines.stairs(starts, stops)
         thresholds = self._thresholds[ends].max(axis=1)
         with np.errstate(invalid="ignore"):
@@ -211,10 +224,17 @@ def _nearest_owned_vertices(mesh: DualMesh, points: Floats) -> tuple[Ints, Float
 def _vertex_permeabilities(mesh: DualMesh, transmissibilities: Floats) -> Floats:
     """Collective. (local vertices, d), in m²: along each axis, the greatest with which a cell there conducts."""
     a, b = corner_pairs(mesh.dim).T
-    result = np.zeros(mesh.points.shape)
+    of_cells = np.empty((len(mesh.cells), mesh.dim))
     for axis in range(mesh.dim):
         x = mesh.points[mesh.cells, axis]
-        of_cells = (transmissibilities * (x[:, b] - x[:, a]) ** 2).sum(axis=1) / mesh.cell_volumes
-        np.maximum.at(result[:, axis], mesh.cells.ravel(), of_cells.repeat(mesh.dim + 1))
+        of_cells[:, axis] = (transmissibilities * (x[:, b] - x[:, a]) ** 2).sum(axis=1) / mesh.cell_volumes
+    return _greatest_at_vertices(mesh, of_cells)
+
+
+def _greatest_at_vertices(mesh: DualMesh, of_cells: Floats) -> Floats:
+    """Collective. From (local cells, d) values to (local vertices, d) ones, which are at least 0."""
+    result = np.zeros(mesh.points.shape)
+    for axis in range(mesh.dim):
+        np.maximum.at(result[:, axis], mesh.cells.ravel(), of_cells[:, axis].repeat(mesh.dim + 1))
     mesh.partition.update_ghosts(result)
     return result

@@ -15,6 +15,7 @@ from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.model.problem import Problem
+from hmmpetsc.model.regions import has_several_pressures
 from hmmpetsc.model.rock_lines import RockLines
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
@@ -26,8 +27,10 @@ from hmmpetsc.volumes.coarse.medium import Medium, build_medium
 from hmmpetsc.volumes.coarse.near_walls import pores_on_own_side, sealed_off_wells
 from hmmpetsc.volumes.coarse.outlines import misplaced_rock
 from hmmpetsc.volumes.coarse.rock_map import RockMap
+from hmmpetsc.volumes.coarse.seals import Seals, find_seals
 from hmmpetsc.volumes.coarse.well_index import WellIndices
 from hmmpetsc.volumes.graph import Perforations, VolumeGraph
+from hmmpetsc.volumes.local_curves import LocalCurves
 from hmmpetsc.volumes.shapes import Shapes, simplex_template
 
 
@@ -58,6 +61,17 @@ class CoarseVolumes:
     """The names of those of which a piece is so parted from its vertices."""
     has_method_of_0_1_0: bool
     """As `StoredScalars` has it."""
+    seals: Seals | None
+
+    def edge_subvolumes(self) -> Ints:
+        """(local cells, edges, 2): the sub-volumes that each edge joins."""
+        pairs = corner_pairs(self.mesh.dim)
+        result = self.corner_subvolumes[:, pairs]
+        if self.seals:
+            # A seal's is the last of its vertex.
+            vertices = self.mesh.cells[:, pairs][self.seals.is_sealed]
+            result[self.seals.is_sealed] = self.graph.subvolumes.start[vertices + 1] - 1
+        return result
 
 
 class Draft(NamedTuple):
@@ -110,6 +124,7 @@ class CoarseMaker:
             estimated = problem.estimator.enabled
             self.pool = CellPool(comm, problem.multiscale, permeabilities, base.lower, base.upper, estimated)
         self._lines = None if has_method_of_0_1_0 else RockLines(self.rocks.regions)
+        self._walls_may_seal = has_several_pressures(problem.rocks)
         self._well_indices = WellIndices(problem, self.rocks, self.pool, self._lines)
 
     def make(
@@ -138,8 +153,9 @@ class CoarseMaker:
     def _barriers(self, mesh: DualMesh, medium: Medium) -> tuple[Barriers, list[str]]:
         """A well that no vertex stands for gets the nearest. Also returns those that stay sealed off in part."""
         pins = np.zeros((0, mesh.dim))
+        is_upscaled = self._problem.multiscale.enabled
         for _ in range(2):
-            barriers = Barriers(mesh, self._lines, medium.transmissibilities, pins, self._problem.multiscale.enabled)
+            barriers = Barriers(mesh, self._lines, medium.transmissibilities, pins, is_upscaled, self._walls_may_seal)
             wells = sealed_off_wells(mesh, barriers, self._problem.wells)
             if not wells.wholly:
                 return barriers, wells.in_part
@@ -168,16 +184,25 @@ class CoarseMaker:
         edges = Links(
             corner_numbers[:, first].ravel(), corner_numbers[:, second].ravel(), medium.transmissibilities.ravel()
         )
-        built = build_graph(mesh.partition, geometry, corners, edges, perforations, boundary.faces)
+        seals = None
+        if self._lines and self._walls_may_seal:
+            seals = find_seals(mesh, draft.barriers, self._lines, self.rocks.rules.regions, draft.type_count)
+        pieces, links = seals.laid_on(mesh, corners, edges) if seals else (corners, edges)
+        built = build_graph(mesh.partition, geometry, pieces, links, perforations, boundary.faces)
+        graph = built.graph
+        if seals:
+            types = graph.subvolumes.rock_type.astype(np.int64)
+            of_cells = LocalCurves(self.rocks.types, types, np.ones(len(types)))
+            graph = replace(graph, local_curves=seals.added_to(of_cells, graph))
 
         misplaced_share, is_cut_by_seal = misplaced_rock(mesh, self.rocks)
         return CoarseVolumes(
-            graph=built.graph,
+            graph=graph,
             mesh=mesh,
             medium=medium,
             boundary=boundary,
             window_levels=window_levels,
-            corner_subvolumes=built.subvolume_of_piece.reshape(mesh.cells.shape),
+            corner_subvolumes=built.subvolume_of_piece[: mesh.cells.size].reshape(mesh.cells.shape),
             edge_connections=built.connection_of_link.reshape(medium.transmissibilities.shape),
             shapes=shapes,
             misplaced_share=misplaced_share,
@@ -186,6 +211,7 @@ class CoarseMaker:
             sealed_off_pore_volume=self._comm.allreduce(sealed_off),
             sealed_off_wells=draft.sealed_off_wells,
             has_method_of_0_1_0=self._has_method_of_0_1_0,
+            seals=seals,
         )
 
     def _corner_rock_types(self, mesh: DualMesh) -> Ints:

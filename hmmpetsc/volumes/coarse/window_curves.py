@@ -70,7 +70,8 @@ class WindowCurves:
         self._problem = problem
         self._comm = comm
         self._rocks = rocks
-        self._has_window = np.array([facies is not None for facies in rocks.facies])
+        self._has_window = np.array([facies is not None for facies in (*rocks.facies, None)])
+        """By rock type. The last is that of the seals."""
         self.pool = CurvePool(comm, problem.multiscale, rocks.rules, rocks.facies)
 
     def lay(self, volumes: CoarseVolumes, gradients: Floats | None) -> tuple[CoarseVolumes, LaidCurves]:
@@ -139,7 +140,9 @@ class WindowCurves:
         source[laid.subvolumes] = len(self._rocks.types) + of_window
         factors = np.ones(len(source))
         factors[laid.subvolumes] = survey.pressure_factor
-        return LocalCurves(rock_curves, source, factors)
+        curves = LocalCurves(rock_curves, source, factors)
+        seals = laid.plain_volumes.seals
+        return seals.added_to(curves, laid.graph) if seals else curves
 
     def _tables(self, laid: LaidCurves) -> SubvolumeTables | None:
         """None if no window of any rank needs one."""

@@ -110,7 +110,7 @@ def ends_of_edges(volumes: CoarseVolumes, own: SubvolumeTables, by_tensors: Flag
 
 def _pairs(volumes: CoarseVolumes, by_tensors: Flags, is_counted: Flags) -> _Pairs:
     dim = volumes.mesh.dim
-    ends = np.sort(volumes.corner_subvolumes[is_counted][:, corner_pairs(dim)].reshape(-1, 2), axis=1)
+    ends = np.sort(volumes.edge_subvolumes()[is_counted].reshape(-1, 2), axis=1)
     first, pair = distinct(ends)
     weights = (element_weights(volumes) * by_tensors[:, None, None])[is_counted].reshape(-1, entry_count(dim))
     columns = [volumes.medium.transmissibilities[is_counted].ravel(), *weights.T]
