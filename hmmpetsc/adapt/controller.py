@@ -157,12 +157,13 @@ class MeshController:
         )
 
     def _choose(self, forecast: Forecast) -> int:
-        """The coarsest mesh that meets the goal, or the finest within the budget if that is coarser."""
+        """The coarsest mesh that meets the goal and keeps the traps, or the finest within the budget if that is coarser."""
         near_finest = forecast.errors[0] * (_NEAR_FINEST if self.tolerance else _NEAR_FINEST_ON_A_BUDGET)
         is_enough = forecast.errors <= max(self._space_goal, near_finest, _NO_ERROR)
         is_affordable = forecast.vertices * self.memory.built_per_forecast <= _PLANNED_USE * self._budget
         finest_affordable = np.argmax(is_affordable) if is_affordable.any() else len(THRESHOLDS) - 1
-        return int(max(np.flatnonzero(is_enough)[-1], finest_affordable))
+        coarsest = min(np.flatnonzero(is_enough)[-1], forecast.last_choice_with_traps)
+        return int(max(coarsest, finest_affordable))
 
     def _build(self, mesh: DualMesh, forecast: Forecast) -> Leaves:
         """Conformity adds vertices that no forecast knows, so a mesh is built again until it fits the budget."""

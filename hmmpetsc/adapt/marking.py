@@ -74,6 +74,11 @@ class Forecast:
     errors: Floats
     """(thresholds,): the square of the space part, as a fraction of the square of the flow's norm."""
 
+    @property
+    def last_choice_with_traps(self) -> int:
+        """The coarsest mesh in which the cells of `traps` are still the finest."""
+        return int(np.flatnonzero(self.ladder.targets(_HIGHEST - THRESHOLDS) == self.ladder.highest)[-1])
+
     def targets(self, choice: int) -> Floats:
         """(local vertices,): the target generations for `THRESHOLDS[choice]`."""
         return self.ladder.targets(self.scores - THRESHOLDS[choice])

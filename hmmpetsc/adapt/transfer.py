@@ -5,6 +5,8 @@ is the same on both meshes, so this always succeeds within the range of its old 
 
 Where an outline has moved, a corner may now be of a rock type that the capillary pressure keeps one fluid out of. It
 then gets none, if the other corners have room for that fluid.
+
+Where a wall that a fluid cannot pass cuts a base cell, each of its two sides keeps to its own range of saturations.
 """
 
 from dataclasses import dataclass, fields
@@ -18,11 +20,14 @@ from hmmpetsc.mesh.layered import conserving_groups
 from hmmpetsc.mesh.leaves import Leaves
 from hmmpetsc.mesh.locate import locate
 from hmmpetsc.mesh.simplex import measures_and_gradients
+from hmmpetsc.model.rock_lines import RockLines
 from hmmpetsc.parallel.exchange import Route
 
 _INWARD = 1e-3
 """A corner is located this fraction of the way to its leaf's centre, so that it is found in its own base cell."""
 _LEAST_CAPACITY = 1e-200
+_TRACE = 1e-4
+"""A fluid with less than this mobile saturation counts as absent."""
 _TIGHTER = 0.1
 """A corner counts as other rock than its neighbours if its entry pressure is higher by this fraction."""
 
@@ -36,6 +41,10 @@ class CornerRock:
     rock_type: Ints
     curve_ends: Floats
     """With a further axis: the entry pressure and the highest Pc, and the saturations at those two."""
+    anchor: Floats
+    """With a further axis of d, in m: a point on the side of any wall that the corner stands for."""
+    is_parted: Flags
+    """(leaves,): as in `CoarseVolumes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +61,21 @@ class CornerState(CornerRock):
         return CornerState(self.leaves.sent(route), **arrays)
 
 
-def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock) -> tuple[Floats, Floats]:
-    """The pressure and the saturation at the corners of other leaves of the same families."""
+def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock, lines: RockLines | None) -> tuple[Floats, Floats]:
+    """The pressure and the saturation at the corners of other leaves of the same families.
+
+    `lines` is None for a run that seeks no walls.
+    """
     at_old = np.stack([old.pressure, old.capillary_pressure, old.saturation], axis=-1)
     values, holder = _interpolate(old.leaves, at_old, new.leaves)
     pressure, capillary_pressure, saturation = values.T
 
     names, old_groups = np.unique(conserving_groups(mesh, old.leaves).ravel(), return_inverse=True)
     groups = np.searchsorted(names, conserving_groups(mesh, new.leaves).ravel())
-    low = np.full(len(names), np.inf)
-    high = -low
-    np.minimum.at(low, old_groups, old.saturation.ravel())
-    np.maximum.at(high, old_groups, old.saturation.ravel())
-    low, high = low[groups], high[groups]
+    of_group = _ranges(old_groups, old.saturation.ravel(), len(names))[:, groups]
+    old_sides, sides = _sides(old, old_groups, new, groups, lines)
+    of_side = _ranges(2 * old_groups + old_sides, old.saturation.ravel(), 2 * len(names))[:, 2 * groups + sides]
+    low, high = np.where(np.isfinite(of_side), of_side, of_group)
     saturation = np.clip(saturation, low, high)
     balance = _Balance(groups, new.pore_volume.ravel(), sum_by(old_groups, (old.saturation * old.pore_volume).ravel()))
 
@@ -83,12 +94,48 @@ def transfer(mesh: BaseMesh, old: CornerState, new: CornerRock) -> tuple[Floats,
     # First within the front, where interpolation errs. Then wherever there is room.
     saturation = balance.restored(saturation, low, high, ~is_closed, is_within_front=True)
     saturation = balance.restored(saturation, low, high, ~is_closed)
+    has_sides = (sum_by(old_groups, old_sides, len(names)) > 0)[groups]
+    if has_sides.any():
+        # The two meshes share the pores between the sides a little differently. A side with both fluids makes that up.
+        is_mixed = has_sides & ~is_closed & (low < wettest - _TRACE) & (high > driest + _TRACE)
+        saturation = balance.restored(saturation, np.minimum(low, driest), np.maximum(high, wettest), is_mixed)
+        low, high = np.minimum(of_group[0], saturation), np.maximum(of_group[1], saturation)
+        saturation = balance.restored(saturation, low, high, has_sides & ~is_closed)
     if is_closed.any():
         has_closed = (sum_by(groups, is_closed) > 0)[groups]
         low, high = np.minimum(low, driest), np.maximum(high, wettest)
         saturation = balance.restored(saturation, low, high, has_closed & ~is_closed)
         saturation = balance.restored(saturation, low, high, has_closed)
     return pressure.reshape(new.pore_volume.shape), saturation.reshape(new.pore_volume.shape)
+
+
+def _ranges(groups: Ints, values: Floats, count: int) -> Floats:
+    """(2, count): the least and the greatest value of each group. They are infinite for one that has none."""
+    low = np.full(count, np.inf)
+    high = -low
+    np.minimum.at(low, groups, values)
+    np.maximum.at(high, groups, values)
+    return np.array([low, high])
+
+
+def _sides(
+    old: CornerState, old_groups: Ints, new: CornerRock, groups: Ints, lines: RockLines | None
+) -> tuple[Ints, Ints]:
+    """For the old and for the new corners: 1 where a wall parts one from the first old corner of its group, else 0."""
+    _, first_corners = np.unique(old_groups, return_index=True)
+    dim = old.anchor.shape[2]
+    references = old.anchor.reshape(-1, dim)[first_corners]
+    is_parted = np.zeros(len(first_corners), dtype=bool)
+    for rock, of_corners in ((old, old_groups), (new, groups)):
+        is_parted[of_corners[rock.is_parted.repeat(dim + 1)]] = True
+
+    def sides_of(rock: CornerRock, of_corners: Ints) -> Ints:
+        sides = np.zeros(len(of_corners), np.int64)
+        if lines and (asked := is_parted[of_corners]).any():
+            sides[asked] = lines.are_parted(references[of_corners[asked]], rock.anchor.reshape(-1, dim)[asked])
+        return sides
+
+    return sides_of(old, old_groups), sides_of(new, groups)
 
 
 def _interpolate(old: Leaves, values: Floats, new: Leaves) -> tuple[Floats, Ints]:

@@ -16,6 +16,8 @@ from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 
 _CONTACT = 0.1
 """Two neighbours lie at a contact of the fluids if their fractional flows differ by this much."""
+_STEP_AT_A_WALL = 0.02
+"""So do the two sides of a wall if their saturations differ by this much."""
 _NEAR = 4
 _CLOSE = 1.5
 """Both are distances from a contact, in base cells."""
@@ -32,13 +34,16 @@ def find_traps(volumes: CoarseVolumes, result: StepResult, levels: int) -> Traps
     """Collective."""
     mesh = volumes.mesh
     partition = volumes.graph.partition
-    if not (result.operator.has_gravity_or_capillarity and mesh.comm.allreduce(bool(volumes.is_cut_by_seal.any()))):
+    is_at_seal = volumes.is_cut_by_seal | volumes.is_parted
+    if not (result.operator.has_gravity_or_capillarity and mesh.comm.allreduce(bool(is_at_seal.any()))):
         return Traps(np.zeros(mesh.owned, dtype=bool), np.zeros(len(mesh.cells), dtype=bool))
 
     ends = volumes.graph.connections.volumes.astype(np.int64)
     fraction = partition.with_ghosts(fractional_flows(result.state.volume_properties))
     distance = np.full(partition.local, np.inf)
     distance[ends[np.abs(fraction[ends[:, 0]] - fraction[ends[:, 1]]) > _CONTACT]] = 0
+    saturation = partition.with_ghosts(result.state.saturation)[mesh.cells]
+    distance[mesh.cells[volumes.is_parted & (np.ptp(saturation, axis=1) > _STEP_AT_A_WALL)]] = 0
     partition.update_ghosts(distance)
     lengths = np.linalg.norm(np.diff(volumes.graph.centres[ends], axis=1)[:, 0] / mesh.base.spacing, axis=1).repeat(2)
     for _ in range(_NEAR * 2**levels):
@@ -46,5 +51,5 @@ def find_traps(volumes: CoarseVolumes, result: StepResult, levels: int) -> Traps
         partition.update_ghosts(distance)
 
     # Rounding must not decide at a whole number of cells.
-    of_cells = np.where(volumes.is_cut_by_seal, distance[mesh.cells].min(axis=1), np.inf) - 1e-6
+    of_cells = np.where(is_at_seal, distance[mesh.cells].min(axis=1), np.inf) - 1e-6
     return Traps(mesh.sum_corners((of_cells <= _NEAR)[:, None].astype(np.float64)) > 0, of_cells <= _CLOSE)

@@ -18,6 +18,7 @@ from hmmpetsc.model.regions import Regions
 
 WALL_CONTRAST = 100
 """Rock is a wall if it resists this many times more than the rock round it."""
+_PARTING = WALL_CONTRAST**0.5
 _PARTS = 4
 _MOST_CUTS = 18
 """So a wall is found if it is 1e-11 of the line's length."""
@@ -68,6 +69,13 @@ class RockLines:
             ]
             result[rows, axis] = self.along_axis(turns[0], turns[1], axis)
         return result
+
+    def are_parted(self, starts: Floats, stops: Floats) -> Flags:
+        """Whether a wall lies across the ways of `stairs` between (n, d) points, in both directions."""
+        resistance = np.minimum(self.stairs(starts, stops).sum(axis=1), self.stairs(stops, starts).sum(axis=1))
+        permeability = np.maximum(self.permeability(starts), self.permeability(stops))
+        without_wall = _resistance(np.abs(stops - starts), permeability).sum(axis=1)
+        return np.isinf(resistance) | (resistance > _PARTING * without_wall)
 
     def tight_points(self, starts: Floats, stops: Floats) -> Floats:
         """(n, d): on each way of `stairs`, a point in the rock that resists most."""
@@ -160,4 +168,4 @@ def _moved(points: Floats, axis: int, coordinates: Floats) -> Floats:
 
 def _resistance(lengths: Floats, permeability: Floats) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(lengths, permeability, out=np.zeros(len(lengths)), where=lengths > 0)
+        return np.divide(lengths, permeability, out=np.zeros(lengths.shape), where=lengths > 0)

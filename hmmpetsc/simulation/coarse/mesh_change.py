@@ -37,7 +37,7 @@ def move_to_leaves(
     mesh = new.mesh
     pore_volumes = new.volumes.medium.pore_volumes
     arrived = _at_corners(old, state).sent(Route(comm, ranks[np.searchsorted(leaves.base, old_base)]))
-    pressure, saturation = transfer(mesh.base, arrived, _rock_at_corners(new))
+    pressure, saturation = transfer(mesh.base, arrived, _rock_at_corners(new), discretiser.maker.lines)
     weights = pore_volumes + _LEAST_POROSITY * mesh.cell_volumes[:, None]
 
     def vertex_means(by_corner: Floats) -> Floats:
@@ -53,7 +53,9 @@ def _rock_at_corners(discretisation: Discretisation) -> CornerRock:
     subvolumes = volumes.corner_subvolumes[own]
     rock_type = volumes.graph.subvolumes.rock_type[subvolumes]
     ends = ends_of_curves(discretisation.operator)[subvolumes]
-    return CornerRock(volumes.mesh.leaves, volumes.medium.pore_volumes[own], rock_type, ends)
+    anchors = volumes.anchors[volumes.mesh.cells[own]]
+    pore_volumes = volumes.medium.pore_volumes[own]
+    return CornerRock(volumes.mesh.leaves, pore_volumes, rock_type, ends, anchors, volumes.is_parted[own])
 
 
 def _at_corners(discretisation: Discretisation, state: FlowState) -> CornerState:

@@ -54,7 +54,10 @@ class CoarseVolumes:
     """(local cells,), like the next: both are as `outlines.misplaced_rock` gives them."""
     is_cut_by_seal: Flags
     is_walled: Flags
-    """(local cells,): as in `Barriers`."""
+    anchors: Floats
+    """Both are as in `Barriers`."""
+    is_parted: Flags
+    """(local cells,): whether dead rock or a seal cuts one of its edges."""
     sealed_off_pore_volume: float
     """In m³, over all ranks: that which dead rock parts from the vertices that hold it."""
     sealed_off_wells: list[str]
@@ -123,9 +126,9 @@ class CoarseMaker:
             base = problem.mesh
             estimated = problem.estimator.enabled
             self.pool = CellPool(comm, problem.multiscale, permeabilities, base.lower, base.upper, estimated)
-        self._lines = None if has_method_of_0_1_0 else RockLines(self.rocks.regions)
+        self.lines = None if has_method_of_0_1_0 else RockLines(self.rocks.regions)
         self._walls_may_seal = has_several_pressures(problem.rocks)
-        self._well_indices = WellIndices(problem, self.rocks, self.pool, self._lines)
+        self._well_indices = WellIndices(problem, self.rocks, self.pool, self.lines)
 
     def make(
         self, leaves: Leaves, window_levels: Ints, complete: Callable[[Draft], Completed] | None = None
@@ -155,7 +158,7 @@ class CoarseMaker:
         pins = np.zeros((0, mesh.dim))
         is_upscaled = self._problem.multiscale.enabled
         for _ in range(2):
-            barriers = Barriers(mesh, self._lines, medium.transmissibilities, pins, is_upscaled, self._walls_may_seal)
+            barriers = Barriers(mesh, self.lines, medium.transmissibilities, pins, is_upscaled, self._walls_may_seal)
             wells = sealed_off_wells(mesh, barriers, self._problem.wells)
             if not wells.wholly:
                 return barriers, wells.in_part
@@ -185,8 +188,8 @@ class CoarseMaker:
             corner_numbers[:, first].ravel(), corner_numbers[:, second].ravel(), medium.transmissibilities.ravel()
         )
         seals = None
-        if self._lines and self._walls_may_seal:
-            seals = find_seals(mesh, draft.barriers, self._lines, self.rocks.rules.regions, draft.type_count)
+        if self.lines and self._walls_may_seal:
+            seals = find_seals(mesh, draft.barriers, self.lines, self.rocks.rules.regions, draft.type_count)
         pieces, links = seals.laid_on(mesh, corners, edges) if seals else (corners, edges)
         built = build_graph(mesh.partition, geometry, pieces, links, perforations, boundary.faces)
         graph = built.graph
@@ -208,6 +211,8 @@ class CoarseMaker:
             misplaced_share=misplaced_share,
             is_cut_by_seal=is_cut_by_seal,
             is_walled=draft.barriers.is_walled,
+            anchors=draft.barriers.anchors,
+            is_parted=np.asarray(((draft.barriers.caps == 0) | (seals.is_sealed if seals else False)).any(axis=1)),
             sealed_off_pore_volume=self._comm.allreduce(sealed_off),
             sealed_off_wells=draft.sealed_off_wells,
             has_method_of_0_1_0=self._has_method_of_0_1_0,
