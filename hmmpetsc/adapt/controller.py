@@ -157,7 +157,7 @@ class MeshController:
         )
 
     def _choose(self, forecast: Forecast) -> int:
-        """The coarsest mesh that meets the goal and keeps the traps, or the finest within the budget if that is coarser."""
+        """The coarsest mesh that meets the goal and keeps the traps, or else the finest within the budget."""
         near_finest = forecast.errors[0] * (_NEAR_FINEST if self.tolerance else _NEAR_FINEST_ON_A_BUDGET)
         is_enough = forecast.errors <= max(self._space_goal, near_finest, _NO_ERROR)
         is_affordable = forecast.vertices * self.memory.built_per_forecast <= _PLANNED_USE * self._budget

@@ -19,16 +19,32 @@ from hmmpetsc.core.arrays import Floats
 from hmmpetsc.core.tensors import stacks
 from hmmpetsc.model.settings import CellBoundary
 
+_MOST_OVER_ENERGY = 4.0
+"""For an inner box that is like its margins, in which the mean gradients are close to e_i."""
+
 
 def inner_tensors(
-    method: Method, cells: CellBatch, boundary: CellBoundary, layout: LinkLayout, form: EnergyForm, gradients: Floats
+    method: Method,
+    cells: CellBatch,
+    boundary: CellBoundary,
+    layout: LinkLayout,
+    form: EnergyForm,
+    gradients: Floats,
+    is_capped: bool,
 ) -> Floats:
-    """(cells, d, d): F E⁻¹ Fᵀ, from the (cells, d, elements, m) `link_gradients` of the solutions."""
+    """(cells, d, d): F E⁻¹ Fᵀ, from the (cells, d, elements, m) `link_gradients` of the solutions.
+
+    Across closed laminae that dip, F and E are both rounding errors, and their quotient may be anything. If
+    `is_capped`, it is therefore held to a multiple of E.
+    """
     flux_fractions, energy_fractions = _inner_fractions(method, cells, boundary)
     energy = energies(form.weights * energy_fractions[..., None, None], gradients)
     flux = _integrated_flux(layout, form.weights * flux_fractions[..., None, None], gradients)
     inner_volumes = (cells.volumes * cells.is_inner).reshape(len(cells), -1).sum(axis=1)
-    return stacks.product(flux, stacks.inverse(energy), flux.mT) / inner_volumes[:, None, None]
+    tensors = stacks.product(flux, stacks.inverse(energy), flux.mT)
+    if is_capped:
+        tensors = stacks.lesser(tensors, _MOST_OVER_ENERGY * energy)
+    return tensors / inner_volumes[:, None, None]
 
 
 def _inner_fractions(method: Method, cells: CellBatch, boundary: CellBoundary) -> tuple[Floats, Floats]:

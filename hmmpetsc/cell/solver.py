@@ -46,7 +46,7 @@ class _Rules(NamedTuple):
 
     boundary: CellBoundary
     tolerance: float
-    walls_span_margins: bool
+    is_for_dips: bool
 
 
 class _Solution(NamedTuple):
@@ -90,13 +90,14 @@ class _DiscreteProblem:
 class CellSolver:
     """Solves batches of cells on this rank, and keeps what cells of one shape share. Close it after use."""
 
-    def __init__(self, boundary: CellBoundary, tolerance: float = TOLERANCE, walls_span_margins: bool = False) -> None:
+    def __init__(self, boundary: CellBoundary, tolerance: float = TOLERANCE, is_for_dips: bool = False) -> None:
         """`tolerance` is as `TOLERANCE` describes. The error in K_eff goes with its square.
 
-        A dead layer across the inner box closes its axis. If `walls_span_margins`, it must cross the margins too.
+        `is_for_dips` is for oversampled cells whose laminae dip. One of those can cover a whole layer of the inner box,
+        and yet let a fluid rise along it. So a dead layer then closes its axis only if it crosses the margins too.
         """
         self._boundary = boundary
-        self._rules = _Rules(boundary, tolerance, walls_span_margins)
+        self._rules = _Rules(boundary, tolerance, is_for_dips)
         self._systems: dict[tuple[Method, tuple[int, ...]], CellSystem] = {}
         """In the order of their last use."""
 
@@ -226,12 +227,14 @@ def _effective_tensors(
     if cells.inner:
         gradients = solution.gradients
         gradients *= open_axes[:, :, None, None]
-        tensors = oversampling.inner_tensors(method, cells, problem.boundary, problem.layout, problem.form, gradients)
+        tensors = oversampling.inner_tensors(
+            method, cells, problem.boundary, problem.layout, problem.form, gradients, rules.is_for_dips
+        )
     else:
         tensors = solution.energies
     if cells.inner or problem.boundary == "dirichlet":
         # Flow would pass round a wall, through the margins or by way of the sides.
-        open_axes &= ~dead_rock.has_dead_plane(cells, rules.walls_span_margins)
+        open_axes &= ~dead_rock.has_dead_plane(cells, rules.is_for_dips)
     return stacks.restricted(tensors, open_axes)
 
 

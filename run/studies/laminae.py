@@ -1,6 +1,6 @@
 """Effective curves beside runs that resolve the laminae, and the picture of the example.
 
-`periods` takes about five minutes, and `cost` ten. The resolved runs are those of the fine scale.
+`periods` takes about ten minutes, and `cost` ten. The resolved runs are those of the fine scale.
 """
 
 import time
@@ -15,7 +15,7 @@ from run.studies.console import chosen_parts, print_table
 from run.testbed import flows, laminae
 
 CASES = {"inclined laminae": laminae.rising_gas, "tight inclusions": laminae.imbibition}
-PERIODS_A_SIDE = (4, 8, 16)
+PERIODS_A_SIDE = (2, 4, 8, 16)
 THIN = 1e-3
 """The period of the coarse runs, in m."""
 
@@ -28,24 +28,28 @@ def resolved(case, periods: int, cells_per_period: int):
     return case(1 / periods, periods * cells_per_period, **laminae.FINE)
 
 
+def without_mesh_error(coarser: np.ndarray, finer: np.ndarray) -> np.ndarray:
+    """From two meshes, of which one has twice the cells a side. Upwinding errs in the first order."""
+    return 2 * finer - coarser
+
+
 def periods() -> None:
-    """The centre of the fluid that has entered, in m, and its distance from that of the capillary limit."""
+    """How far the centre of the fluid that has entered lies from that of the effective curves, in m."""
 
     def rows(case):
-        ours = centre(case(THIN, 64))
+        ours = without_mesh_error(centre(case(THIN, 64)), centre(case(THIN, 128)))
 
-        def row(name, found):
-            return [name, *(f"{value:.4f}" for value in (*found, np.linalg.norm(found - ours)))]
+        def row(name, coarser, finer):
+            found = [centre(coarser), centre(finer)]
+            return [name, *(f"{np.linalg.norm(each - ours):.4f}" for each in (*found, without_mesh_error(*found)))]
 
-        yield row("effective curves, 64² cells", ours)
-        yield row("effective curves, 32² cells", centre(case(THIN, 32)))
-        yield row("one set of curves", centre(case(THIN, 64, **laminae.ONE_SET_OF_CURVES)))
         for count in PERIODS_A_SIDE:
-            for cells in (8, 16):
-                yield row(f"period 1/{count} m, {cells} cells in it", centre(resolved(case, count, cells)))
+            yield row(f"period 1/{count} m: 8 and 16 cells in it", resolved(case, count, 8), resolved(case, count, 16))
+        for name, tables in {"effective curves": {}, "one set of curves": laminae.ONE_SET_OF_CURVES}.items():
+            yield row(f"{name}: 32² and 64² cells", case(THIN, 32, **tables), case(THIN, 64, **tables))
 
     for name, case in CASES.items():
-        print_table(name, ["run", "x", "y", "distance"], rows(case))
+        print_table(name, ["run", "coarser", "finer", "without the mesh's error"], rows(case))
 
 
 def cost() -> None:

@@ -99,7 +99,7 @@ def moments(result):
     start = first["saturation"] @ first["pore_volume"] / first["pore_volume"].sum()
     # On the rock's own cells, each starts with the saturation of its own curve.
     before = first["saturation"] if result.summary["scale"] == "fine" else start
-    entered = np.abs(result["saturation"] - before) * result["pore_volume"]
+    entered = (result["saturation"] - before) * result["pore_volume"]
     points = result.last.points
     centre = entered @ points / entered.sum()
     return centre, np.sqrt(entered @ (points - centre) ** 2 / entered.sum())

@@ -22,6 +22,11 @@ _OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05, solver_tolerance=0.03)
 """Other rock has a table for each vertex, and windows that are themselves further off than this. Their iterations stop
 when the tensors are within a tenth of that, as measured on blocks of SPE10."""
 _OVERSAMPLING_OF_DIPS = 2.0
+_FEWEST_TILES = 2
+"""Along each axis: one for a window, and half of one for each of its margins."""
+_STRETCH = 10
+"""A stretched side is so many times the longest."""
+_SLACK = 1e-9
 _FORMULA_RESOLUTION_OF_DIPS = {2: 16, 3: 8}
 
 
@@ -79,9 +84,20 @@ class DipWindows(FaciesWindows):
 
     def place(self, centres: Floats, sizes: Floats) -> Ints:
         lower, upper = self.field.lower, self.field.upper
-        counts = np.maximum(np.floor((upper - lower) / self._laminae.tile), 1)
+        counts = np.maximum(np.floor((upper - lower) / self._laminae.tile), _FEWEST_TILES)
         tile = (upper - lower) / counts
         # A vertex on the border between two tiles takes the upper one, whatever rounding has done to it.
-        numbers = np.clip(np.floor((centres - lower) / tile + 1e-9), 0, counts - 1)
-        is_small = sizes < tile * (1 - 1e-9)
-        return super().place(np.where(is_small, lower + (numbers + 0.5) * tile, centres), np.maximum(sizes, tile))
+        numbers = np.clip(np.floor((centres - lower) / tile + _SLACK), 0, counts - 1)
+        centres = np.where(sizes < tile * (1 - _SLACK), lower + (numbers + 0.5) * tile, centres)
+        # A fluid passes round the laminae by way of a window's sides. So even at the model's edge it keeps a margin.
+        sizes = np.clip(sizes, tile, upper - lower - tile)
+        reach = (sizes + tile) / 2
+        return super().place(np.minimum(np.maximum(centres, lower + reach), upper - reach), sizes)
+
+    def read(self, meshes: CellMeshes) -> tuple[WindowRock, Scales]:
+        """A model that is a thin slice has no room for a margin. Its cells are stretched, to move the sides away."""
+        is_thin = self.field.upper - self.field.lower < self._laminae.tile
+        extents = np.column_stack([widths.sum(axis=1) for widths in meshes.widths])
+        factors = np.where(is_thin, _STRETCH * extents.max(axis=1, keepdims=True) / extents, 1.0)
+        widths = tuple(each * factor[:, None] for each, factor in zip(meshes.widths, factors.T, strict=True))
+        return super().read(replace(meshes, widths=widths))

@@ -32,6 +32,7 @@ _WIDEST = 0.2
 _NARROWEST = 1e-6
 """Both are intervals of the progress."""
 _BATCH_SAMPLES = 400_000
+_TOLERANCE_OF_DIPS = 5e-3
 
 
 class Accuracy(NamedTuple):
@@ -83,8 +84,9 @@ class Tabulator:
     ) -> None:
         # A phase leaves voxels dead, and under Neumann conditions one such voxel on a side would close the cell.
         boundary = "periodic" if boundary == "neumann" else boundary
-        # A lamina with a shallow dip can cover a whole layer of the inner box, and yet let a phase rise along it.
-        self._solver = CellSolver(boundary, accuracy.solver_tolerance, walls_span_margins=is_for_dips)
+        # A tolerance holds along the axes. Across dipping laminae the tensor may be far smaller than along any.
+        tolerance = min(accuracy.solver_tolerance, _TOLERANCE_OF_DIPS if is_for_dips else np.inf)
+        self._solver = CellSolver(boundary, tolerance, is_for_dips)
         self._curves_of = curves_of
         self._accuracy = accuracy
         self.solves = 0

@@ -106,6 +106,16 @@ def geometric_mean_and_gap(lower: Floats, upper: Floats) -> tuple[Floats, Floats
     return restricted(mean, positive_axes), gap
 
 
+def lesser(first: Floats, second: Floats) -> Floats:
+    """Of two (..., d, d) positive semidefinite tensors: the lesser along each of their common principal directions."""
+    root, inverse_root = _square_roots(first + second)
+    scaled = [product(inverse_root.mT, each, inverse_root) for each in (first, second)]
+    _, vectors = eigen(scaled[0] - scaled[1])
+    values = np.minimum(_values_along(scaled[0], vectors), _values_along(scaled[1], vectors))
+    directions = product(root, vectors)
+    return product(directions * values[..., None, :], directions.mT)
+
+
 def _eigen_2d(tensors: Floats) -> tuple[Floats, Floats]:
     """One Jacobi rotation makes a 2 × 2 tensor diagonal, and is much faster than LAPACK."""
     xx = tensors[..., 0, 0]
