@@ -55,6 +55,7 @@ ROCKS = {
         "multiscale": "resolution = 8",
     },
     "grid": {"permeability": '{ file = "k.npy", unit = "mD" }', "multiscale": ""},
+    "dips and a seal": {"permeability": '{ file = "dips.npy", unit = "mD" }', "multiscale": ""},
 }
 
 
@@ -62,6 +63,8 @@ ROCKS = {
 def unbroken(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("laminae")
     np.save(folder / "k.npy", 300 * np.exp(np.random.default_rng(3).normal(0, 0.7, (32, 32))))
+    x, y = np.meshgrid(*[np.arange(48)] * 2, indexing="ij")
+    np.save(folder / "dips.npy", np.where(abs(y - 14 - x / 8) < 1, 0.1, np.where((y + x) % 6 < 4, 1000, 200)))
     (folder / "case.toml").write_text(CASE.format(**ROCKS[request.param]))
     summary = runs.run(folder / "case.toml", folder / "out")
     assert summary["mass_error"] < 1e-8 and summary["vertices"]["max"] > 81

@@ -10,7 +10,7 @@ from hmmpetsc.mesh.box import Box
 from hmmpetsc.mesh.layered import LayeredBox
 from hmmpetsc.model.cell_grid import cell_grid, grids_of
 from hmmpetsc.model.layer_groups import group_layers, mixed_contrast, read_layers
-from hmmpetsc.model.regions import Regions
+from hmmpetsc.model.regions import Regions, has_several_pressures
 from hmmpetsc.model.rock import Rock
 
 _HIGH_CONTRAST = 4.0
@@ -52,6 +52,11 @@ def fit_to_layers(table: TableValues, rocks: tuple[Rock, ...], context: BuildCon
         borders = np.concatenate([planes[:1], middles(planes), planes[-1:]])
         remedy = f"Set mesh.follow_layers = true, with up to {count} as the last entry of mesh.cells"
     if (contrast := mixed_contrast(layers, borders)) > _HIGH_CONTRAST:
+        if has_several_pressures(rocks):
+            remedy = (
+                "Effective curves make up for that where the flow is in the capillary limit. Elsewhere set "
+                f"mesh.follow_layers = true, with close to {count} as the last entry of mesh.cells"
+            )
         location.warn(
             f"the control volumes mix layers whose permeabilities typically differ by a factor of {contrast:.3g}. "
             f"Fluid in the tight ones then counts as swept with the others. {remedy}"

@@ -23,6 +23,8 @@ _HYSTERESIS = 2.0
 """A window has the wrong limit if its number is beyond CHANGE_OF_LIMIT by this factor."""
 _MOST_WRONG = 0.05
 """The limits are chosen again when such windows have this share of the flow, or of the pores."""
+_AT_REST = 1e-7
+"""The fluids have not moved if their mean way is under this fraction of a cell."""
 _MOST_UNSURE = 0.2
 """The run warns if a larger share of its flow lies between the limits, or in one that the case has forced."""
 
@@ -80,7 +82,11 @@ class LimitWatch:
 
     def warning(self) -> str | None:
         """On the run so far."""
-        shares = self.memory.summary()
+        mesh, memory = self._problem.mesh, self.memory
+        bulk_volume = np.prod(mesh.upper - mesh.lower) * mesh.thickness
+        if memory.capillary + memory.between + memory.viscous < _AT_REST * bulk_volume * mesh.spacing.min():
+            return None
+        shares = memory.summary()
         limit = self._problem.multiscale.limit
         other = {"capillary": "viscous", "viscous": "capillary"}.get(limit)
         if other and shares[other] > _MOST_UNSURE:

@@ -22,7 +22,7 @@ from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretise
 from hmmpetsc.simulation.coarse.limits import LimitMemory, LimitWatch
 from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
 from hmmpetsc.simulation.coarse.output import snapshot, typical_curves
-from hmmpetsc.simulation.coarse.remarks import mixed_factors_warning, sealed_off_remarks
+from hmmpetsc.simulation.coarse.remarks import capillary_warnings, mixed_factors_warning, sealed_off_remarks
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
@@ -165,6 +165,8 @@ class CoarseLoop(TimeLoop):
             self._warn_once(topic, text)
         if warning := mixed_factors_warning(self._discretiser.mixed_factors):
             self.warnings.append(warning)
+        volumes, laid = self.discretisation.volumes, self.discretisation.laid
+        self.warnings.extend(capillary_warnings(volumes, self._discretiser.maker.rocks, laid, problem.adapt.levels))
 
     def _choose_limits(self, is_trial: bool = False) -> bool:
         """If the windows have the wrong limits for the present flow, give them others. The fluids stay in place."""

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from hmmpetsc.core.arrays import Ints
 from hmmpetsc.flow.state import FlowState
+from hmmpetsc.model.regions import has_several_pressures
 from hmmpetsc.simulation.fine.output import snapshot
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
@@ -52,6 +53,11 @@ class FineLoop(TimeLoop):
         if stored is None:
             self._start_from(initial_state(problem, operator, self.volumes.shapes()))
             self._totals.record_start(self.present, self._size)
+            if self.volumes.has_thin_walls and has_several_pressures(problem.rocks):
+                self.warnings.append(
+                    "rock: a wall lies between the centres of some cells. It acts by its permeability alone, and "
+                    "holds no fluid back by its capillary pressure. Raise mesh.refine, or use the coarse scale"
+                )
             return
         rows = (partition.first, partition.first + partition.owned)
         self.present = self._solvers.implicit.flow_of(restored_state(operator, stored), self.time)

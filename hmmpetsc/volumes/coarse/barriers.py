@@ -34,6 +34,10 @@ from hmmpetsc.volumes.coarse.medium import Medium
 from hmmpetsc.volumes.coarse.neighbourhoods import Neighbourhoods
 from hmmpetsc.volumes.coarse.sides import SideRows, Sides
 
+_CONTRAST_OF_SEALS = 8
+_EXCESS_OF_SEALS = 2
+"""A wall needs far less to hold a fluid back by its Pc than by its permeability. The first takes the place of
+WALL_CONTRAST for the rock, and the second for the resistance of a whole edge."""
 _RESOLVING_SIZE = 1.2
 """In voxels."""
 _INTO_THE_CELL = 1e-2
@@ -76,7 +80,9 @@ class Barriers:
         if lines is None or lines.is_uniform:
             return
         sizes = mesh.dual_sizes()
-        self._thresholds = _vertex_permeabilities(mesh, transmissibilities) / WALL_CONTRAST
+        self._contrast = _CONTRAST_OF_SEALS if may_seal else WALL_CONTRAST
+        self._sensitivity = _CONTRAST_OF_SEALS / _EXCESS_OF_SEALS if may_seal else 1.0
+        self._thresholds = _vertex_permeabilities(mesh, transmissibilities) / self._contrast
         if may_seal:
             self._thresholds = _greatest_at_vertices(mesh, self._thresholds[mesh.cells].max(axis=1))
         self._thresholds[_resolves_grids(lines, sizes) | (not is_upscaled)] = 0
@@ -165,7 +171,7 @@ class Barriers:
         is_joined = (found_ways == JOINED).reshape(2, -1)
         # Only the search with the stricter threshold can tell. The other may take the wall for ordinary rock.
         strictness = self._thresholds.sum(axis=1)[ends].T
-        return np.asarray((is_joined & (WALL_CONTRAST**0.5 * strictness >= strictness[::-1])).any(axis=0))
+        return np.asarray((is_joined & (self._contrast**0.5 * strictness >= strictness[::-1])).any(axis=0))
 
     def _simple_ways(self, lines: RockLines, ends: Ints) -> tuple[Floats, Flags]:
         """For (n, 2) pairs of vertices: the resistance between their anchors, and whether it is suspect."""
@@ -173,7 +179,7 @@ class Barriers:
         legs = lines.stairs(starts, stops)
         thresholds = self._thresholds[ends].max(axis=1)
         with np.errstate(invalid="ignore"):
-            is_suspect = np.isinf(legs) | (legs * thresholds > np.abs(stops - starts))
+            is_suspect = np.isinf(legs) | (legs * thresholds * self._sensitivity > np.abs(stops - starts))
         return legs.sum(axis=1), is_suspect.any(axis=1)
 
     def _is_unresolved(self, lines: RockLines, is_closed: Flags) -> Flags:

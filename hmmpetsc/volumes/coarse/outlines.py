@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Flags, Floats
+from hmmpetsc.core.arrays import Flags, Floats, sum_by
 from hmmpetsc.core.tolerances import TINY
 from hmmpetsc.mesh.dual import DualMesh
 from hmmpetsc.mesh.layered import LayeredBox
@@ -13,6 +13,7 @@ from hmmpetsc.mesh.simplex import sample_points
 from hmmpetsc.model.regions import Regions
 from hmmpetsc.model.rock_lines import WALL_CONTRAST
 from hmmpetsc.parallel.agree import collective_errors
+from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.volumes.coarse.layered_rock import rock_points
 from hmmpetsc.volumes.coarse.rock_map import RockMap
 
@@ -89,3 +90,30 @@ def _permeability(regions: Regions, membership: Flags, points: Floats) -> Floats
     for number, tensor in enumerate(regions.given("permeability")):
         result[choice == number] = np.einsum("nkk->n", tensor.at(points[choice == number]))
     return result
+
+
+def unseen_shares(mesh: DualMesh, rocks: RockMap, is_parted: Flags) -> dict[int, float]:
+    """Collective. For each region with a Pc of its own, by its number from 0: the share of it that no cell stands for.
+
+    It is that of the base mesh. Base cells with a cut edge count as standing for it. `is_parted` is (local cells,).
+    """
+    regions = rocks.regions
+    entries = [
+        number
+        for number, rock in enumerate(regions.rocks)
+        if rock.capillary_pressure and rock.selection.conditions and not rocks.rules.is_fine[number]
+    ]
+    if not entries or isinstance(mesh.base, LayeredBox):
+        return {}
+    base_cells, family = mesh.leaves.families()
+    is_open = sum_by(family, is_parted[: mesh.own_cell_count]) == 0
+    barycentric = sample_points(mesh.dim, _DIVISIONS[mesh.dim])
+    counts = np.zeros((2, len(entries)))
+    with collective_errors(mesh.comm):
+        for rows in np.array_split(np.arange(len(base_cells)), 1 + len(base_cells) * len(barycentric) // _BATCH_POINTS):
+            true = rocks.membership_within(Leaves.unrefined(mesh.base, base_cells[rows]), barycentric)[entries]
+            within = true.reshape(len(entries), len(rows), len(barycentric)).sum(axis=2)
+            is_unseen = ~regions.membership(base_cells[rows])[entries] & is_open[rows]
+            counts += [(within * is_unseen).sum(axis=1), within.sum(axis=1)]
+    unseen, total = reduced(mesh.comm, counts)
+    return {number - 1: share for number, share in zip(entries, (unseen / (total + TINY)).tolist(), strict=True)}

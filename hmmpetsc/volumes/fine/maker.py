@@ -52,6 +52,8 @@ class FineVolumes:
     """(own cells, d), in m²."""
     outer_sides: Ints
     """(faces,): the side of the box on which each of the graph's boundary faces lies."""
+    has_thin_walls: bool
+    """Whether, on any rank, a wall between two centres lets some fluid through."""
 
     def shapes(self) -> Shapes:
         grid = self.grid
@@ -144,11 +146,12 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm, finds_th
         if finds_thin_walls and lines.has_formulas
         else None
     )
+    links, has_thin_walls = _links(neighbours, to_faces, volume_of_cell, to_held_faces, walls)
     built = build_graph(
         partition,
         geometry,
         pieces,
-        _links(neighbours, to_faces, volume_of_cell, to_held_faces, walls),
+        links,
         _perforations(comm, problem, grid, regions, numbers, global_volumes),
         _boundary_faces(boundary, problem.boundaries, own_volumes, held_volumes),
     )
@@ -166,6 +169,7 @@ def make_fine_volumes(problem: Problem, grid: CellGrid, comm: MPI.Comm, finds_th
         volume_of_cell=own_volumes,
         permeability=rock.permeability[:cell_count],
         outer_sides=boundary.faces.side,
+        has_thin_walls=comm.allreduce(has_thin_walls, MPI.LOR),
     )
 
 
@@ -180,20 +184,24 @@ def _lay_boundaries(grid: CellGrid, numbers: Ints, boundaries: Sequence[Boundary
 
 def _links(
     neighbours: Neighbours, to_faces: Floats, volume_of_cell: Ints, to_held_faces: Links, walls: _ThinWalls | None
-) -> Links:
-    """`to_faces` is (local cells, d): t along each axis, in m³."""
+) -> tuple[Links, bool]:
+    """`to_faces` is (local cells, d): t along each axis, in m³. Also returns this rank's `has_thin_walls`."""
+    has_thin_walls = False
     transmissibilities = []
     for axis, pairs in enumerate(neighbours.pairs):
         first, second = to_faces[pairs.T, axis]
         conducts = (first > 0) & (second > 0)
         between = np.divide(first * second, first + second, out=np.zeros(len(pairs)), where=conducts)
-        transmissibilities.append(between if walls is None else walls.limited(between, pairs, axis))
+        limited = between if walls is None else walls.limited(between, pairs, axis)
+        has_thin_walls |= bool(((limited > 0) & (limited < between)).any())
+        transmissibilities.append(limited)
     ends = volume_of_cell[np.concatenate(neighbours.pairs)]
-    return Links(
+    links = Links(
         np.append(ends[:, 0], to_held_faces.first),
         np.append(ends[:, 1], to_held_faces.second),
         np.concatenate([*transmissibilities, to_held_faces.transmissibility]),
     )
+    return links, has_thin_walls
 
 
 def _boundary_faces(
