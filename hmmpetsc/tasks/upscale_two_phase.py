@@ -98,6 +98,11 @@ def upscale_case(
     )
     blocks = upscale_curves(regions, model.edges, settings, int(options.refine), comm)
     notices += notices_on_sampling(regions, blocks)
+    if blocks.has_dips and settings.boundary != "dirichlet":
+        notices.append(
+            "this rock has laminae that dip. Unless a block holds whole periods of them, its sides cut them, and the "
+            "curves trap a phase that would run along them. `--boundary dirichlet` errs the other way: compare the two"
+        )
 
     assert model.porosity is not None
     notices += _notices_on_dead_pores(model.porosity, blocks.dead_pore_fraction)

@@ -65,6 +65,17 @@ def cost() -> None:
     print_table("64 periods a side", ["run", "seconds", "x", "y"], (row(*item) for item in problems.items()))
 
 
+def dips() -> None:
+    """The centre of the gas in m, as x and y, in laminae that a grid gives."""
+
+    def row(degrees):
+        runs = [laminae.gridded_laminae(degrees, 8, **laminae.FINE)]
+        runs += [laminae.gridded_laminae(degrees, cells) for cells in (12, 24, 48)]
+        return [degrees, *("{:.2f}, {:.2f}".format(*centre(each)) for each in runs)]
+
+    print_table("Dipping laminae", ["dip", "resolved", "12² cells", "24² cells", "48² cells"], map(row, (-12, 25, -40)))
+
+
 def limits() -> None:
     """The centre of the gas in m, as a flood across laminae of 1/128 m gets quicker."""
     period = 1 / 128
@@ -98,5 +109,5 @@ def picture() -> None:
 
 
 if __name__ == "__main__":
-    for study in chosen_parts(__doc__, [periods, cost, limits, picture]):
+    for study in chosen_parts(__doc__, [periods, cost, dips, limits, picture]):
         study()

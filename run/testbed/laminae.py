@@ -64,6 +64,26 @@ def rising_gas(period, cells, rises_to_the_right=True, **tables):
     return flows.problem(**given | tables)
 
 
+def gridded_laminae(degrees, cells, **tables):
+    """Gas enters at the bottom of 128² voxels, whose laminae dip and vary in thickness."""
+    x, y = np.meshgrid(*[np.arange(128) + 0.5] * 2, indexing="ij")
+    across = y * np.cos(np.radians(degrees)) - x * np.sin(np.radians(degrees))
+    borders = np.random.default_rng(3).uniform(1.6, 3.6, 300).cumsum() - 300
+    permeability = np.where(np.searchsorted(borders, across) % 2, COARSE, 0.06 * COARSE)
+    sides = [
+        {"group": "ymin", "where": "0.375 < x < 0.625", "inflow": {"nonwetting": 4e-8}},
+        {"group": "ymax", "pressure": 1e5},
+    ]
+    given = {
+        "rock": rock("1", 1) | {"permeability": permeability},
+        # The fine scale would be very slow with a thinner fluid.
+        "fluids": GAS_AND_WATER | {"nonwetting": {"viscosity": 1e-3, "density": 600}, "gravity": [0, -9.81]},
+        "boundary": sides,
+        "time": {"end": 4e5},
+    }
+    return rising_gas(1, cells, **given | tables)
+
+
 def imbibition(period, cells, **tables):
     """Water soaks in from the left, into oil in a coarse matrix with tight square inclusions."""
     fluids = {"wetting": {"viscosity": 1e-3, "density": 1000}, "nonwetting": {"viscosity": 2e-3, "density": 800}}

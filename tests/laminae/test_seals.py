@@ -71,10 +71,10 @@ def test_gas_passes_a_layer_that_is_only_tight():
 def test_gas_leaks_until_its_pressure_is_the_seals_entry_pressure():
     rock = region(entry=1.6 * ENTRY, where="abs(y - 0.7) < 0.005")
     full = {"saturation": flows.formula("where(y < 0.6, 0.1, 1)")}
-    top = [{"group": "ymax", "pressure": 1e5}]
-    result = rising(rock, initial=full, boundary=top, time={"end": 1e12, "step": 1e11})
+    top = [{"group": "ymax", "pressure": 1e5, "saturation": 1}]
+    result = rising(rock, initial=full, boundary=top, time={"end": 1e10, "step": 1e9})
     is_beneath = np.isclose(result.last.points[:, 1], 0.625)
-    assert result["capillary_pressure"][is_beneath] == pytest.approx(1.6 * ENTRY, rel=0.005)
+    assert result["capillary_pressure"][is_beneath] == pytest.approx(1.6 * ENTRY, rel=0.002)
 
 
 def test_a_run_warns_of_a_seal_that_it_cannot_hold():
@@ -84,3 +84,12 @@ def test_a_run_warns_of_a_seal_that_it_cannot_hold():
     assert not rising(region(where="y > 0.5 + 0.2 * x"), **short).warnings
     assert not rising(region(), **short).warnings
     assert any("between the centres" in text for text in rising(region(), **short, **laminae.FINE).warnings)
+
+
+def test_a_run_warns_if_its_flow_overruns_a_seal():
+    def warns(velocity):
+        sides = [{"group": "ymin", "inflow": {"wetting": velocity}}, {"group": "ymax", "pressure": 1e5}]
+        result = rising(grid(20), boundary=sides, time={"end": 0.1 / velocity, "step": 0.02 / velocity})
+        return any("across thin seals" in text for text in result.warnings)
+
+    assert warns(1e-4) and not warns(1e-7)

@@ -96,3 +96,14 @@ def test_upscale_says_when_its_blocks_lose_a_wall(dim, angle, has_gap, is_lost):
         warnings.simplefilter("always")
         hmmpetsc.upscale(permeability, [4] * dim)
     assert any("separates 2 parts" in str(each.message) for each in caught) == is_lost
+
+
+def test_a_run_warns_of_pores_in_dead_laminae():
+    def warnings_with(porosity):
+        is_open = np.arange(32)[None] % 2
+        rock = {"permeability": 1.0 * is_open, "porosity": np.where(is_open, 0.3, porosity)}
+        given = {"mesh": flows.box(2, 4), "rock": rock, "boundary": flows.SIDE_TO_SIDE, "time": {"end": 0.1}}
+        return " ".join(flows.simulate(flows.problem(**given)).warnings)
+
+    assert "about 25 % of the pores lie in rock of zero permeability" in warnings_with(0.1)
+    assert "zero permeability" not in warnings_with(0.0)

@@ -15,6 +15,7 @@ So each level takes one ordinary cell problem for each phase α.
     path      finds the saturations at a level
     levels    chooses the levels, and solves their cell problems. `model.effective_tables` is what comes of that
     survey    sums a window up without a solve
+    dips      finds laminae that dip, which need other windows
     pool      does all this on all ranks, once for windows that are equal or multiples of one another, and keeps it
     upscale   does it for the blocks of a coarse grid
 

@@ -85,13 +85,15 @@ def _patches(rules: FaciesRules, facies: Facies, field: WindowedField, step: Flo
     """(patches, *shape): a typical Pc, in Pa, at points that are `step` apart. Dead rock takes the patch's highest."""
     room = np.maximum(np.rint((field.upper - field.lower) / step).astype(np.int64), 1)
     shape = np.where(room >= _FEWEST_POINTS, np.minimum(room, _PATCH_SIDE[field.dim]), 1)
-    starts = np.random.default_rng(0).integers(room - shape + 1, size=(_PATCHES, field.dim))
+    starts = np.unique(np.random.default_rng(0).integers(room - shape + 1, size=(_PATCHES, field.dim)), axis=0)
     points = field.lower + (starts[:, None] + lattice_points([np.arange(count) + 0.5 for count in shape])) * step
     rock = rules.at(facies, np.minimum(points.reshape(-1, field.dim), field.upper))
-    pressures = (typical_pressures(rock.curve_code, rules.regions.curves) * rock.pressure_factor).reshape(_PATCHES, -1)
-    is_live = (diagonal(rock.permeability).max(axis=1) > 0).reshape(_PATCHES, -1)
+    pressures = (typical_pressures(rock.curve_code, rules.regions.curves) * rock.pressure_factor).reshape(
+        len(starts), -1
+    )
+    is_live = (diagonal(rock.permeability).max(axis=1) > 0).reshape(len(starts), -1)
     highest = np.where(is_live, pressures, pressures.min()).max(axis=1, keepdims=True)
-    return np.where(is_live, pressures, highest).reshape(_PATCHES, *shape)
+    return np.where(is_live, pressures, highest).reshape(len(starts), *shape)
 
 
 def _periods(pressures: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hmmpetsc.cell.blocks import block_windows, field_for_blocks
 from hmmpetsc.cell.meshes import CellMeshes, mesh_batches
+from hmmpetsc.cell.two_phase.dips import find_dipping_laminae
 from hmmpetsc.cell.two_phase.facies_windows import FaciesWindows
 from hmmpetsc.cell.two_phase.levels import Tabulator
 from hmmpetsc.cell.two_phase.rock import WindowRock, read_windows, samples_per_side
@@ -36,7 +37,7 @@ _FACTS = 5
 
 
 class BlockCurves(NamedTuple):
-    """The curves, and what was seen of the rock. Each array but the first is (*blocks)."""
+    """The curves, and what was seen of the rock. Each array after the curves is (*blocks)."""
 
     curves: EffectiveCurves
     mean_curves: Floats
@@ -47,6 +48,8 @@ class BlockCurves(NamedTuple):
     """Whether a rock type runs through the block, but fills no voxel of its cell mesh."""
     sample_spacing: Floats
     """The greatest distance between neighbouring points at which the rock was read, in m."""
+    has_dips: bool
+    """Whether some of the rock has laminae that dip, and no period."""
 
 
 def upscale_curves(
@@ -87,7 +90,12 @@ def upscale_curves(
     numbers = np.arange(len(records)).reshape(counts)
     curves = tables.in_units(numbers, centres.reshape(*counts, -1), *scales)
     mean_curves = tables.mean_relative_permeabilities()[numbers]
-    return BlockCurves(curves, mean_curves, dead_pore_fraction, has_thin_type > 0, spacing)
+    with collective_errors(comm):
+        dips = [
+            find_dipping_laminae(rules, facies, each.field)
+            for facies, each in zip(all_facies, all_windows, strict=True)
+        ]
+    return BlockCurves(curves, mean_curves, dead_pore_fraction, has_thin_type > 0, spacing, any(dips))
 
 
 def fields_of_rock(regions: Regions) -> list[Field]:

@@ -22,7 +22,13 @@ from hmmpetsc.simulation.coarse.discretisation import Discretisation, Discretise
 from hmmpetsc.simulation.coarse.limits import LimitMemory, LimitWatch
 from hmmpetsc.simulation.coarse.mesh_change import move_to_leaves
 from hmmpetsc.simulation.coarse.output import snapshot, typical_curves
-from hmmpetsc.simulation.coarse.remarks import capillary_warnings, mixed_factors_warning, sealed_off_remarks
+from hmmpetsc.simulation.coarse.remarks import (
+    capillary_warnings,
+    dead_pores_warning,
+    mixed_factors_warning,
+    overrun_seals_warning,
+    sealed_off_remarks,
+)
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
 from hmmpetsc.simulation.records import Snapshot, StoredState
@@ -104,6 +110,8 @@ class CoarseLoop(TimeLoop):
             length = solved.result.step.length
             self._totals.record_estimate(length * solved.estimate.totals)
             self._indicators = length * solved.estimate.local
+        if warning := overrun_seals_warning(self.discretisation.volumes, solved.result):
+            self._warn_once("seals", warning)
         if self._limits:
             self._limits.record(self.discretisation, solved.result)
             if self.finished and (warning := self._limits.warning()):
@@ -167,6 +175,8 @@ class CoarseLoop(TimeLoop):
             self.warnings.append(warning)
         volumes, laid = self.discretisation.volumes, self.discretisation.laid
         self.warnings.extend(capillary_warnings(volumes, self._discretiser.maker.rocks, laid, problem.adapt.levels))
+        if warning := dead_pores_warning(volumes, self._discretiser.maker.rocks):
+            self.warnings.append(warning)
 
     def _choose_limits(self, is_trial: bool = False) -> bool:
         """If the windows have the wrong limits for the present flow, give them others. The fluids stay in place."""

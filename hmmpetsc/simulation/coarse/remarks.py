@@ -2,8 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from hmmpetsc.flow.columns import PRESSURE, TOTAL
+from hmmpetsc.flow.result import StepResult
+from hmmpetsc.flow.state import fractional_flows
 from hmmpetsc.mesh.layered import LayeredBox
+from hmmpetsc.parallel.exchange import reduced
+from hmmpetsc.simulation.initial_saturation import ends_of_curves
 from hmmpetsc.simulation.remarks import Remark
+from hmmpetsc.volumes.coarse.dead_pores import share_of_dead_pores
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 from hmmpetsc.volumes.coarse.outlines import unseen_shares
 from hmmpetsc.volumes.coarse.rock_map import RockMap
@@ -12,6 +20,11 @@ from hmmpetsc.volumes.coarse.window_curves import LaidCurves
 _LARGEST_SEALED_OFF_SHARE = 0.02
 _REMEDY = 'Raise mesh.cells, set mesh.follow_layers if the barriers are layers, or set solver.scale = "fine"'
 _MOST_MIXED_FACTORS = 1.25
+_LARGEST_DEAD_SHARE = 0.1
+_MOST_THROUGH_SEALS = 0.05
+"""As a fraction of the flow that enters the model."""
+_TRACE = 1e-3
+"""A phase with less fractional flow counts as absent."""
 _LARGEST_UNSEEN_SHARE = 0.25
 """A band of which more lies in other cells is under a cell thick, and its own cells no longer join up."""
 
@@ -57,3 +70,38 @@ def capillary_warnings(volumes: CoarseVolumes, rocks: RockMap, laid: LaidCurves 
             "mesh.follow_layers: the rock has laminae that dip across its layers, and on this mesh no fluid can drift "
             "along them. Set it false"
         )
+
+
+def dead_pores_warning(volumes: CoarseVolumes, rocks: RockMap) -> str | None:
+    """Collective."""
+    share = share_of_dead_pores(volumes, rocks.rules.regions)
+    if share <= _LARGEST_DEAD_SHARE:
+        return None
+    return (
+        f"about {100 * share:.0f} % of the pores lie in rock of zero permeability that shares its vertices with open "
+        'rock. Their fluid counts as movable. Give that rock no porosity, or set solver.scale = "fine"'
+    )
+
+
+def overrun_seals_warning(volumes: CoarseVolumes, result: StepResult) -> str | None:
+    """Collective. A quick flow heaps gas up against a seal, in a layer that is too thin for a dual volume to show."""
+    if volumes.seals is None:
+        return None
+    operator, graph = result.operator, volumes.graph
+    subvolumes = graph.subvolumes_of_connections()
+    sealed = np.flatnonzero(graph.subvolumes.rock_type[subvolumes[:, 0]] == volumes.seals.rock_type)
+    ends = graph.connections.volumes[sealed]
+    first, second = result.state.unknowns[ends, PRESSURE].T
+    drop = first - second + operator.law.density_w * graph.connections.g_dx[sealed]
+    upstream = np.where(drop > 0, ends[:, 0], ends[:, 1])
+    has_gas = graph.partition.with_ghosts(fractional_flows(result.state.volume_properties))[upstream] < 1 - _TRACE
+    entry_pressure = ends_of_curves(operator)[subvolumes[sealed, 0], 0]
+    is_overrun = has_gas & (np.abs(drop) > np.abs(entry_pressure)) & (upstream < graph.partition.owned)
+    through = reduced(operator.comm, np.abs(result.fluxes()[sealed[is_overrun], TOTAL]).sum())
+    exchange = result.exchange_rates()
+    if not 0 < _MOST_THROUGH_SEALS * (exchange.wetting_in + exchange.nonwetting_in) < through:
+        return None
+    return (
+        "the flow's pressure drop across thin seals exceeds their entry pressure. On this mesh they may then hold back "
+        'too much of the non-wetting fluid. Check with solver.scale = "fine"'
+    )
