@@ -23,15 +23,17 @@ _PATCH_SIDE = {2: 32, 3: 16}
 """In points, by dimension."""
 _FEWEST_POINTS = 8
 """An axis with fewer voxels cannot show a dip."""
-_STRIDES = ((1, 1), (4, 1), (2, 2), (4, 4))
-"""The spacings of the lattices that are tried, in voxels: sideways, and along the last axis. The second finds a
-shallow dip, and the last two thick laminae."""
+_LATTICES = ((1, 1, 1), (1, 1, 0.5), (4, 1, 1), (2, 2, 1), (4, 4, 1))
+"""Those that are tried: the spacing in voxels sideways and along the last axis, and the patch's height as a fraction
+of its side. The second finds thin beds, the third a shallow dip, and the last two thick laminae."""
 _VOXELS_PER_CELL = 16
 """A formula counts as a grid with so many voxels along each side of a cell of the base mesh."""
 _LEAST_CORRELATION = 0.6
 """Plane laminae have nearly 1. Rock without a direction, or with layers along an axis, stays below this."""
 _FEWEST_PERIODS = 2.5
 """In a patch. One step or a steady trend has at most 1."""
+_FEWEST_IN_THE_MODEL = 5
+"""Fewer are single layers, which no window should blur."""
 _LEAST_SHARE = 0.15
 """Of the patches in which Pc varies."""
 _PERIODS_IN_A_TILE = 2
@@ -60,13 +62,14 @@ def find_dipping_laminae(rules: FaciesRules, facies: Facies, field: WindowedFiel
     voxel = rules.regions.mesh.spacing / _VOXELS_PER_CELL
     if field.is_gridded:
         voxel = np.array([np.median(np.diff(ruler.edges)) for ruler in field.rulers])
-    for sideways, upwards in _STRIDES:
+    for sideways, upwards, height in _LATTICES:
         step = voxel * [*[sideways] * (field.dim - 1), upwards]
-        pressures = _patches(rules, facies, field, step)
+        pressures = _patches(rules, facies, field, step, height)
         if np.count_nonzero(np.array(pressures.shape[1:]) > 1) < 2:
             continue
         periods = _periods(pressures)
         is_laminated = (_FEWEST_PERIODS * periods < pressures.shape[1:]).any(axis=1)
+        is_laminated &= (_FEWEST_IN_THE_MODEL * periods * step < field.upper - field.lower).any(axis=1)
         dips = is_laminated & _has_dip(pressures)
         if np.count_nonzero(dips) > _LEAST_SHARE * np.count_nonzero(np.isfinite(periods).any(axis=1)):
             period = np.median(periods[dips], axis=0)
@@ -81,10 +84,11 @@ def _tile(period: Floats) -> Floats:
     return np.ceil(np.where(period < _LONGEST_TILE * side, np.maximum(period, side), side))
 
 
-def _patches(rules: FaciesRules, facies: Facies, field: WindowedField, step: Floats) -> Floats:
+def _patches(rules: FaciesRules, facies: Facies, field: WindowedField, step: Floats, height: float) -> Floats:
     """(patches, *shape): a typical Pc, in Pa, at points that are `step` apart. Dead rock takes the patch's highest."""
     room = np.maximum(np.rint((field.upper - field.lower) / step).astype(np.int64), 1)
-    shape = np.where(room >= _FEWEST_POINTS, np.minimum(room, _PATCH_SIDE[field.dim]), 1)
+    sides = (_PATCH_SIDE[field.dim] * np.append(np.ones(field.dim - 1), height)).astype(np.int64)
+    shape = np.where(room >= _FEWEST_POINTS, np.minimum(room, sides), 1)
     starts = np.unique(np.random.default_rng(0).integers(room - shape + 1, size=(_PATCHES, field.dim)), axis=0)
     points = field.lower + (starts[:, None] + lattice_points([np.arange(count) + 0.5 for count in shape])) * step
     rock = rules.at(facies, np.minimum(points.reshape(-1, field.dim), field.upper))
@@ -97,12 +101,12 @@ def _patches(rules: FaciesRules, facies: Facies, field: WindowedField, step: Flo
 
 
 def _periods(pressures: Floats) -> Floats:
-    """(patches, d), in points: the period along each axis, if the patch were a laminate of two equal laminae."""
+    """(patches, d), in points: the period along each axis, in which the values cross their mean twice."""
     flat = pressures.reshape(len(pressures), -1)
-    deviation = np.abs(flat - flat.mean(axis=1, keepdims=True)).mean(axis=1, keepdims=True)
-    changes = [np.abs(np.diff(pressures, axis=axis)).reshape(len(flat), -1) for axis in range(1, pressures.ndim)]
-    change = np.column_stack([each.sum(axis=1) / max(each.shape[1], 1) for each in changes])
-    return np.divide(4 * deviation, change, out=np.full(change.shape, np.inf), where=change > 0)
+    is_high = (flat > flat.mean(axis=1, keepdims=True)).reshape(pressures.shape)
+    crossings = [np.diff(is_high, axis=axis).reshape(len(flat), -1) for axis in range(1, pressures.ndim)]
+    per_point = np.column_stack([each.sum(axis=1) / max(each.shape[1], 1) for each in crossings])
+    return np.divide(2, per_point, out=np.full(per_point.shape, np.inf), where=per_point > 0)
 
 
 def _has_dip(pressures: Floats) -> Flags:

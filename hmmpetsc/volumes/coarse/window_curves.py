@@ -82,9 +82,7 @@ class WindowCurves:
             return replace(volumes, graph=replace(volumes.graph, local_curves=self._own_types(laid))), laid
 
         mesh = volumes.mesh
-        is_on_dips = np.zeros(len(own.number), dtype=bool)
-        is_on_dips[laid.subvolumes] = laid.windows.is_on_dips
-        volumes, follows_dips = on_dipping_laminae(volumes, own, is_on_dips)
+        volumes, follows_dips = on_dipping_laminae(volumes, own)
         by_tensors = conducts_by_tensors(volumes, own)
         is_on_lattice = np.zeros(len(mesh.cells), dtype=bool)
         parts = []
@@ -152,7 +150,8 @@ class WindowCurves:
             return None
         tables, numbers = self.pool.tables(laid.windows, rows, laid.is_capillary[rows])
         count = len(laid.graph.subvolumes.rock_type)
-        own = SubvolumeTables(tables, np.full(count, NO_TABLE), np.zeros(count))
+        is_of_dips = np.isin(np.arange(len(tables.count)), numbers[laid.windows.is_on_dips[rows]])
+        own = SubvolumeTables(tables, np.full(count, NO_TABLE), np.zeros(count), is_of_dips)
         own.number[laid.subvolumes[rows]] = numbers
         own.permeability[laid.subvolumes[rows]] = laid.windows.survey.permeability[rows]
         return own

@@ -1,7 +1,8 @@
 """The parts of a box mesh in which the cells make a lattice, with effective curves at its vertices.
 
 A *brick* is a box that d! cells fill. It is *narrow* if all its corners have a table, and *wide* if it lies amid bricks
-of its own size whose vertices all have the same table. Everything here is collective.
+of its own size whose vertices all have the same table, or all one of dipping laminae.
+Everything here is collective.
 """
 
 import math
@@ -102,6 +103,6 @@ def _names_of_vertices(volumes: CoarseVolumes, own: SubvolumeTables, holds_cell:
     )
     first = subvolumes.start[: mesh.owned]
     is_regular = (share == 1) & (mean_square == mean_level**2) & (np.diff(subvolumes.start)[: mesh.owned] == 1)
-    of_tables = np.append(hashes(own.tables.to_records()).view(np.int64), 0)[own.number[first]]
+    of_tables = np.append(hashes(own.tables.to_records()).view(np.int64) * ~own.is_of_dips, 0)[own.number[first]]
     names = hashes(np.column_stack([of_tables, mean_level.astype(np.int64), subvolumes.rock_type[first]]))
     return np.where(is_regular, (names >> np.uint64(64 - _NAME_BITS)) + 1.0, 0.0)

@@ -58,15 +58,15 @@ def conducts_by_tensors(volumes: CoarseVolumes, own: SubvolumeTables) -> Flags:
     return _agrees(volumes, own, _by_corner(volumes, own), volumes.medium.transmissibilities)
 
 
-def on_dipping_laminae(volumes: CoarseVolumes, own: SubvolumeTables, is_on_dips: Flags) -> tuple[CoarseVolumes, Flags]:
+def on_dipping_laminae(volumes: CoarseVolumes, own: SubvolumeTables) -> tuple[CoarseVolumes, Flags]:
     """Let each cell amid dipping laminae conduct by its corners' tables, if those agree. Also returns which do.
 
     The window of an edge cuts such laminae, and a calibration fits only one direction of flow. Neither leaves what a
-    phase needs to drift along them. `is_on_dips` is (sub-volumes,).
+    phase needs to drift along them.
     """
     by_corner = _by_corner(volumes, own)
     means = by_corner.mean(axis=1)
-    is_chosen = (is_on_dips & (own.number != NO_TABLE))[volumes.corner_subvolumes].all(axis=1)
+    is_chosen = np.append(own.is_of_dips, False)[own.number][volumes.corner_subvolumes].all(axis=1)
     is_chosen &= _agrees(volumes, own, by_corner, means)
     transmissibilities = np.where(is_chosen[:, None], means, volumes.medium.transmissibilities)
     return replace(volumes, medium=replace(volumes.medium, transmissibilities=transmissibilities)), is_chosen

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmmpetsc.core.arrays import Floats, Ints
+from hmmpetsc.core.arrays import Flags, Floats, Ints
 from hmmpetsc.model.effective_tables import CurveTables
 
 NO_TABLE = -1
@@ -17,6 +17,8 @@ class SubvolumeTables(NamedTuple):
     """(sub-volumes,): each one's table, or NO_TABLE."""
     permeability: Floats
     """(sub-volumes,): the scale of its table's tensors, in m²."""
+    is_of_dips: Flags
+    """(tables,): whether each is that of a window on dipping laminae. Neighbours then have similar tables."""
 
     def single_phase(self) -> Floats:
         """(sub-volumes, m): K⁰ in m², and 0 without a table."""

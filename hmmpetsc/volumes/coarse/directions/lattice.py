@@ -17,11 +17,11 @@ from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.core.rows import distinct, find
 from hmmpetsc.core.tensors.selling import lattice_directions, lattice_weights
 from hmmpetsc.mesh.dual import DualMesh
-from hmmpetsc.model.effective_tables import CurveTables, to_matrices
+from hmmpetsc.model.effective_tables import to_matrices
 from hmmpetsc.parallel.exchange import Route
 from hmmpetsc.parallel.partition import owner_of
 from hmmpetsc.volumes.coarse.directions.bricks import Bricks
-from hmmpetsc.volumes.coarse.directions.ends import PairEnds, SubvolumeTables, from_the_least
+from hmmpetsc.volumes.coarse.directions.ends import LOSSES, PairEnds, SubvolumeTables, from_the_least
 from hmmpetsc.volumes.graph import VolumeGraph
 
 _WIDE_REACH = {2: 3, 3: 2}
@@ -56,8 +56,9 @@ def links_of_bricks(mesh: DualMesh, graph: VolumeGraph, bricks: Bricks, own: Sub
     rock_type = graph.subvolumes.rock_type[bricks.subvolume]
     for reach, of_reach in ((1, ~bricks.is_wide), (_WIDE_REACH[mesh.dim], bricks.is_wide)):
         tables, table_of_brick = np.unique(own.number[bricks.subvolume[of_reach]], return_inverse=True)
-        # The other corners of a narrow brick may have tables that use other directions.
-        is_used = (_curves(own.tables, tables, mesh.base.spacing, reach).sum(axis=(0, 3, 4)) > 0) | (reach == 1)
+        is_used = _curves(own, tables, mesh.base.spacing, reach).sum(axis=(0, 3, 4)) > 0
+        # The other vertices of these bricks may have tables that use other directions.
+        is_used |= own.is_of_dips[tables, None] | (reach == 1)
         for number, direction in enumerate(lattice_directions(mesh.dim, reach)):
             chosen = np.flatnonzero(of_reach)[is_used[table_of_brick, number]]
             starts = _starts(direction)
@@ -88,7 +89,7 @@ def ends_of_links(graph: VolumeGraph, links: LatticeLinks, own: SubvolumeTables,
     for reach in (1, _WIDE_REACH[len(spacing)]):
         of_reach = links.rows[:, _REACH] == reach
         tables, table_of_end = np.unique(own.number[subvolumes[of_reach]], return_inverse=True)
-        curves = _curves(own.tables, tables, spacing, reach)
+        curves = _curves(own, tables, spacing, reach)
         numbers = sum(map(len, values)) + np.arange(np.prod(curves.shape[:3])).reshape(curves.shape[:3])
         curve[:, of_reach] = numbers[:, table_of_end, links.rows[of_reach, _DIRECTION, None]]
         values.append(curves.reshape(-1, *curves.shape[3:]))
@@ -103,14 +104,17 @@ def _starts(direction: Ints) -> list[Ints]:
     return [np.array(start) for start in product(*by_axis)]
 
 
-def _curves(tables: CurveTables, numbers: Ints, spacing: Floats, reach: int) -> Floats:
+def _curves(own: SubvolumeTables, numbers: Ints, spacing: Floats, reach: int) -> Floats:
     """(2, numbers, directions, levels, 2), in 1/m²: the gains and the losses of w on the base mesh's lattice."""
+    tables = own.tables
     units = np.outer(spacing, spacing)
     steps = np.diff(from_the_least(to_matrices(tables.tensors[numbers], tables.dim) / units), axis=1, prepend=0)
     directions = lattice_directions(tables.dim, reach)
     weights = lattice_weights(steps.reshape(-1, *units.shape), reach).reshape(*steps.shape[:3], len(directions))
     parts = np.stack([from_the_least(np.maximum(sign * weights, 0).cumsum(axis=1)) for sign in (1, -1)])
     parts = np.moveaxis(parts, -1, 2)
+    # Where tables differ, the losses of one vertex can outweigh the gains of the next, and no step solves.
+    parts[LOSSES, own.is_of_dips[numbers]] = 0
 
     single_phase = np.einsum("nkk->nk", to_matrices(tables.single_phase[numbers], tables.dim) / units)
     changes = parts.max(axis=(3, 4), initial=0)[..., None] * directions**2
