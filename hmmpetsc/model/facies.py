@@ -157,8 +157,9 @@ def rock_at(regions: Regions, membership: Flags, points: Floats, fast: Floats | 
     return PointRock(permeability, porosity, codes, factors)
 
 
-def typical_pressures(curve_codes: Ints, curves_of: Callable[[int], RockCurves]) -> Floats:
-    """The Pc of each code's curves in the middle of their mobile range, in Pa and without Leverett's factor."""
+def typical_pressures(curve_codes: Ints, curves_of: Callable[[int], RockCurves], wetness: float = 0.5) -> Floats:
+    """The Pc of each code's curves, in Pa and without Leverett's factor, at this fraction of their mobile range."""
     codes, rock_type = np.unique(curve_codes, return_inverse=True)
     all_curves = map(curves_of, codes.tolist())
-    return np.array([curves.at(np.mean([curves.mobile_range], axis=1))[2][0] for curves in all_curves])[rock_type]
+    pressures = [curves.at(np.interp([wetness], [0, 1], curves.mobile_range))[2][0] for curves in all_curves]
+    return np.array(pressures)[rock_type]

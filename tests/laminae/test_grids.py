@@ -59,6 +59,8 @@ def test_a_slice_of_one_voxel_drifts_as_in_2d():
         *((dipping(slope, 128), True) for slope in (0.08, -0.4, 2)),
         (dipping(0.5, 256, 30), True),
         (dipping(0), False),
+        (np.hstack([dipping(0.6 * (-1) ** bed, period=5)[:, :20] for bed in range(3)]), True),
+        (np.abs(np.arange(48) - 20 - 0.1 * np.arange(48)[:, None]) > 1, False),
         (dipping(1, period=128), False),
         (np.random.default_rng(0).random((64, 64)) < 0.5, False),
     ],
@@ -90,3 +92,21 @@ def test_rock_types_on_a_grid_reach_the_capillary_limit(tmp_path):
 def test_a_run_warns_where_it_loses_the_laminae(tables, warning):
     problem = laminae.rising_gas(1, 4, rock=gridded(dipping(1)), time={"end": 1, "step": 1}, **tables)
     assert any(warning in text for text in flows.simulate(problem).warnings)
+
+
+def trapped_gas(rock):
+    layer = {"saturation": flows.formula("where(y < 0.3, 0.4, 1)")}
+    time = {"end": 1e7, "step": 1e6}
+    return flows.simulate(laminae.rising_gas(1, 8, rock=rock, initial=layer, boundary=[], time=time, **SLOW))
+
+
+def test_laminae_along_the_diagonals_trap_gas_against_a_side():
+    result = trapped_gas(laminae.laminate((-1, 1), 1e-3))
+    x, y = result.last.points.T
+    assert result["saturation"][y - x > 0.45] == pytest.approx(1, abs=1e-3)
+    assert not any("seeps" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("rock", [gridded(dipping(0.6, period=6)), laminae.laminate((-1, 1), [1e-3, 6e-4])])
+def test_a_run_warns_where_other_laminae_let_it_seep(rock):
+    assert any("seeps across" in text for text in trapped_gas(rock).warnings)

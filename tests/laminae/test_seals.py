@@ -93,3 +93,18 @@ def test_a_run_warns_if_its_flow_overruns_a_seal():
         return any("across thin seals" in text for text in result.warnings)
 
     assert warns(1e-4) and not warns(1e-7)
+
+
+@pytest.mark.parametrize(
+    ("layer", "contrast", "is_lost"),
+    [
+        (LAYER, 1e4, False),
+        ("y > 0.5 + 0.2 * x", 1e4, False),
+        (LAYER, 4, True),
+        ("y > 0.98", 1e4, True),
+    ],
+)
+def test_a_run_warns_of_a_layer_that_it_loses(layer, contrast, is_lost):
+    rock = scaled(flows.formula(f"where({layer.format(up='y')}, {COARSE / contrast}, {COARSE})"))
+    result = rising(rock, boundary=[{"group": "ymax", "pressure": 1e5}], time={"end": 1, "step": 1})
+    assert any("too thin for this mesh" in text for text in result.warnings) == is_lost

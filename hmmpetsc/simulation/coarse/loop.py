@@ -28,6 +28,7 @@ from hmmpetsc.simulation.coarse.remarks import (
     mixed_factors_warning,
     overrun_seals_warning,
     sealed_off_remarks,
+    seepage_warning,
 )
 from hmmpetsc.simulation.coarse.stored import CoarseScalars, restore_discretisation, restore_state, stored_arrays
 from hmmpetsc.simulation.loop import TimeLoop
@@ -116,6 +117,9 @@ class CoarseLoop(TimeLoop):
             self._limits.record(self.discretisation, solved.result)
             if self.finished and (warning := self._limits.warning()):
                 self._warn_once("limits", warning)
+        volumes, laid = self.discretisation.volumes, self.discretisation.laid
+        if self.finished and (warning := seepage_warning(volumes, laid, solved.result)):
+            self._warn_once("seepage", warning)
 
     def _attempt(self, end: float, closed: Ints | None) -> Attempt:
         return self.discretisation.solver.solve(self.present.state, self.time, end, closed)

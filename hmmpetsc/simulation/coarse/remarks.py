@@ -12,6 +12,8 @@ from hmmpetsc.parallel.exchange import reduced
 from hmmpetsc.simulation.initial_saturation import ends_of_curves
 from hmmpetsc.simulation.remarks import Remark
 from hmmpetsc.volumes.coarse.dead_pores import share_of_dead_pores
+from hmmpetsc.volumes.coarse.directions.seepage import seeping_vertices
+from hmmpetsc.volumes.coarse.lost_seals import has_lost_seal
 from hmmpetsc.volumes.coarse.maker import CoarseVolumes
 from hmmpetsc.volumes.coarse.outlines import unseen_shares
 from hmmpetsc.volumes.coarse.rock_map import RockMap
@@ -21,6 +23,8 @@ _LARGEST_SEALED_OFF_SHARE = 0.02
 _REMEDY = 'Raise mesh.cells, set mesh.follow_layers if the barriers are layers, or set solver.scale = "fine"'
 _MOST_MIXED_FACTORS = 1.25
 _LARGEST_DEAD_SHARE = 0.1
+_GATHERED = 0.5
+"""A phase has reached the ends of the laminae if its saturation there is this fraction of its mean."""
 _MOST_THROUGH_SEALS = 0.05
 """As a fraction of the flow that enters the model."""
 _TRACE = 1e-3
@@ -65,6 +69,11 @@ def capillary_warnings(volumes: CoarseVolumes, rocks: RockMap, laid: LaidCurves 
                 f"rock.region.{number}: it has a capillary pressure of its own, but is thinner than the cells. A fluid "
                 "that it should hold back may pass between those that stand for it. Raise mesh.cells or adapt.levels"
             )
+    if has_lost_seal(volumes, rocks):
+        yield (
+            "rock: a layer of high capillary pressure parts the model, or covers an outlet, and is too thin for this "
+            'mesh. A fluid that it should hold back may pass. Raise mesh.cells, or check with solver.scale = "fine"'
+        )
     if laid and isinstance(mesh.base, LayeredBox) and mesh.comm.allreduce(bool(laid.windows.is_on_dips.any())):
         yield (
             "mesh.follow_layers: the rock has laminae that dip across its layers, and on this mesh no fluid can drift "
@@ -104,4 +113,23 @@ def overrun_seals_warning(volumes: CoarseVolumes, result: StepResult) -> str | N
     return (
         "the flow's pressure drop across thin seals exceeds their entry pressure. On this mesh they may then hold back "
         'too much of the non-wetting fluid. Check with solver.scale = "fine"'
+    )
+
+
+def seepage_warning(volumes: CoarseVolumes, laid: LaidCurves | None, result: StepResult) -> str | None:
+    """Collective. For the end of a run."""
+    if laid is None or laid.directions is None:
+        return None
+    pores = volumes.graph.pore_volume
+    amounts = np.array([pores * (1 - result.state.saturation), pores])
+    is_seeping = seeping_vertices(volumes, laid.directions.tables)
+    (at_ends, pores_at_ends), (total, all_pores) = reduced(
+        volumes.mesh.comm, [amounts @ is_seeping, amounts.sum(axis=1)]
+    )
+    if at_ends * all_pores <= _GATHERED * total * pores_at_ends or at_ends <= _TRACE * pores_at_ends:
+        return None
+    return (
+        "the non-wetting fluid has reached places where dipping laminae end, at a wall or at a closed "
+        "side. They should trap it, but on this mesh it seeps across them, and in a long run most may escape. Shape "
+        "the cells so that the laminae run along their diagonals, or resolve them"
     )

@@ -11,6 +11,7 @@ In the order in which to read them:
     barriers           the edges that a wall cuts. It builds on `neighbourhoods`, `flood_fill` and `sides`
     near_walls         the pores and the wells beside a wall
     seals              the walls that hold a fluid back by their capillary pressure
+    lost_seals         whether it has missed one
     dead_pores         how many pores count as movable though no flow reaches them
     boundary           where the boundary conditions act
     well_index         the wells' indices, with `well_box`, `near_well` and `steady_flow`

@@ -23,8 +23,10 @@ from hmmpetsc.volumes.coarse.barriers import Barriers
 from hmmpetsc.volumes.graph import MAX_ROCK_TYPES, VolumeGraph
 from hmmpetsc.volumes.local_curves import LocalCurves
 
-_LEAST_CONTRAST = 1.5
-"""A wall is a seal if its typical Pc is so many times that on one of its sides, whatever the sign."""
+NEAR_ENTRY = 0.9
+"""The fraction of the mobile range at which Pc stands for the entry pressure. Many tables fall to 0 beyond it."""
+SEAL_CONTRAST = 1.5
+"""A wall is a seal if that Pc is so many times that on one of its sides, whatever the sign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +77,12 @@ def find_seals(mesh: DualMesh, barriers: Barriers, lines: RockLines, regions: Re
 
     def read(points: Floats) -> tuple[PointRock, Floats]:
         rock = rock_at(regions, regions.membership_in_cells(base_cells, points), points)
-        return rock, np.abs(typical_pressures(rock.curve_code, regions.curves)) * rock.pressure_factor
+        return rock, np.abs(typical_pressures(rock.curve_code, regions.curves, NEAR_ENTRY)) * rock.pressure_factor
 
     with collective_errors(mesh.comm):
         starts, stops = barriers.anchors[ends].swapaxes(0, 1)
         wall, pressure = read(lines.tight_points(starts, stops))
-        is_seal = pressure > _LEAST_CONTRAST * np.minimum(read(starts)[1], read(stops)[1])
+        is_seal = pressure > SEAL_CONTRAST * np.minimum(read(starts)[1], read(stops)[1])
     if not mesh.comm.allreduce(bool(is_seal.any())):
         return None
     if type_count >= MAX_ROCK_TYPES:

@@ -10,4 +10,5 @@ second that of one with a negative. The scheme then treats them as it does any o
     bricks    where the cells make a lattice
     lattice   t_α there, in directions that follow the laminae
     connect   the graph that comes of both
+    seepage   where that lets a trapped phase escape
 """

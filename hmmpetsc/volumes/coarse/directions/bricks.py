@@ -33,7 +33,8 @@ class Bricks(NamedTuple):
     sizes: Floats
     """(bricks, d), in m."""
     vertices: Ints
-    """(bricks, 4, …, 4): the global numbers of the vertices round each. Its own corners are the inner ones."""
+    """(bricks, 4, …, 4): the global numbers of the vertices round each. Its own corners are the inner ones.
+    It is −1 where there is none."""
     subvolume: Ints
     """(bricks,): that at the lowest corner."""
     is_wide: Flags
@@ -88,8 +89,16 @@ def find_bricks(volumes: CoarseVolumes, own: SubvolumeTables, by_tensors: Flags)
     cells, corners = cells[first], corners[first]
     steps = lattice_points([np.arange(-1, ROUND_A_BRICK - 1, dtype=np.float64)] * dim)
     names = _names_of_vertices(volumes, own, holds_cell, np.rint(np.log2(scaled[:, 0])))
-    vertices, found = VertexFinder(mesh, names[:, None]).at(low[cells, None] + steps * sizes[cells, None])
-    is_wide = (found[..., 0] > 0).all(axis=1) & (np.ptp(found[..., 0], axis=1) == 0)
+    places = low[cells, None] + steps * sizes[cells, None]
+    vertices, found = VertexFinder(mesh, names[:, None]).at(places)
+    own_name = names[mesh.cells[cells, corners], None]
+    # On dipping laminae a narrow brick lets a fluid cross them. So at the model's sides the directions just end.
+    slack = sizes[cells, None] / 2
+    has_room = mesh.base.upper - mesh.base.lower > ROUND_A_BRICK * sizes[cells, None] - slack
+    is_outside = (places < mesh.base.lower - slack) | (places > mesh.base.upper + slack)
+    is_beyond = is_outside.any(axis=2) & (has_room | ~is_outside).all(axis=2)
+    is_beyond &= own.is_of_dips[own.number[volumes.corner_subvolumes[cells, corners]], None]
+    is_wide = (((found[..., 0] == own_name) | is_beyond) & (own_name > 0)).all(axis=1)
     shape = (len(cells), *[ROUND_A_BRICK] * dim)
     return Bricks(sizes[cells], vertices.reshape(shape), volumes.corner_subvolumes[cells, corners], is_wide, holds_cell)
 

@@ -70,6 +70,8 @@ def links_of_bricks(mesh: DualMesh, graph: VolumeGraph, bricks: Bricks, own: Sub
                 volumes.append(volume[chosen] / len(starts))
 
     links = LatticeLinks(np.concatenate(rows), np.concatenate(volumes))
+    is_inside = (links.vertices >= 0).all(axis=1)
+    links = LatticeLinks(links.rows[is_inside], links.volume[is_inside])
     owners = owner_of(graph.partition.ranges, links.vertices)
     sent, end = np.nonzero(np.column_stack([np.ones(len(owners), dtype=bool), owners[:, 0] != owners[:, 1]]))
     route = Route(mesh.comm, owners[sent, end])
