@@ -73,7 +73,7 @@ def dips() -> None:
         runs += [laminae.gridded_laminae(degrees, cells) for cells in (12, 24, 48)]
         return [degrees, *("{:.2f}, {:.2f}".format(*centre(each)) for each in runs)]
 
-    print_table("Dipping laminae", ["dip", "resolved", "12² cells", "24² cells", "48² cells"], map(row, (-12, 25, -40)))
+    print_table("Dipping laminae", ["dip", "resolved", "12² cells", "24² cells", "48² cells"], map(row, (-12, -25, 40)))
 
 
 def limits() -> None:

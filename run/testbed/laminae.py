@@ -70,16 +70,19 @@ def gridded_laminae(degrees, cells, **tables):
     across = y * np.cos(np.radians(degrees)) - x * np.sin(np.radians(degrees))
     borders = np.random.default_rng(3).uniform(1.6, 3.6, 300).cumsum() - 300
     permeability = np.where(np.searchsorted(borders, across) % 2, COARSE, 0.06 * COARSE)
-    sides = [
-        {"group": "ymin", "where": "0.375 < x < 0.625", "inflow": {"nonwetting": 4e-8}},
-        {"group": "ymax", "pressure": 1e5},
-    ]
+    curves = {
+        "relative_permeability": {"model": "brooks_corey", "index": 2},
+        "capillary_pressure": {"model": "brooks_corey", "index": 2, "entry": ENTRY / 2},
+    }
     given = {
-        "rock": rock("1", 1) | {"permeability": permeability},
+        "rock": rock("1", 1) | curves | {"permeability": permeability},
         # The fine scale would be very slow with a thinner fluid.
-        "fluids": GAS_AND_WATER | {"nonwetting": {"viscosity": 1e-3, "density": 600}, "gravity": [0, -9.81]},
-        "boundary": sides,
-        "time": {"end": 4e5},
+        "fluids": GAS_AND_WATER | {"nonwetting": {"viscosity": 1e-3, "density": 700}, "gravity": [0, -9.81]},
+        "boundary": [
+            {"group": "ymin", "where": "0.375 < x < 0.625", "inflow": {"nonwetting": "0.3 cm/day"}},
+            {"group": "ymax", "pressure": 1e7},
+        ],
+        "time": {"end": "6 day", "step": "0.06 day"},
     }
     return rising_gas(1, cells, **given | tables)
 

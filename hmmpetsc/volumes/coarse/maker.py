@@ -17,7 +17,6 @@ from hmmpetsc.mesh.simplex import corner_pairs
 from hmmpetsc.model.problem import Problem
 from hmmpetsc.model.regions import has_several_pressures
 from hmmpetsc.model.rock_lines import RockLines
-from hmmpetsc.parallel.agree import collective_errors
 from hmmpetsc.parallel.runtime import MPI
 from hmmpetsc.parallel.timing import Clock
 from hmmpetsc.volumes.builder import Geometry, Links, Pieces, build_graph
@@ -129,9 +128,6 @@ class CoarseMaker:
             self.pool = CellPool(comm, problem.multiscale, permeabilities, base.lower, base.upper, estimated)
         self.lines = None if has_method_of_0_1_0 else RockLines(self.rocks.regions)
         self._walls_may_seal = has_several_pressures(problem.rocks)
-        with collective_errors(comm):
-            # Each of a set of dipping laminae could pass for a weak seal.
-            self._seeks_weak_walls = self._walls_may_seal and not self.rocks.has_dipping_laminae()
         self._well_indices = WellIndices(problem, self.rocks, self.pool, self.lines)
 
     def make(
@@ -162,7 +158,7 @@ class CoarseMaker:
         pins = np.zeros((0, mesh.dim))
         is_upscaled = self._problem.multiscale.enabled
         for _ in range(2):
-            barriers = Barriers(mesh, self.lines, medium.transmissibilities, pins, is_upscaled, self._seeks_weak_walls)
+            barriers = Barriers(mesh, self.lines, medium.transmissibilities, pins, is_upscaled, self._walls_may_seal)
             wells = sealed_off_wells(mesh, barriers, self._problem.wells)
             if not wells.wholly:
                 return barriers, wells.in_part

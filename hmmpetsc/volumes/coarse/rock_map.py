@@ -3,8 +3,6 @@
 import numpy as np
 
 from hmmpetsc.cell.blocks import block_means
-from hmmpetsc.cell.two_phase.dips import find_dipping_laminae
-from hmmpetsc.cell.two_phase.facies_windows import FaciesWindows
 from hmmpetsc.core.arrays import Flags, Floats, Ints, sum_by
 from hmmpetsc.errors import InputError
 from hmmpetsc.mesh.balance import own_base_cells
@@ -80,15 +78,6 @@ class RockMap:
         ]:
             remedy = "selects no cell of the mesh. Correct its `where` or `group`, or use a finer mesh"
             raise InputError(*(f"rock.region.{number}: {remedy}" for number in empty))
-
-    def has_dipping_laminae(self) -> bool:
-        """Whether some facies has. It is the same on all ranks."""
-        settings = self._problem.multiscale
-        return any(
-            find_dipping_laminae(self.rules, facies, FaciesWindows.of_a_run(self.rules, facies, settings).field)
-            for facies in self.facies
-            if facies and settings.enabled
-        )
 
     def permeability_numbers(self, leaves: Leaves) -> Ints:
         """(leaves, d + 1): the place in `permeabilities` of each corner's field."""
