@@ -33,6 +33,8 @@ TOLERANCE = 1e-3
 """The tolerance is this fraction of that ratio, relative to the norm of the pressure in uniform rock."""
 _FIRST_RATIO = 0.1
 """The ratio that is assumed before K_eff is known."""
+_LOOSE, _FIRST_RATIO_IF_LOOSE = 0.01, 0.3
+"""With a tolerance above the first, a solve takes so few iterations that guessing too low would double them."""
 _REPEAT_BELOW = 0.3
 """The iteration goes on if the ratio turns out to be less than this fraction of what was assumed."""
 _LEAST_RATIO = 1e-11
@@ -204,7 +206,7 @@ def _iterate(solver: BlockSolver, problem: _DiscreteProblem, cell: CellBatch, to
     typical_norms = mean_k ** (-0.5 if problem.boundary == "neumann" else 0.5)
 
     unknowns = np.zeros_like(problem.loads)
-    assumed_ratios = np.full(cell.dim, _FIRST_RATIO)
+    assumed_ratios = np.full(cell.dim, _FIRST_RATIO_IF_LOOSE if tolerance > _LOOSE else _FIRST_RATIO)
     is_pending = np.ones(cell.dim, bool)
     while True:
         tolerances = tolerance * assumed_ratios * typical_norms

@@ -273,7 +273,7 @@ def test_a_run_shows_its_curves_and_the_saturation_of_each_lamina(tmp_path):
 
 
 def test_a_note_tells_of_laminae_that_the_sides_may_cut():
-    x, y = np.meshgrid(*[np.arange(24)] * 2, indexing="ij")
+    x, y = np.meshgrid(*[np.arange(32)] * 2, indexing="ij")
     rock = laminae.rock("1", 1) | {"permeability": np.where((y - 0.6 * x) % 5 < 3, COARSE, TIGHT)}
     case = api.build_case(flows.tables(mesh=flows.box(2, 2), rock=rock))
     with pytest.warns(UserWarning, match="laminae that dip"):

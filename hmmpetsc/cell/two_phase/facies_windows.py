@@ -20,7 +20,7 @@ _OF_A_PERIOD = Accuracy(most_levels=96, tolerance=0.01, solver_tolerance=TOLERAN
 """Periodic rock has few distinct cells, and its limit is exact."""
 _OF_A_WINDOW = Accuracy(most_levels=40, tolerance=0.05, solver_tolerance=0.03)
 """Other rock has a table for each vertex, and windows that are themselves further off than this. Their iterations stop
-when the tensors are within a tenth of that, as measured on blocks of SPE10."""
+when the tensors are within 2 %, as measured on blocks of SPE10."""
 _OVERSAMPLING_OF_DIPS = 2.0
 _FEWEST_TILES = 2
 """Along each axis: one for a window, and half of one for each of its margins."""
