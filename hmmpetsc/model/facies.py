@@ -119,9 +119,7 @@ class FaciesRules:
         for number in facies.entries:
             rock = regions.rocks[number]
             if self.is_fine[number] or (rock.within is not None and self.is_fine[rock.within]):
-                fields += rock.selection.conditions
-                fields += rock.permeability.parts if rock.permeability else []
-                fields += [rock.porosity] if rock.porosity else []
+                fields += rock.fields
         return fields
 
     def at(self, facies: Facies, points: Floats, fast: Floats | None = None) -> PointRock:

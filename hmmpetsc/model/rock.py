@@ -29,3 +29,9 @@ class Rock:
     entry's cells, and yields to the entries after that one. Such types stand last, behind the case's own regions."""
     is_between_centres: bool = False
     """Whether it is such a type, and holds the centre of no base cell."""
+
+    @property
+    def fields(self) -> list[Field]:
+        """Its conditions, and what it gives of the permeability and the porosity."""
+        permeability = self.permeability.parts if self.permeability else ()
+        return [*self.selection.conditions, *permeability, *([self.porosity] if self.porosity else [])]

@@ -80,9 +80,7 @@ def estimate_active_cells(box: Box, rocks: tuple[Rock, ...], grid: CellGrid) -> 
 
 def _check_periods(grid: CellGrid, rocks: tuple[Rock, ...], location: KeyLocation) -> None:
     """A two-scale formula is sampled once in each cell, which shows false patterns unless the cells resolve it."""
-    fields = [rock.porosity for rock in rocks]
-    for rock in rocks:
-        fields += [*rock.selection.conditions, *(rock.permeability.parts if rock.permeability else ())]
+    fields = [field for rock in rocks for field in rock.fields]
     widest = np.array([np.diff(edges).max() for edges in grid.edges])
     counts = [
         field.period[axis] / widest[axis]

@@ -100,12 +100,7 @@ def upscale_curves(
 
 def fields_of_rock(regions: Regions) -> list[Field]:
     """The permeabilities, the porosities, and the conditions of the regions."""
-    fields: list[Field] = []
-    for rock in regions.rocks:
-        fields += rock.selection.conditions
-        fields += rock.permeability.parts if rock.permeability else []
-        fields += [rock.porosity] if rock.porosity else []
-    return fields
+    return [field for rock in regions.rocks for field in rock.fields]
 
 
 def require_few_blocks(count: int) -> None:

@@ -91,15 +91,9 @@ def geometric_mean_and_gap(lower: Floats, upper: Floats) -> tuple[Floats, Floats
     The mean, (..., d, d), is the positive solution M of M L⁻¹ M = U. It is zero along an axis where either bound is.
     The gap, (...), is the greatest |v · (U − L) v| / v · (U + L) v over all directions v, and so lies in [0, 1].
     """
-    # In coordinates in which L + U is the identity, L and U have the same eigenvectors. The mean is then that of
-    # their eigenvalues, and needs the inverse of neither.
-    root, inverse_root = _square_roots(lower + upper)
-    scaled_lower = product(inverse_root.mT, lower, inverse_root)
-    scaled_upper = product(inverse_root.mT, upper, inverse_root)
-    gaps, vectors = eigen(scaled_upper - scaled_lower)
-    mean_values = np.sqrt(_values_along(scaled_lower, vectors) * _values_along(scaled_upper, vectors))
-    directions = product(root, vectors)
-    mean = product(directions * mean_values[..., None, :], directions.mT)
+    # Along their common directions the mean is that of their values, and needs the inverse of neither.
+    directions, of_lower, of_upper, gaps = _in_common_directions(lower, upper)
+    mean = product(directions * np.sqrt(of_lower * of_upper)[..., None, :], directions.mT)
 
     positive_axes = (diagonal(lower) > 0) & (diagonal(upper) > 0)
     gap = np.abs(gaps).max(axis=-1).clip(0, 1)
@@ -108,12 +102,19 @@ def geometric_mean_and_gap(lower: Floats, upper: Floats) -> tuple[Floats, Floats
 
 def lesser(first: Floats, second: Floats) -> Floats:
     """Of two (..., d, d) positive semidefinite tensors: the lesser along each of their common principal directions."""
-    root, inverse_root = _square_roots(first + second)
-    scaled = [product(inverse_root.mT, each, inverse_root) for each in (first, second)]
-    _, vectors = eigen(scaled[0] - scaled[1])
-    values = np.minimum(_values_along(scaled[0], vectors), _values_along(scaled[1], vectors))
-    directions = product(root, vectors)
-    return product(directions * values[..., None, :], directions.mT)
+    directions, of_second, of_first, _ = _in_common_directions(second, first)
+    return product(directions * np.minimum(of_first, of_second)[..., None, :], directions.mT)
+
+
+def _in_common_directions(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """In coordinates in which A + B is the identity, A and B have the same eigenvectors.
+
+    Returns those as the columns of (..., d, d), in the ordinary coordinates, and the (..., d) values of A, B and B − A.
+    """
+    root, inverse_root = _square_roots(a + b)
+    scaled_a, scaled_b = (product(inverse_root.mT, each, inverse_root) for each in (a, b))
+    differences, vectors = eigen(scaled_b - scaled_a)
+    return product(root, vectors), _values_along(scaled_a, vectors), _values_along(scaled_b, vectors), differences
 
 
 def _eigen_2d(tensors: Floats) -> tuple[Floats, Floats]:

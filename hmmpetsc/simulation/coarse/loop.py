@@ -111,13 +111,13 @@ class CoarseLoop(TimeLoop):
             length = solved.result.step.length
             self._totals.record_estimate(length * solved.estimate.totals)
             self._indicators = length * solved.estimate.local
-        if warning := overrun_seals_warning(self.discretisation.volumes, solved.result):
+        volumes, laid = self.discretisation.volumes, self.discretisation.laid
+        if "seals" not in self._warned_topics and (warning := overrun_seals_warning(volumes, solved.result)):
             self._warn_once("seals", warning)
         if self._limits:
             self._limits.record(self.discretisation, solved.result)
             if self.finished and (warning := self._limits.warning()):
                 self._warn_once("limits", warning)
-        volumes, laid = self.discretisation.volumes, self.discretisation.laid
         if self.finished and (warning := seepage_warning(volumes, laid, solved.result)):
             self._warn_once("seepage", warning)
 
